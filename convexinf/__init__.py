@@ -1,0 +1,148 @@
+"""Tests for financial and economic time series, built on convex programs and resampling.
+
+Every name loads on first use, so importing the package costs almost nothing.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from convexinf import data, dominance, forecasts, resampling, risk, simulation, sorts
+    from convexinf.data.reading import read_table
+    from convexinf.dominance import (
+        almost_dominance_test,
+        conditional_dominance_test,
+        dominance_table,
+        dominance_test,
+        rolling_conditional_dominance,
+        violation_ratio,
+    )
+    from convexinf.errors import ConvexinfWarning, InputError, SolverError
+    from convexinf.forecasts import (
+        cspa_test,
+        forecast_losses,
+        rolling_volatility,
+        spa_test,
+        superior_set,
+    )
+    from convexinf.models import Fit, JointQuantiles, LocationScale, Model, compare_solvers
+    from convexinf.models.estimator import ConvexRegressor
+    from convexinf.programs import (
+        Absolute,
+        AdaptiveLasso,
+        ElasticNet,
+        GroupLasso,
+        Huber,
+        Lasso,
+        Loss,
+        Penalty,
+        Program,
+        Quantile,
+        Squared,
+    )
+    from convexinf.results import Result, TestResult
+    from convexinf.risk import backtest, caviar, rolling_var
+    from convexinf.simulation import simulate
+    from convexinf.solvers import (
+        Solution,
+        Solver,
+        available_solvers,
+        get_solver,
+        register_solver,
+        solve,
+    )
+    from convexinf.sorts import beta_sorts, predictive_r2, rolling_betas
+
+_HOMES = {
+    "errors": "ConvexinfWarning InputError SolverError",
+    "results": "Result TestResult",
+    "data.reading": "read_table",
+    "programs": (
+        "Absolute AdaptiveLasso ElasticNet GroupLasso Huber "
+        "Lasso Loss Penalty Program Quantile Squared"
+    ),
+    "solvers": "Solution Solver available_solvers get_solver register_solver solve",
+    "models": "Fit JointQuantiles LocationScale Model compare_solvers",
+    "models.estimator": "ConvexRegressor",
+    "dominance": (
+        "almost_dominance_test conditional_dominance_test dominance_table "
+        "dominance_test rolling_conditional_dominance violation_ratio"
+    ),
+    "forecasts": "cspa_test forecast_losses rolling_volatility spa_test superior_set",
+    "risk": "backtest caviar rolling_var",
+    "sorts": "beta_sorts predictive_r2 rolling_betas",
+    "simulation": "simulate",
+}
+
+__all__ = [
+    "Absolute",
+    "AdaptiveLasso",
+    "ConvexRegressor",
+    "ConvexinfWarning",
+    "ElasticNet",
+    "Fit",
+    "GroupLasso",
+    "Huber",
+    "InputError",
+    "JointQuantiles",
+    "Lasso",
+    "LocationScale",
+    "Loss",
+    "Model",
+    "Penalty",
+    "Program",
+    "Quantile",
+    "Result",
+    "Solution",
+    "Solver",
+    "SolverError",
+    "Squared",
+    "TestResult",
+    "almost_dominance_test",
+    "available_solvers",
+    "backtest",
+    "beta_sorts",
+    "caviar",
+    "compare_solvers",
+    "conditional_dominance_test",
+    "cspa_test",
+    "data",
+    "dominance",
+    "dominance_table",
+    "dominance_test",
+    "forecast_losses",
+    "forecasts",
+    "get_solver",
+    "predictive_r2",
+    "read_table",
+    "register_solver",
+    "resampling",
+    "risk",
+    "rolling_betas",
+    "rolling_conditional_dominance",
+    "rolling_var",
+    "rolling_volatility",
+    "simulate",
+    "simulation",
+    "solve",
+    "sorts",
+    "spa_test",
+    "superior_set",
+    "violation_ratio",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'convexinf' has no attribute {name!r}")
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(f"convexinf.{home}"), name)
+            return globals()[name]
+    return importlib.import_module(f"convexinf.{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

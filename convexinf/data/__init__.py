@@ -1,0 +1,1 @@
+"""Input checks, alignment, file readers, features and bundled data."""

@@ -1,0 +1,124 @@
+"""Checks of scalar options, shared by every layer."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any, Literal, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from convexinf.errors import InputError, received, suggestion
+
+Array: TypeAlias = NDArray[Any]
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+Recipe: TypeAlias = Literal["calibrated", "paper"]
+Missing: TypeAlias = Literal["raise", "drop"]
+T = TypeVar("T")
+
+MAX_RESAMPLES = 10_000_000
+MAX_CELLS = 500_000_000  # 4 GB of floats
+
+
+def check_int(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
+    """Require a whole number from `low` to `high`."""
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not whole or value < low or (high is not None and value > high):
+        rule = f"of at least {low:,}" if high is None else f"from {low:,} to {high:,}"
+        raise InputError(f"{name} must be an integer {rule}; received {received(value)}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+) -> float:
+    """Require a finite number from `low` to `high`, without the ends if `strict`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    real = real and -math.inf < value < math.inf and abs(int(value)) < 10**308
+    if not (real and (low < value < high if strict else low <= value <= high)):
+        words = ("above", "below") if strict else ("at least", "at most")
+        ends = [f" {w} {x:g}" for w, x in zip(words, (low, high), strict=True) if math.isfinite(x)]
+        rule = " and".join(ends)
+        raise InputError(f"{name} must be a finite number{rule}; received {received(value)}.")
+    return float(value)
+
+
+def check_probability(name: str, value: Any, high: float = 1.0) -> float:
+    """Require a number strictly between 0 and `high`."""
+    return check_number(name, value, 0.0, high, strict=True)
+
+
+def check_flag(name: str, value: Any) -> bool:
+    """Require True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; received {received(value)}.")
+    return bool(value)
+
+
+def check_choice(name: str, value: Any, choices: Iterable[T]) -> T:
+    """Require one of a few values."""
+    allowed = list(choices)
+    if value is None or (isinstance(value, str | numbers.Real) and not isinstance(value, bool)):
+        for choice in allowed:
+            if value == choice:
+                return choice
+    raise InputError(
+        f"{name} must be one of {', '.join(map(repr, allowed))}; received {received(value)}."
+    )
+
+
+def check_recipe(value: Any) -> Recipe:
+    """Require the name of a recipe."""
+    recipes: tuple[Recipe, ...] = ("calibrated", "paper")
+    return check_choice("recipe", value, recipes)
+
+
+def check_resamples(n_resamples: Any, alpha: Any) -> tuple[int, float]:
+    """Require a level in (0, 0.5), and enough resamples that a test at that level can reject."""
+    level = check_probability("alpha", alpha, 0.5)
+    number = check_int("n_resamples", n_resamples, 1, MAX_RESAMPLES)
+    if level * (number + 1) < 1 - 1e-9:
+        raise InputError(
+            f"n_resamples must be at least 1/alpha - 1 = {1 / level - 1:,.6g} for a test at "
+            f"alpha={level:g} to be able to reject; received {number}."
+        )
+    return number, level
+
+
+def check_size(name: str, cells: int) -> None:
+    """Refuse a request whose array would not fit in memory, before it is allocated."""
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{name} must not need an array of more than {MAX_CELLS:,} numbers; "
+            f"received a request for {received(cells)}."
+        )
+
+
+def check_rng(rng: Any) -> np.random.Generator:
+    """Turn a seed, seed sequence or generator into a generator."""
+    if isinstance(rng, np.random.SeedSequence):
+        # Spawning changes a sequence, and the same seed must give the same answer twice.
+        rng = np.random.SeedSequence(rng.entropy, spawn_key=rng.spawn_key)
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "rng must be None, a non-negative integer, a SeedSequence or a Generator; "
+            f"received {received(rng)}."
+        ) from error
+
+
+def find_name(argument: str, name: object, names: Iterable[object]) -> int:
+    """Give the position of a name, forgiving stray spaces and case when that is unambiguous."""
+    known = [str(item) for item in names]
+    if str(name) in known:
+        return known.index(str(name))
+    wanted = str(name).strip().casefold()
+    close = [i for i, item in enumerate(known) if item.strip().casefold() == wanted]
+    if len(close) == 1:
+        return close[0]
+    raise InputError(
+        f"{argument} must name a column; received {received(name)}. {suggestion(name, known)}"
+    )

@@ -1,0 +1,101 @@
+"""The one mechanism that runs resamples, rolling windows and replications."""
+
+from __future__ import annotations
+
+import contextlib
+import contextvars
+import functools
+import numbers
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from convexinf.errors import InputError, received
+from convexinf.options import check_flag
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_MAX_JOBS = 1024
+_in_task = contextvars.ContextVar("in_task", default=False)
+
+
+def run_tasks(
+    function: Callable[[T], R],
+    tasks: Sequence[T],
+    *,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    description: str = "Working",
+) -> Iterator[R]:
+    """Yield `function(task)` for each task, in order.
+
+    `n_jobs=None` follows `joblib.parallel_config`, which means one process unless it says
+    otherwise. Every task runs with one BLAS thread, so workers do not oversubscribe the cores and
+    rounding does not depend on `n_jobs`. Calls made inside a task stay in its process.
+    """
+    check_jobs(n_jobs, progress)
+    if _in_task.get():
+        return map(function, tasks)
+    task = functools.partial(_run_one, function)
+    # A joblib configuration can only exist once joblib has been imported.
+    if len(tasks) < 2 or n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
+        results: Iterable[R] = map(task, tasks)
+    else:
+        import joblib
+
+        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+        results = pool(joblib.delayed(task)(item) for item in tasks)
+    return _with_progress(results, len(tasks), description) if progress else iter(results)
+
+
+def check_jobs(n_jobs: Any, progress: Any = False) -> None:
+    """Require a number of workers as joblib counts them, and a flag for `progress`."""
+    check_flag("progress", progress)
+    whole = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+    if n_jobs is not None and not (whole and 0 < abs(n_jobs) <= _MAX_JOBS):
+        raise InputError(
+            f"n_jobs must be None, an integer from 1 to {_MAX_JOBS}, or -1 for every core; "
+            f"received {received(n_jobs)}."
+        )
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """Limit the linear algebra libraries to one thread inside a `with` block."""
+    return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _controller(scipy_is_loaded: bool) -> Any:
+    # Finding the libraries takes milliseconds, so look again only once SciPy brings its own BLAS.
+    import threadpoolctl
+
+    return threadpoolctl.ThreadpoolController()
+
+
+def _run_one(function: Callable[[T], R], task: T) -> R:
+    token = _in_task.set(True)
+    try:
+        with one_blas_thread():
+            return function(task)
+    finally:
+        _in_task.reset(token)
+
+
+def _with_progress(results: Iterable[R], total: int, description: str) -> Iterator[R]:
+    if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        yield from results
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        yield from bar.track(results, total=total, description=description)

@@ -1,0 +1,21 @@
+"""Losses, penalties and constraints, and the Program that states them in CVXPY."""
+
+from convexinf.programs.collection import Programs
+from convexinf.programs.losses import Absolute, Huber, Loss, Quantile, Squared
+from convexinf.programs.penalties import AdaptiveLasso, ElasticNet, GroupLasso, Lasso, Penalty
+from convexinf.programs.program import Program
+
+__all__ = [
+    "Absolute",
+    "AdaptiveLasso",
+    "ElasticNet",
+    "GroupLasso",
+    "Huber",
+    "Lasso",
+    "Loss",
+    "Penalty",
+    "Program",
+    "Programs",
+    "Quantile",
+    "Squared",
+]

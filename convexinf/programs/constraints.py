@@ -1,0 +1,133 @@
+"""Constraints on the coefficients, stated in the user's units whatever the solver sees."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from convexinf.errors import InputError, received
+from convexinf.options import Array, find_name
+from convexinf.programs.parsing import parse_linear
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The `b` that a constraint function receives: CVXPY expressions in the user's units.
+
+    ``b["size"]`` is one coefficient and ``b[["size", "value"]]`` a vector of them.
+
+    Attributes
+    ----------
+    all, intercept, fitted
+        The slopes, the intercept, and ``intercept + X @ all``.
+    names : tuple of str
+    """
+
+    all: cp.Expression
+    intercept: cp.Expression
+    fitted: cp.Expression
+    names: tuple[str, ...]
+
+    def __getitem__(self, name: str | Sequence[str]) -> cp.Expression:
+        if isinstance(name, list | tuple):
+            return self.all[[find_name("b[...]", item, self.names) for item in name]]
+        if name == "intercept" and name not in self.names:
+            return self.intercept
+        return self.all[find_name("b[...]", name, self.names)]
+
+
+@dataclass(frozen=True, eq=False)
+class LinearConstraint:
+    """``rows @ (b, intercept, 1) <= 0``, or ``== 0`` in the rows marked by `equal`."""
+
+    label: str
+    rows: Array
+    equal: Array
+
+    def excess(self, coef: Array, intercept: float) -> Array:
+        """Return each row's left side, with equalities in absolute value."""
+        values = self.rows @ np.concatenate([coef, [intercept, 1.0]])
+        return np.where(self.equal, np.abs(values), values)
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionConstraint:
+    """A function of `Coefficients` that returns one CVXPY constraint or several."""
+
+    label: str
+    function: Callable[[Coefficients], Any]
+
+    def state(self, b: Coefficients) -> list[cp.Constraint]:
+        """Call the function and check what it returns."""
+        import cvxpy as cp
+
+        returned = self.function(b)
+        stated = list(returned) if isinstance(returned, Iterable) else [returned]
+        if isinstance(returned, cp.Expression) or not all(
+            isinstance(item, cp.Constraint) for item in stated
+        ):
+            raise InputError(
+                f"The constraint {self.label!r} must return CVXPY constraints; "
+                f"received {received(returned)}."
+            )
+        if not all(item.is_dcp() for item in stated):
+            raise InputError(
+                f"The constraint {self.label!r} must be convex by CVXPY's rules; received a "
+                "non-convex one. Only convex <= concave and affine == affine are allowed."
+            )
+        return stated
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Results must pickle even when the constraint is a lambda.
+        import cloudpickle
+
+        return _restore, (self.label, cloudpickle.dumps(self.function))
+
+
+def _restore(label: str, function: bytes) -> FunctionConstraint:
+    return FunctionConstraint(label, pickle.loads(function))
+
+
+Constraint: TypeAlias = LinearConstraint | FunctionConstraint
+ConstraintSpec: TypeAlias = str | Callable[[Coefficients], Any] | Constraint
+Constraints: TypeAlias = ConstraintSpec | Iterable[ConstraintSpec] | None
+
+
+def declare_constraints(constraints: Constraints) -> tuple[str | Constraint, ...]:
+    """Check the kinds of one constraint or several, before the column names are known."""
+    if constraints is None:
+        return ()
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping)
+    items: list[Any] = list(constraints) if several else [constraints]  # type: ignore[arg-type]
+    declared: list[str | Constraint] = []
+    for position, item in enumerate(items, 1):
+        if isinstance(item, str | LinearConstraint | FunctionConstraint):
+            declared.append(item)
+        elif callable(item):
+            name = getattr(item, "__name__", "<lambda>")
+            label = f"constraint {position}" if name == "<lambda>" else name
+            declared.append(FunctionConstraint(label, item))
+        else:
+            raise InputError(
+                f"constraints must be strings or functions of b; received {received(item)}."
+            )
+    return tuple(declared)
+
+
+def bind_constraints(constraints: Constraints, names: Sequence[str]) -> tuple[Constraint, ...]:
+    """Parse the strings among the constraints over these column names."""
+    bound: list[Constraint] = []
+    for item in declare_constraints(constraints):
+        if isinstance(item, str):
+            rows, equal = zip(*parse_linear(item, names), strict=True)
+            bound.append(LinearConstraint(item, np.array(rows), np.array(equal)))
+        else:
+            bound.append(item)
+    return tuple(bound)

@@ -1,0 +1,217 @@
+"""The convex program behind every estimation step."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convexinf.data.inputs import as_array, is_constant
+from convexinf.errors import InputError, received
+from convexinf.options import Array, check_flag, check_number
+from convexinf.programs.constraints import Constraints, bind_constraints
+from convexinf.programs.losses import Loss, Squared
+from convexinf.programs.penalties import Penalty
+from convexinf.text import count, printable
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+    from convexinf.programs.scaling import Scaling
+    from convexinf.programs.statement import Statement
+
+
+class Program:
+    """Minimize ``mean(loss(y - intercept - X b)) + strength * penalty(w * b)`` under constraints.
+
+    A program holds plain arrays and fixed tuning. `Model` builds one from labelled data, and
+    `solve` solves one.
+
+    Parameters
+    ----------
+    X : array of shape (n, p)
+        p may be 0.
+    y : array of shape (n,)
+    loss : Loss, optional
+        `Squared()` by default.
+    penalty : Penalty, optional
+        With a numeric strength.
+    constraints : str, callable or a list of them, optional
+    intercept : bool
+    sample_weight : array of shape (n,), optional
+        Makes the mean, and the standard deviations in the penalty, weighted.
+    names : sequence of str, optional
+        By default x1, x2 and so on.
+    step : str
+        What errors call this program.
+
+    Attributes
+    ----------
+    strength : float
+    weights : array of shape (p,)
+        w, including the standard deviations if the penalty standardizes. Zero without a penalty.
+    sample_weight : array or None
+        Rescaled to have mean 1.
+    """
+
+    scaling: Scaling | None = None  # set on the rescaled copy that solvers receive
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        loss: Loss | None = None,
+        penalty: Penalty | None = None,
+        constraints: Constraints = None,
+        intercept: bool = True,
+        sample_weight: Any = None,
+        names: Sequence[str] | None = None,
+        step: str = "fit",
+    ) -> None:
+        self.X, self.y = as_array("X", X, ndim=(2,)), as_array("y", y)
+        n, p = self.X.shape
+        if n != len(self.y) or n == 0:
+            raise InputError(
+                f"X and y must have the same number of rows, at least 1; received {n} and "
+                f"{len(self.y)}."
+            )
+        self.names = _default_names(p) if names is None else tuple(map(str, names))
+        if len(self.names) != p:
+            raise InputError(f"names must have {p} entries; received {len(self.names)}.")
+        self.loss = check_loss(loss)
+        self.intercept = check_flag("intercept", intercept)
+        self.sample_weight = _unit_mean_weights(sample_weight, n)
+        self.constraints = bind_constraints(constraints, self.names)
+        self.step = step
+        self.penalty, self.strength, self.weights = None, 0.0, np.zeros(p)
+        if penalty is not None:
+            self.penalty = check_penalty(penalty)._bound(self.names)
+            self.strength = check_number("In a Program, the penalty's strength", penalty.strength)
+            self.weights = self.penalty.weights
+            if penalty.standardize:
+                finite = np.isfinite(self.weights)
+                self.weights = self.weights * np.where(finite, self.moments[1], 1.0)
+
+    @functools.cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The weighted mean and standard deviation of each column; a constant's is exactly 0."""
+        return column_moments(self.X, self.sample_weight)
+
+    @property
+    def problem(self) -> cp.Problem:
+        """The program as a new CVXPY problem, with variables named "coef" and "intercept"."""
+        return self.to_cvxpy().problem
+
+    def to_cvxpy(self, strength: float | None = None) -> Statement:
+        """State the program in CVXPY, at its own strength or another.
+
+        The answer has `problem`, the expressions `coef` and `intercept`, and `set_strength`.
+        """
+        from convexinf.programs.statement import Statement
+
+        return Statement(self, self.strength if strength is None else strength)
+
+    def objective(
+        self, coef: Array, intercept: float = 0.0, strength: float | None = None
+    ) -> float:
+        """Evaluate the objective at these coefficients, ignoring the constraints."""
+        total = self.mean_loss(coef, intercept)
+        if self.penalty is not None and len(coef):
+            weighted = np.where(coef == 0, 0.0, self.weights) * coef
+            level = self.strength if strength is None else strength
+            total += level * self.penalty.value(weighted)
+        return total
+
+    def mean_loss(self, coef: Array, intercept: float = 0.0) -> float:
+        """Evaluate the weighted mean loss at these coefficients."""
+        losses = self.loss.value(self.y - intercept - self.X @ coef)
+        return float(np.mean(losses if self.sample_weight is None else self.sample_weight * losses))
+
+    def with_strength(self, strength: float) -> Program:
+        """Return this program at another strength."""
+        level = check_number("strength", strength, 0)
+        penalty = self.penalty and self.penalty._replace(strength=level)
+        return self._replace(strength=level, penalty=penalty)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Describe the program for JSON, without its data."""
+        return {
+            "step": self.step,
+            "rows": len(self.y),
+            "columns": len(self.names),
+            "loss": repr(self.loss),
+            "penalty": None if self.penalty is None else repr(self.penalty),
+            "intercept": self.intercept,
+            "weighted": self.sample_weight is not None,
+            "constraints": [item.label for item in self.constraints],
+        }
+
+    def _replace(self, **changes: Any) -> Program:
+        """Copy with some attributes changed, without checking them."""
+        other = object.__new__(Program)
+        other.__dict__.update(self.__dict__)
+        if "X" in changes or "sample_weight" in changes:
+            other.__dict__.pop("moments", None)
+        other.__dict__.update(changes)
+        return other
+
+    def __repr__(self) -> str:
+        objective = repr(self.loss) + ("" if self.penalty is None else f" + {self.penalty!r}")
+        size = f"{count(len(self.y), 'row')}, {count(len(self.names), 'column')}"
+        limits = f", {count(len(self.constraints), 'constraint')}" if self.constraints else ""
+        return printable(f"Program({self.step!r}: {objective}, {size}{limits})")
+
+
+def column_moments(values: Array, weights: Array | None) -> tuple[Array, Array]:
+    """Return each column's weighted mean and standard deviation, for weights of mean 1."""
+    shares = np.full(len(values), 1 / len(values)) if weights is None else weights / len(values)
+    mean = shares @ values
+    squares = values - mean
+    squares *= squares
+    deviation = np.sqrt(shares @ squares)
+    doubtful = np.flatnonzero(deviation <= 1e-9 * np.abs(mean))
+    if doubtful.size:
+        deviation[doubtful[is_constant(values[:, doubtful][shares > 0])]] = 0.0
+    return mean, deviation
+
+
+def check_loss(loss: object) -> Loss:
+    """Require an instance of a loss, with None meaning `Squared()`."""
+    if not (loss is None or isinstance(loss, Loss)):
+        raise InputError(
+            "loss must be an instance of Loss, such as Squared() or Quantile(0.05); "
+            f"received {received(loss)}."
+        )
+    return Squared() if loss is None else loss
+
+
+def check_penalty(penalty: object) -> Penalty:
+    """Require an instance of a penalty."""
+    if not isinstance(penalty, Penalty):
+        raise InputError(
+            "penalty must be None or an instance of Penalty, such as Lasso(0.1); "
+            f"received {received(penalty)}."
+        )
+    return penalty
+
+
+@functools.lru_cache(maxsize=64)
+def _default_names(p: int) -> tuple[str, ...]:
+    return tuple(f"x{j + 1}" for j in range(p))
+
+
+def _unit_mean_weights(sample_weight: Any, n: int) -> Array | None:
+    if sample_weight is None:
+        return None
+    weights = as_array("sample_weight", sample_weight)
+    if len(weights) != n:
+        raise InputError(f"sample_weight must have {n} entries; received {len(weights)}.")
+    if weights.min() < 0 or weights.max() == 0:
+        raise InputError(
+            "sample_weight must be non-negative and not all zero; received values from "
+            f"{weights.min():g} to {weights.max():g}."
+        )
+    return weights / weights.mean()

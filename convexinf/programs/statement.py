@@ -1,0 +1,163 @@
+"""A Program written out in CVXPY. Importing this module loads CVXPY."""
+
+from __future__ import annotations
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from convexinf.errors import InputError
+from convexinf.options import Array
+from convexinf.programs.constraints import Coefficients, FunctionConstraint, LinearConstraint
+from convexinf.programs.losses import Squared
+from convexinf.programs.penalties import Lasso
+from convexinf.programs.program import Program
+
+_PROBES = 4
+_COMPARISONS = (cp.constraints.Inequality, cp.constraints.Equality)
+
+
+class Statement:
+    """The CVXPY problem of a program. Data are constants, and the strength is its one parameter.
+
+    Attributes
+    ----------
+    problem : cvxpy.Problem
+    coef, intercept : cvxpy.Expression
+        Variables, or constants where the program has no column or no intercept.
+    """
+
+    def __init__(self, program: Program, strength: float) -> None:
+        self._program = program
+        p = len(program.names)
+        self.coef = cp.Variable(p, name="coef") if p else cp.Constant(np.zeros(0))
+        self.intercept = cp.Variable(name="intercept") if program.intercept else cp.Constant(0.0)
+        self._weights = np.where(np.isfinite(program.weights), program.weights, 0.0)
+        self._parameter: cp.Parameter | None = None
+        self._stated: dict[int, list[cp.Constraint]] = {}
+        objective = self._loss() + self._penalty()
+        self.problem = cp.Problem(cp.Minimize(objective), self._constraints())
+        self.set_strength(strength)
+
+    def set_strength(self, strength: float) -> None:
+        """Change the strength. The problem is not compiled again."""
+        if self._parameter is not None:
+            self._parameter.value = strength * self._weights if self._parameter.ndim else strength
+
+    def assign(self, coef: Array, intercept: float) -> None:
+        """Put these coefficients into the problem's variables."""
+        for variable, value in ((self.coef, coef), (self.intercept, intercept)):
+            if isinstance(variable, cp.Variable):
+                variable.value = value
+
+    def function_excess(self, position: int) -> Array:
+        """Return how far each part of a function constraint is past its bound, at the values set.
+
+        Parts with variables of their own cannot be judged, and are left out.
+        """
+        parts = [np.zeros(0)]
+        for item in self._stated[position]:
+            if all(variable.value is not None for variable in item.variables()):
+                inequality = isinstance(item, cp.constraints.Inequality)
+                parts.append(np.ravel(item.expr.value if inequality else item.violation()))
+        return np.concatenate(parts)
+
+    def _fitted(self, X: Array, ones: Array) -> cp.Expression:
+        level = self.intercept * ones if self._program.intercept else cp.Constant(0 * ones)
+        return X @ self.coef + level if X.shape[1] else level
+
+    def _loss(self) -> cp.Expression:
+        program = self._program
+        n, p = program.X.shape
+        weights = np.ones(n) if program.sample_weight is None else program.sample_weight
+        if type(program.loss) is Squared:
+            data = np.column_stack([program.X, np.ones(n), program.y]) * np.sqrt(weights)[:, None]
+            if program.scaling is not None and n > p + 2:
+                data = np.linalg.qr(data, mode="r")  # the same sum of squares in p + 2 rows
+            data /= np.sqrt(2 * n)
+            return cp.sum_squares(data[:, -1] - self._fitted(data[:, :p], data[:, p]))
+        losses = program.loss.expression(program.y - self._fitted(program.X, np.ones(n)))
+        _require_convex("loss", program.loss, losses, (n,))
+        return (weights / n) @ losses
+
+    def _penalty(self) -> cp.Expression | float:
+        penalty = self._program.penalty
+        if penalty is None or not self._weights.size:
+            return 0.0
+        if type(penalty) is Lasso:
+            # Strength times weights as two parameters would recompile for every strength.
+            self._parameter = cp.Parameter(len(self._weights), nonneg=True, name="strength")
+            return self._parameter @ cp.abs(self.coef)
+        self._parameter = cp.Parameter(nonneg=True, name="strength")
+        value = penalty.expression(cp.multiply(self._weights, self.coef))
+        _require_convex("penalty", penalty, value, ())
+        return self._parameter * value
+
+    def _constraints(self) -> list[cp.Constraint]:
+        program, stated = self._program, []
+        dropped = np.flatnonzero(np.isinf(program.weights))
+        if dropped.size:
+            stated.append(self.coef[dropped] == 0)
+        linear = [item for item in program.constraints if isinstance(item, LinearConstraint)]
+        if linear:
+            rows = np.vstack([item.rows for item in linear])
+            equal = np.concatenate([item.equal for item in linear])
+            for chosen, is_equality in ((rows[equal], True), (rows[~equal], False)):
+                if len(chosen):
+                    left = self._fitted(chosen[:, :-2], chosen[:, -2]) + chosen[:, -1]
+                    stated.append(left == 0 if is_equality else left <= 0)
+        for position, item in enumerate(program.constraints):
+            if isinstance(item, FunctionConstraint):
+                self._stated[position] = list(map(self._normalized, item.state(self._view())))
+                stated += self._stated[position]
+        return stated
+
+    def _view(self) -> Coefficients:
+        program, scaling = self._program, self._program.scaling
+        fitted = self._fitted(program.X, np.ones(len(program.y)))
+        if scaling is None:
+            return Coefficients(self.coef, self.intercept, fitted, program.names)
+        slopes = cp.Constant(np.zeros(len(scaling.kept)))
+        intercept = scaling.y_center + scaling.y_scale * self.intercept
+        if program.names:
+            where = (np.flatnonzero(scaling.kept), np.arange(len(program.names)))
+            shape = (len(scaling.kept), len(program.names))
+            slopes = sparse.csc_array((scaling.factors, where), shape=shape) @ self.coef
+            intercept -= (scaling.centers * scaling.factors) @ self.coef
+        fitted = scaling.y_center + scaling.y_scale * fitted
+        return Coefficients(slopes, intercept, fitted, scaling.names)
+
+    def _normalized(self, constraint: cp.Constraint) -> cp.Constraint:
+        """Divide a comparison by its sensitivity, so that tolerances do not depend on units."""
+        own = {id(self.coef), id(self.intercept)}
+        if (
+            self._program.scaling is None
+            or not isinstance(constraint, _COMPARISONS)
+            or not all(id(variable) in own for variable in constraint.variables())
+        ):
+            return constraint
+        points = np.random.default_rng(0).standard_normal((_PROBES, self.coef.size + 1))
+        values = []
+        for point in points:
+            self.assign(point[:-1], point[-1])
+            with np.errstate(all="ignore"):  # a probe may fall outside the function's domain
+                values.append(constraint.expr.value)
+        with np.errstate(all="ignore"):
+            spread = np.std(values, axis=0)
+        left = constraint.expr / np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
+        return left <= 0 if isinstance(constraint, cp.constraints.Inequality) else left == 0
+
+
+def _require_convex(kind: str, owner: object, value: object, shape: tuple[int, ...]) -> None:
+    name = type(getattr(owner, "inner", owner)).__name__
+    if not isinstance(value, cp.Expression) or value.shape != shape:
+        rule = "one value for each residual" if shape else "a scalar"
+        raise InputError(
+            f"The {kind} {name} must return a CVXPY expression with {rule}; "
+            f"received {type(value).__name__} of shape {getattr(value, 'shape', None)}."
+        )
+    if not value.is_convex():
+        raise InputError(
+            f"The {kind} {name} must be convex by CVXPY's rules; received a non-convex expression "
+            f"(curvature {value.curvature.lower()})."
+        )

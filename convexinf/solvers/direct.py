@@ -1,0 +1,60 @@
+"""Least squares by orthogonal factorization."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from convexinf.options import Array
+from convexinf.programs import Program, Squared
+from convexinf.solvers.protocol import Solution
+
+RANK_TOLERANCE = 1e-7  # singular values below this share of the largest count as zero
+
+
+class Direct:
+    """Least squares without penalty or constraint. Collinear columns share the shortest answer."""
+
+    name = "direct"
+
+    def supports(self, program: Program) -> bool:
+        """Accept squared loss without penalty or constraint."""
+        return type(program.loss) is Squared and program.penalty is None and not program.constraints
+
+    def solve(self, program: Program, strengths: Array) -> list[Solution]:
+        """Solve once; the strength plays no part."""
+        X, y, x_mean, y_mean = centered_data(program)
+        coef = np.linalg.lstsq(X, y, rcond=1e-11)[0]
+        return [Solution(coef, float(y_mean - x_mean @ coef))] * len(strengths)
+
+
+def centered_data(program: Program) -> tuple[Array, Array, Array, float]:
+    """Reduce a squared loss to ||y - X b||^2 / (2n), and give the means behind the intercept."""
+    X, y, weights = program.X, program.y, program.sample_weight
+    x_mean, y_mean = np.zeros(X.shape[1]), 0.0
+    if program.intercept and program.scaling is None:  # a scaled program is centred already
+        x_mean, y_mean = program.moments[0], float(np.average(y, weights=weights))
+        X, y = X - x_mean, y - y_mean
+    if weights is not None:
+        X, y = X * np.sqrt(weights)[:, None], y * np.sqrt(weights)
+    return X, y, x_mean, y_mean
+
+
+def orthonormal_basis(X: Array) -> Array:
+    """Return orthonormal columns that span those of X, which should have similar lengths."""
+    left, values, _ = np.linalg.svd(X, full_matrices=False)
+    return left[:, values > RANK_TOLERANCE * values.max(initial=0.0)]
+
+
+def batched_least_squares(X: Array, Y: Array) -> Array:
+    """Solve many small least-squares problems at once, as "direct" would one by one.
+
+    X has shape (..., n, k), with any constant among its columns, and Y has shape (..., n, m). The
+    answer has shape (..., k, m), and is the shortest where columns are collinear.
+    """
+    lengths = np.linalg.norm(X, axis=-2, keepdims=True)
+    lengths[lengths == 0] = 1.0
+    k = X.shape[-1]
+    data = np.concatenate([X / lengths, Y], axis=-1)
+    triangle = np.asarray(np.linalg.qr(data, mode="r"))[..., :k, :]
+    coef = np.linalg.pinv(triangle[..., :k], rcond=1e-11) @ triangle[..., k:]
+    return np.asarray(coef / np.swapaxes(lengths, -1, -2))

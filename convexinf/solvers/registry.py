@@ -1,0 +1,95 @@
+"""Solvers by name, and the order in which the automatic choice tries them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from convexinf.errors import InputError, received, suggestion
+from convexinf.programs import Program
+from convexinf.solvers.coordinate import Coordinate
+from convexinf.solvers.direct import Direct
+from convexinf.solvers.protocol import Solver, SolverSpec
+from convexinf.solvers.through_cvxpy import ThroughCvxpy, installed_solvers
+
+# Fastest first.
+_SPECIALISED: dict[str, Callable[..., Solver]] = {"direct": Direct, "coordinate": Coordinate}
+_GENERAL = ("CLARABEL", "HIGHS", "ECOS", "SCS")
+_registered: dict[str, Solver] = {}
+
+
+def register_solver(solver: Solver) -> None:
+    """Make a solver available by its name, in this process. It is never chosen automatically.
+
+    Parameters
+    ----------
+    solver : Solver
+        An object with `name`, `supports(program)` and `solve(program, strengths)`.
+    """
+    name = _require_protocol(solver).name
+    if name.casefold() in _SPECIALISED or name.upper() in installed_solvers():
+        raise InputError(f"solver must not take a built-in solver's name; received {name!r}.")
+    _registered[name.casefold()] = solver
+
+
+def available_solvers() -> list[str]:
+    """List the names that `solver=` accepts here."""
+    return [*_SPECIALISED, *installed_solvers(), *(item.name for item in _registered.values())]
+
+
+def get_solver(name: str, **options: Any) -> Solver:
+    """Return a solver by name, ignoring case, to pass as `solver=`.
+
+    Parameters
+    ----------
+    name : str
+    **options
+        Passed to the solver, such as ``max_iter=100_000`` for OSQP.
+    """
+    key = name.casefold() if isinstance(name, str) else ""
+    if key in _SPECIALISED:
+        try:
+            return _SPECIALISED[key](**options)
+        except TypeError as error:
+            raise InputError(
+                f"The options of solver {key!r} must be its own; received {sorted(options)}."
+            ) from error
+    if key in _registered:
+        if options:
+            raise InputError(
+                f"A registered solver must be given its options when it is made; received "
+                f"{sorted(options)} for {name!r}."
+            )
+        return _registered[key]
+    if key.upper() in installed_solvers():
+        return ThroughCvxpy(key.upper(), **options)
+    raise InputError(
+        f"solver must be an installed solver; received {received(name)}. "
+        + suggestion(name, available_solvers())
+    )
+
+
+def resolve_solver(solver: SolverSpec) -> Solver | None:
+    """Check a `solver=` argument, and turn a name into an object that workers can receive."""
+    if solver is None:
+        return None
+    return get_solver(solver) if isinstance(solver, str) else _require_protocol(solver)
+
+
+def automatic_solvers(program: Program) -> Iterator[Solver]:
+    """Yield the built-in solvers that support the program, fastest first."""
+    for name in (*_SPECIALISED, *_GENERAL):
+        if name in _SPECIALISED or name in installed_solvers():
+            solver = get_solver(name)
+            if solver.supports(program):
+                yield solver
+
+
+def _require_protocol(solver: Any) -> Solver:
+    methods = all(callable(getattr(solver, name, None)) for name in ("supports", "solve"))
+    if isinstance(solver, type) or not (methods and isinstance(getattr(solver, "name", None), str)):
+        raise InputError(
+            "solver must be a name, or an object with name, supports(program) and "
+            f"solve(program, strengths); received {received(solver)}."
+        )
+    return solver
