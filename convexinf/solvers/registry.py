@@ -10,10 +10,17 @@ from convexinf.programs import Program
 from convexinf.solvers.coordinate import Coordinate
 from convexinf.solvers.direct import Direct
 from convexinf.solvers.protocol import Solver, SolverSpec
+from convexinf.solvers.quantile import HighsDual, Simplex, has_numba
 from convexinf.solvers.through_cvxpy import ThroughCvxpy, installed_solvers
 
 # Fastest first.
-_SPECIALISED: dict[str, Callable[..., Solver]] = {"direct": Direct, "coordinate": Coordinate}
+_SPECIALISED: dict[str, Callable[..., Solver]] = {
+    "direct": Direct,
+    "coordinate": Coordinate,
+    "simplex": Simplex,
+    "highs-dual": HighsDual,
+}
+_DEFAULTS = tuple(make() for make in _SPECIALISED.values())
 _GENERAL = ("CLARABEL", "HIGHS", "ECOS", "SCS")
 _registered: dict[str, Solver] = {}
 
@@ -34,7 +41,8 @@ def register_solver(solver: Solver) -> None:
 
 def available_solvers() -> list[str]:
     """List the names that `solver=` accepts here."""
-    return [*_SPECIALISED, *installed_solvers(), *(item.name for item in _registered.values())]
+    own = [name for name in _SPECIALISED if name != "simplex" or has_numba()]
+    return [*own, *installed_solvers(), *(item.name for item in _registered.values())]
 
 
 def get_solver(name: str, **options: Any) -> Solver:
@@ -47,6 +55,11 @@ def get_solver(name: str, **options: Any) -> Solver:
         Passed to the solver, such as ``max_iter=100_000`` for OSQP.
     """
     key = name.casefold() if isinstance(name, str) else ""
+    if key == "simplex" and not has_numba():
+        raise InputError(
+            "solver must be an installed solver; received 'simplex', which needs numba. Install "
+            'it with `pip install ".[fast]"` in a clone of convexinf, or use "highs-dual".'
+        )
     if key in _SPECIALISED:
         try:
             return _SPECIALISED[key](**options)
@@ -78,11 +91,10 @@ def resolve_solver(solver: SolverSpec) -> Solver | None:
 
 def automatic_solvers(program: Program) -> Iterator[Solver]:
     """Yield the built-in solvers that support the program, fastest first."""
-    for name in (*_SPECIALISED, *_GENERAL):
-        if name in _SPECIALISED or name in installed_solvers():
-            solver = get_solver(name)
-            if solver.supports(program):
-                yield solver
+    yield from (solver for solver in _DEFAULTS if solver.supports(program))
+    for name in _GENERAL:
+        if name in installed_solvers() and (solver := ThroughCvxpy(name)).supports(program):
+            yield solver
 
 
 def _require_protocol(solver: Any) -> Solver:

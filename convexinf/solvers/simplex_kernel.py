@@ -1,0 +1,272 @@
+"""The Barrodale-Roberts simplex in plain loops. Importing this module loads numba and compiles.
+
+Rows 0 to n - 1 are the data. Row n + j is the penalty on column j: a unit row with outcome zero
+and the same slope on both sides. A basis is k rows with zero residual, one in each slot.
+`inverse[j, s]` is the inverse of their matrix, and `slot[j]` is the slot of unit row j, or -1.
+While unit row j is in the basis, coefficient j is zero and row j of the inverse is a unit vector,
+so the loops skip it and a sparse fit costs little however many columns there are.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import event
+
+from convexinf.options import Array
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "nogil": True}
+_inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+_SIGNATURE = "i8(f8[:, ::1], f8[::1], f8, f8[:, ::1], i8, f8[:, ::1], f8[:, ::1])"
+_JITTER = 1e-10  # added to the outcomes while searching, so that ties cannot make it cycle
+_FLAT = 1e-10  # a slope this small beside its sampling noise is zero
+_SMALLEST_PIVOT = 1e-11
+
+
+@_inner
+def _combine(columns: Array, coef: Array, out: Array) -> None:
+    """Multiply all n + k rows by `coef`."""
+    k, n = columns.shape
+    for i in range(n):
+        out[i] = 0.0
+    for j in range(k):
+        value = out[n + j] = coef[j]
+        if value != 0.0:
+            for i in range(n):
+                out[i] += value * columns[j, i]
+
+
+@_inner
+def _add_row(columns: Array, row: int, amount: float, total: Array) -> None:
+    if row < columns.shape[1]:
+        for j in range(len(total)):
+            total[j] += amount * columns[j, row]
+
+
+@_inner
+def _times_inverse(vector: Array, inverse: Array, slot: Array, out: Array) -> None:
+    k = len(slot)
+    for s in range(k):
+        out[s] = 0.0
+    for j in range(k):
+        value = vector[j]
+        if slot[j] >= 0:
+            out[slot[j]] += value
+        elif value != 0.0:
+            for s in range(k):
+                out[s] += value * inverse[j, s]
+
+
+@_inner
+def _exchange(
+    row: int, n: int, s: int, terms: Array, inverse: Array, basis: Array, slot: Array
+) -> None:
+    """Put `row` into slot s by a rank-one update. `terms` is that row times the inverse."""
+    k = len(slot)
+    if basis[s] >= n:
+        slot[basis[s] - n] = -1
+    basis[s] = row
+    for j in range(k):
+        if slot[j] < 0:
+            ratio = inverse[j, s] / terms[s]
+            for t in range(k):
+                inverse[j, t] -= ratio * terms[t]
+            inverse[j, s] = ratio
+    if row >= n:
+        slot[row - n] = s
+        for t in range(k):
+            inverse[row - n, t] = t == s
+
+
+@_inner
+def _vertex(
+    columns: Array, y: Array, inverse: Array, basis: Array, slot: Array, coef: Array, work: Array
+) -> None:
+    """Find the coefficients that fit the basis exactly, refining away the inverse's rounding."""
+    k, n = columns.shape
+    for j in range(k):
+        coef[j] = 0.0
+    for _ in range(3):
+        for s in range(k):
+            work[s] = 0.0
+            if basis[s] < n:
+                work[s] = y[basis[s]]
+                for j in range(k):
+                    work[s] -= columns[j, basis[s]] * coef[j]
+        for j in range(k):
+            if slot[j] < 0:
+                for s in range(k):
+                    coef[j] += inverse[j, s] * work[s]
+
+
+@_inner
+def _sift(steps: Array, rows: Array, parent: int, size: int) -> None:
+    step, row = steps[parent], rows[parent]
+    child = 2 * parent + 1
+    while child < size:
+        if child + 1 < size and steps[child + 1] < steps[child]:
+            child += 1
+        if steps[child] >= step:
+            break
+        steps[parent], rows[parent] = steps[child], rows[child]
+        parent, child = child, 2 * child + 1
+    steps[parent], rows[parent] = step, row
+
+
+@_inner
+def _line_search(
+    columns: Array,
+    cost: Array,
+    residual: Array,
+    side: Array,
+    change: Array,
+    pull: Array,
+    descent: float,
+    reach: float,
+    steps: Array,
+    rows: Array,
+) -> int:
+    """Pass the rows that change sign, in order, and return the one at which the slope turns."""
+    n, size, last = columns.shape[1], 0, -1
+    # Few rows are passed, so only those within `reach` are ordered. It grows until they suffice.
+    for attempt in range(8):
+        size, available = 0, 0.0
+        for i in range(len(side)):
+            speed = side[i] * change[i]
+            if (side[i] * residual[i] < reach * speed) & (speed > _SMALLEST_PIVOT):
+                steps[size], rows[size] = residual[i] / change[i], i
+                available += speed if i < n else 2 * cost[i - n] * speed
+                size += 1
+        if available >= descent:
+            break
+        reach = 1e200 if attempt == 6 else reach * (4 << attempt)
+    for parent in range(size // 2 - 1, -1, -1):
+        _sift(steps, rows, parent, size)
+    while size > 0:
+        last = rows[0]
+        descent -= abs(change[last]) * (1.0 if last < n else 2 * cost[last - n])
+        size -= 1
+        if descent <= 0 or size == 0:
+            break
+        _add_row(columns, last, -side[last], pull)
+        side[last] = -side[last]
+        steps[0], rows[0] = steps[size], rows[size]
+        _sift(steps, rows, size - size, size)  # not the literal 0, which would compile it twice
+    return last
+
+
+def _path(
+    columns: Array, y: Array, tau: float, costs: Array, max_iter: int, coefs: Array, duals: Array
+) -> int:
+    """Fill `coefs` and `duals` for each row of `costs`. Return 0, or 1 at the iteration limit."""
+    k, n = columns.shape
+    inverse, by_row, by_column = np.empty((k, k)), np.empty((4, n + k)), np.empty((6, k))
+    residual, side, change, steps = by_row[0], by_row[1], by_row[2], by_row[3]
+    pull, vector, terms, lengths = by_column[0], by_column[1], by_column[2], by_column[3]
+    prices, direction = by_column[4], by_column[5]
+    positions = np.empty(n + 3 * k, np.int64)
+    basis, slot, rows = positions[:k], positions[k : 2 * k], positions[2 * k :]
+    state = 1
+    for i in range(n):
+        state = (state * 1103515245 + 12345) & 0x7FFFFFFF
+        residual[i] = y[i] + _JITTER * (state / 0x40000000 - 1.0)
+        side[i] = 1.0 if residual[i] > 0 else -1.0
+    for j in range(k):
+        basis[j], slot[j], residual[n + j], side[n + j] = n + j, j, 0.0, 0.0
+        total = 0.0
+        for i in range(n):
+            total += columns[j, i] * (tau - (side[i] < 0))
+        pull[j] = total  # the sum of the data rows outside the basis, each times its slope
+        for s in range(k):
+            inverse[j, s] = j == s
+    flat = _FLAT * math.sqrt(n) * min(1.0, n * tau * (1 - tau))
+    stride = 4.0 / n  # the last steps' length for each unit of slope
+
+    for level in range(len(costs)):
+        cost = costs[level]
+        for iteration in range(max_iter + 1):
+            for j in range(k):
+                vector[j] = -pull[j] - cost[j] * side[n + j]
+                lengths[j] = 1.0 if basis[j] >= n else 0.0
+            _times_inverse(vector, inverse, slot, prices)
+            for j in range(k):
+                if slot[j] < 0:
+                    for s in range(k):
+                        lengths[s] += inverse[j, s] * inverse[j, s]
+            best, steepest, sign = -1, flat, 0.0
+            for s in range(k):
+                middle = tau - 0.5 if basis[s] < n else 0.0
+                excess = abs(prices[s] - middle) - (0.5 if basis[s] < n else cost[basis[s] - n])
+                if excess > 0 and excess > steepest * math.sqrt(lengths[s]):
+                    best, steepest = s, excess / math.sqrt(lengths[s])
+                    sign = 1.0 if prices[s] > middle else -1.0
+            if best < 0:
+                break
+            if iteration == max_iter:
+                return 1
+
+            length = math.sqrt(lengths[best])
+            for j in range(k):
+                direction[j] = -sign * inverse[j, best] / length
+            _combine(columns, direction, change)
+            descent, reach = steepest - flat / 2, 3 * stride * steepest
+            row = _line_search(
+                columns, cost, residual, side, change, pull, descent, reach, steps, rows
+            )
+            if row < 0:
+                break  # only rounding is left, or else the certificate will fail
+            step = max(residual[row] / change[row], 0.0)
+            stride = 0.6 * stride + 0.4 * step / steepest + 1e-15
+            for i in range(n + k):
+                residual[i] -= step * change[i]
+            _add_row(columns, basis[best], tau - (sign < 0), pull)
+            _add_row(columns, row, (side[row] < 0) - tau, pull)
+            residual[basis[best]], side[basis[best]] = sign * step / length, sign
+            residual[row], side[row] = 0.0, 0.0
+            for j in range(k):
+                vector[j] = columns[j, row] if row < n else 1.0 * (j == row - n)
+            _times_inverse(vector, inverse, slot, terms)
+            _exchange(row, n, best, terms, inverse, basis, slot)
+
+        _vertex(columns, y, inverse, basis, slot, coefs[level], terms)
+        for j in range(k):
+            vector[j] = -pull[j] - cost[j] * side[n + j]
+        for s in range(k):
+            _add_row(columns, basis[s], -prices[s], vector)
+        _times_inverse(vector, inverse, slot, terms)
+        for i in range(n):
+            duals[level, i] = tau - (side[i] < 0)
+        for s in range(k):
+            if basis[s] < n:
+                duals[level, basis[s]] = prices[s] + terms[s]
+    return 0
+
+
+class _Notice(event.Listener):
+    """Explains the wait. numba raises this event only when its cache has nothing to load."""
+
+    said = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.said and sys.stderr is not None:
+            print("convexinf: compiling the simplex solver, a few seconds once.", file=sys.stderr)
+        self.said = True
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def _compiled() -> Callable[..., int]:
+    with event.install_listener("numba:compile", _Notice()):
+        try:
+            return numba.njit(_SIGNATURE, cache=True, **_OPTIONS)(_path)
+        except (RuntimeError, OSError):  # nowhere to keep the cache
+            return numba.njit(_SIGNATURE, **_OPTIONS)(_path)
+
+
+simplex_path = _compiled()
