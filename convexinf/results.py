@@ -23,7 +23,6 @@ T = TypeVar("T")
 
 RESULT_FORMAT = 1
 _WIDTH = 88
-_MAX_ROWS = 60
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
@@ -40,6 +39,7 @@ class Description:
     facts: Sequence[tuple[str, object]] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     conclusion: str
+    max_rows: int | None = 60
 
 
 @frozen
@@ -73,7 +73,7 @@ class Result:
         for name, value in described.facts:
             blocks[0] += "\n" + _wrap(display(value), printable(name).ljust(width))
         for name, table in described.tables.items():
-            blocks.append(f"{_wrap(name)}\n{_shown(table).to_string(max_rows=_MAX_ROWS)}")
+            blocks.append(f"{_wrap(name)}\n{_text_table(table, described.max_rows)}")
         if self.notes:
             blocks.append("\n".join(_wrap(note, "Note: ") for note in self.notes))
         return "\n\n".join([*blocks, printable(described.conclusion)])
@@ -98,7 +98,7 @@ class Result:
             for name, value in described.facts
         )
         tables = "".join(
-            f"<h4>{_html(name)}</h4>{_shown(table).to_html(border=0, max_rows=_MAX_ROWS)}"
+            f"<h4>{_html(name)}</h4>{_html_table(table, described.max_rows)}"
             for name, table in described.tables.items()
         )
         notes = "".join(f'<p class="note">Note: {_html(note)}</p>' for note in self.notes)
@@ -180,6 +180,21 @@ def _wrap(text: str, lead: str = "") -> str:
 def _html(value: object) -> str:
     # Notebooks typeset text between dollar signs unless an element separates them.
     return html.escape(display(value)).replace("$", "<span>$</span>")
+
+
+def _text_table(table: pd.DataFrame, max_rows: int | None) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        text = _shown(table).to_string(max_rows=max_rows, index=_has_row_labels(table))
+    return "\n".join(line.rstrip() for line in text.splitlines())
+
+
+def _html_table(table: pd.DataFrame, max_rows: int | None) -> str:
+    markup = _shown(table).to_html(border=0, max_rows=max_rows, index=_has_row_labels(table))
+    return str(markup).replace("$", "<span>$</span>")
+
+
+def _has_row_labels(table: pd.DataFrame) -> bool:
+    return not (isinstance(table.index, pd.RangeIndex) and table.index.name is None)
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:

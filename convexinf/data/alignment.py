@@ -106,6 +106,12 @@ def align(
     return Aligned(frames, index, rows)
 
 
+def in_time_order(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFrame:
+    """Check one time series or table and sort it by date, keeping its missing values."""
+    aligned = align({name: value}, min_rows=1, keep_missing=[name], prefixes={name: prefix or name})
+    return aligned.frames[name]
+
+
 def _label_by_position(frames: dict[str, pd.DataFrame], labelled: list[str]) -> None:
     anchor = labelled[0] if labelled else next(iter(frames))
     index = frames[anchor].index

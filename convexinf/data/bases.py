@@ -1,0 +1,87 @@
+"""Legendre and B-spline bases. The user states their range, so that no row depends on another."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import in_time_order
+from convexinf.data.inputs import as_array
+from convexinf.errors import InputError
+from convexinf.options import Array, check_int, check_size
+
+
+def legendre(data: Any, degree: int = 3, *, bounds: Sequence[float]) -> pd.DataFrame:
+    """Evaluate the Legendre polynomials of degree 1 to `degree` at each column.
+
+    Parameters
+    ----------
+    data : series or table
+    degree : int
+    bounds : (low, high)
+        The values mapped to -1 and 1, such as the range of a training sample.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``P1(name)``, ``P2(name)``, ...
+    """
+    degree = check_int("degree", degree, 1, 100)
+    ends = _increasing("bounds", bounds)
+    if len(ends) != 2:
+        raise InputError(f"bounds must be (low, high); received {len(ends)} numbers.")
+
+    def basis(x: Array) -> Array:
+        return np.polynomial.legendre.legvander(2 * (x - ends[0]) / np.ptp(ends) - 1, degree)
+
+    return _expand(data, "P", degree, basis)
+
+
+def bspline(data: Any, degree: int = 3, *, knots: Sequence[float]) -> pd.DataFrame:
+    """Evaluate a B-spline basis at each column, without the first spline, which an intercept spans.
+
+    Parameters
+    ----------
+    data : series or table
+    degree : int
+    knots : sequence of float
+        Increasing, with both boundaries. Values beyond a boundary count as the boundary.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``B1(name)``, ``B2(name)``, ...
+    """
+    degree = check_int("degree", degree, 1, 20)
+    points = _increasing("knots", knots)
+    return _expand(data, "B", len(points) + degree - 2, lambda x: bspline_basis(x, points, degree))
+
+
+def bspline_basis(x: Array, knots: Any, degree: int = 3) -> Array:
+    """Return all len(knots) + degree - 1 B-splines at x, clipped to the boundary knots."""
+    from scipy.interpolate import BSpline
+
+    padded = np.pad(np.asarray(knots, dtype=float), degree, mode="edge")
+    design = BSpline.design_matrix(np.clip(x, padded[0], padded[-1]), padded, degree)
+    return np.asarray(design.toarray())
+
+
+def _increasing(name: str, values: Any) -> Array:
+    points = as_array(name, values)
+    if len(points) < 2 or (np.diff(points) <= 0).any():
+        raise InputError(f"{name} must be two or more increasing numbers; received {points}.")
+    return points
+
+
+def _expand(data: Any, letter: str, terms: int, basis: Callable[[Array], Array]) -> pd.DataFrame:
+    frame = in_time_order("data", data, prefix="x")
+    check_size("The basis", frame.size * terms)
+    values = np.full((*frame.shape, terms), np.nan)
+    known = frame.notna().to_numpy()
+    if known.any():
+        values[known] = basis(frame.to_numpy()[known])[:, 1:]
+    names = [f"{letter}{k}({name})" for name in frame.columns for k in range(1, terms + 1)]
+    return pd.DataFrame(values.reshape(len(frame), -1), index=frame.index, columns=names)

@@ -1,0 +1,109 @@
+"""Lags, powers and products, with readable names. Row t never uses a later row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import align, in_time_order
+from convexinf.errors import InputError, received
+from convexinf.options import check_int, check_size
+
+_ONE_TERM = re.compile(r"[^*^]*")
+
+
+def lags(data: Any, lags: int | Sequence[int] = 1) -> pd.DataFrame:
+    """Shift each column down by a number of rows, after sorting by date.
+
+    Parameters
+    ----------
+    data : series or table
+    lags : int or sequence of int
+        k means 1 to k.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``name[t-1]``, ``name[t-2]``, ... for each column in turn. The first rows are NaN,
+        so pass ``missing="drop"`` to whatever uses them.
+    """
+    frame = in_time_order("data", data, prefix="x")
+    steps = whole_numbers("lags", lags, 1, len(frame) - 1)
+    check_size("lags", frame.size * len(steps))
+    values = np.full((*frame.shape, len(steps)), np.nan)
+    for position, step in enumerate(steps):
+        values[step:, :, position] = frame.to_numpy()[:-step]
+    names = [f"{name}[t-{step}]" for name in frame.columns for step in steps]
+    return pd.DataFrame(values.reshape(len(frame), -1), index=frame.index, columns=names)
+
+
+def powers(data: Any, degrees: int | Sequence[int] = 2) -> pd.DataFrame:
+    """Raise each column to whole powers.
+
+    Parameters
+    ----------
+    data : series or table
+    degrees : int or sequence of int
+        k means 1 to k.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``name``, ``name^2``, ...: all columns to the first degree, then all to the next.
+    """
+    frame = in_time_order("data", data, prefix="x")
+    steps = whole_numbers("degrees", degrees, 1, 100)
+    check_size("degrees", frame.size * len(steps))
+    with np.errstate(over="ignore"):  # whatever uses the columns refuses an infinity by name
+        values = np.hstack([frame.to_numpy() ** step for step in steps])
+    bases = [name if _ONE_TERM.fullmatch(name) else f"({name})" for name in frame.columns]
+    names = [
+        name if step == 1 else f"{base}^{step}"
+        for step in steps
+        for name, base in zip(frame.columns, bases, strict=True)
+    ]
+    return pd.DataFrame(values, index=frame.index, columns=names)
+
+
+def products(data: Any, other: Any = None) -> pd.DataFrame:
+    """Multiply columns in pairs.
+
+    Parameters
+    ----------
+    data : series or table
+    other : series or table, optional
+        Multiply each column of `data` by each of these. By default, take every pair of distinct
+        columns of `data`.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``a*b``, with the second name running fastest.
+    """
+    inputs = {"data": data, "other": other}
+    frames = align(
+        inputs, min_rows=1, keep_missing=inputs, prefixes={"data": "x", "other": "z"}
+    ).frames
+    left, right = frames["data"], frames.get("other", frames["data"])
+    check_size("products", left.size * right.shape[1])
+    if other is None and left.shape[1] < 2:
+        raise InputError("data must have at least 2 columns to multiply; received 1.")
+    wanted = np.ones((left.shape[1], right.shape[1]), dtype=bool)
+    first, second = np.nonzero(np.triu(wanted, 1) if other is None else wanted)
+    names = [f"{a}*{b}" for a, b in zip(left.columns[first], right.columns[second], strict=True)]
+    values = left.to_numpy()[:, first] * right.to_numpy()[:, second]
+    return pd.DataFrame(values, index=left.index, columns=names)
+
+
+def whole_numbers(name: str, value: Any, low: int, high: int) -> list[int]:
+    """Read k as `low` to k, and check that a sequence holds distinct integers in that range."""
+    if not pd.api.types.is_list_like(value):
+        return list(range(low, check_int(name, value, low, high) + 1))
+    steps = [check_int(f"Each of {name}", step, low, high) for step in value]
+    if not steps or len(set(steps)) < len(steps):
+        raise InputError(f"{name} must be distinct, and at least one; received {received(value)}.")
+    return steps

@@ -1,0 +1,53 @@
+"""Returns from prices, and telling one from the other."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import in_time_order
+from convexinf.data.inputs import locate
+from convexinf.errors import InputError
+from convexinf.options import Array, check_choice, check_flag
+
+
+def returns_from_prices(
+    prices: Any, *, units: Literal["percent", "decimal"], log: bool = False
+) -> Any:
+    """Compute P_t / P_{t-1} - 1, or its logarithmic form, from the second row on.
+
+    Parameters
+    ----------
+    prices : series or table
+        Positive. A missing price makes its own return and the next one missing.
+    units : {"percent", "decimal"}
+    log : bool
+
+    Returns
+    -------
+    Series or DataFrame
+        A Series for one-dimensional input.
+    """
+    factor = 100 if check_choice("units", units, ("percent", "decimal")) == "percent" else 1
+    frame = require_positive("prices", in_time_order("prices", prices, prefix="return"))
+    if len(frame) < 2:
+        raise InputError("prices must have at least 2 rows; received 1.")
+    ratios = (frame / frame.shift(1)).iloc[1:]
+    returns = factor * (ratios.apply(np.log) if check_flag("log", log) else ratios - 1)
+    return returns.iloc[:, 0] if np.ndim(prices) == 1 else returns
+
+
+def require_positive(name: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Refuse zero and negative values, naming the first."""
+    bad = frame.to_numpy() <= 0
+    if bad.any():
+        raise InputError(f"{name} must be positive; received {locate(frame, bad, 'non-positive')}.")
+    return frame
+
+
+def looks_like_prices(values: Array) -> bool:
+    """Tell whether a series is always positive and moves slowly, as levels do and returns do not."""
+    known = values[np.isfinite(values)]
+    return bool(len(known) >= 20 and known.min() > 0 and np.diff(known).var() < 0.3 * known.var())
