@@ -1,0 +1,274 @@
+"""The result of fitting a model."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.models.diagnostics import binding_constraints, fit_notes
+from convexinf.models.estimation import Estimate
+from convexinf.models.observations import Observations, new_rows, term_index
+from convexinf.models.steps import Solved, effect_scales
+from convexinf.options import Array, Missing, Seed
+from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
+from convexinf.results import Description, Result, frozen
+from convexinf.solvers import Solver
+from convexinf.text import count, listing, plot_label
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+    from matplotlib.axes import Axes
+
+    from convexinf.models.bootstrap import FitBootstrap
+    from convexinf.models.model import Model
+    from convexinf.resampling import Scheme
+
+MOST_PLOTTED = 20
+
+
+class StatesItsProblem:
+    """Gives a result the CVXPY problem that it solves, built on first use and never pickled."""
+
+    def _solved(self) -> Solved:
+        raise NotImplementedError
+
+    @functools.cached_property
+    def problem(self) -> cp.Problem:
+        """The CVXPY problem that the coefficients solve, with its variables set to them."""
+        program, solution = self._solved()
+        statement = program.to_cvxpy()
+        statement.assign(solution.coef, solution.intercept)
+        return statement.problem
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "problem"}
+
+
+@frozen
+class Fit(StatesItsProblem, Result):
+    """A fitted `Model`.
+
+    Attributes
+    ----------
+    coef : Series
+        The slopes, in the units of the data, with exact zeros.
+    intercept : float
+    selected : list of str
+        The columns whose coefficient is not zero.
+    objective : float
+        The value of `problem`. After a refit it has no penalty.
+    strength : float or None
+        The strength given or chosen. None without a penalty.
+    solver : str
+    fallbacks : tuple of str
+        The solvers that the automatic choice tried and gave up on, each with its status.
+    tuning : DataFrame or None
+        For "bic" and "cv", by strength: the `score`, the number of `terms`, and for "cv" the
+        `std_error` of the score across folds.
+    rows : Rows
+    programs : dict
+        "fit", and where they were needed "scale", "pilot", "threshold" and "refit".
+    """
+
+    coef: pd.Series
+    intercept: float
+    selected: list[str]
+    objective: float
+    strength: float | None
+    solver: str
+    fallbacks: tuple[str, ...]
+    tuning: pd.DataFrame | None
+    rows: Rows
+    _model: Model
+    _data: Observations
+    _estimate: Estimate
+    _solver: Solver | None
+
+    @property
+    def model(self) -> Model:
+        """The model that was fitted."""
+        return self._model
+
+    @functools.cached_property
+    def binding(self) -> list[str]:
+        """The constraints that hold with equality, in at least one of their parts."""
+        return binding_constraints(self._estimate.program, self._estimate.coef, self.intercept)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """The fitted value of each row that was used."""
+        values = self._estimate.predict(self._data.X)
+        return pd.Series(values, index=self._data.index, name=self._data.outcome)
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The outcome minus the fitted value."""
+        return self._data.y - self.fitted
+
+    def predict(self, X: Any, *, missing: Missing = "raise") -> pd.Series:
+        """Return ``intercept + X @ coef`` for new rows, in their order.
+
+        Parameters
+        ----------
+        X : table
+            Named columns are matched by name, and others among them are ignored. An array's are
+            taken by position.
+        missing : {"raise", "drop"}
+        """
+        frame = new_rows(X, self._data.names, missing)
+        values = self._estimate.predict(frame.to_numpy())
+        return pd.Series(values, index=frame.index, name=self._data.outcome)
+
+    def bootstrap(
+        self,
+        *,
+        scheme: Scheme | None = None,
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        retune: bool = False,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> FitBootstrap:
+        """Refit the model on resampled rows, for percentile intervals and selection frequencies.
+
+        Every resample learns its own scaling, pilot and selection. With a penalty, a threshold or
+        a binding constraint the intervals show how the estimate varies; they are not confidence
+        intervals for the true coefficients.
+
+        Parameters
+        ----------
+        scheme : Scheme, optional
+            By default `Stationary()` for dated rows and `IID()` otherwise.
+        n_resamples : int
+        alpha : float
+            The intervals run from the alpha/2 to the 1 - alpha/2 quantile of the draws.
+        retune : bool
+            Choose the strength again in every resample, instead of keeping this fit's.
+        rng : int, SeedSequence or Generator, optional
+        n_jobs : int, optional
+        progress : bool
+
+        Returns
+        -------
+        FitBootstrap
+        """
+        from convexinf.models.bootstrap import bootstrap_fit
+
+        return bootstrap_fit(self, scheme, n_resamples, alpha, retune, rng, n_jobs, progress)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as valid JSON values, with a format version. NaN becomes None."""
+        return {**super().to_dict(), "model": repr(self._model), "binding": list(self.binding)}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the largest standardized coefficients and, beside them, any tuning curve."""
+        main, *others = panels(ax, 1 if self.tuning is None else 2)
+        effects = self._estimate.coef * effect_scales(self._estimate.program)
+        shown = largest(effects)
+        main.barh(range(len(shown)), effects[shown], color=line_style(0)["color"])
+        label_terms(main, self._data, shown, title="Coefficients")
+        if others and self.tuning is not None:
+            self._plot_tuning(others[0], self.tuning)
+        return main
+
+    def _plot_tuning(self, ax: Axes, tuning: pd.DataFrame) -> None:
+        curve = tuning[np.isfinite(tuning["score"])]
+        ax.plot(curve["score"], marker=".", **line_style(0))
+        if "std_error" in curve:
+            ends = curve["score"] - curve["std_error"], curve["score"] + curve["std_error"]
+            ax.fill_between(curve.index, *ends, color=SHADE, label="One standard error")
+        ax.axvline(self.strength or 0.0, color=ALERT, linestyle="--", label="Chosen")
+        strength_axis(ax, curve.index.to_numpy())
+        score = "Cross-validated loss" if "std_error" in curve else "BIC"
+        finish(ax, title="Choice of strength", x="Strength", y=score)
+
+    def _solved(self) -> Solved:
+        return Solved(self._estimate.program, self._estimate.solution)
+
+    def _describe(self) -> Description:
+        model, program, p = self._model, self._estimate.program, len(self.coef)
+        facts: list[tuple[str, object]] = [("Loss", repr(program.loss))]
+        if model.penalty is not None:
+            facts.append(("Penalty", repr(model.penalty)))
+        if self.tuning is not None:
+            facts.append(("Chosen strength", self.strength))
+        if model.threshold:
+            facts.append(("Threshold", model.threshold))
+        if "refit" in self.programs:
+            facts.append(("Refit", "without the penalty, on the selected terms"))
+        solver = self.solver + (f", after {'; '.join(self.fallbacks)}" if self.fallbacks else "")
+        facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", solver)]
+        shown = self.coef if p <= MOST_PLOTTED else self.coef[self.selected]
+        if model.intercept:
+            shown = pd.concat([pd.Series({"intercept": self.intercept}), shown])
+        title = "Coefficients" if p <= MOST_PLOTTED else "Coefficients other than zero"
+        tables = {title: shown.to_frame("estimate")} if len(shown) else {}
+        if labels := [item.label for item in program.constraints]:
+            binds = [label in self.binding for label in labels]
+            tables["Constraints"] = pd.DataFrame({"binds": binds}, index=labels)
+        conclusion = f"The fit uses {len(self.selected)} of {count(p, 'column')}"
+        if 0 < len(self.selected) < p:
+            conclusion += f": {listing(self.selected, 6)}"
+        return Description(
+            title=f"Regression of {self._data.outcome}",
+            facts=facts,
+            tables=tables,
+            conclusion=conclusion + ".",
+        )
+
+
+def labelled_fit(model: Model, data: Observations, found: Estimate, solver: Solver | None) -> Fit:
+    """Put the user's labels on an estimate."""
+    curve = None
+    if (tuning := found.tuning) is not None:
+        columns = {"score": tuning.scores, "std_error": tuning.errors, "terms": tuning.terms}
+        curve = pd.DataFrame(
+            {name: values for name, values in columns.items() if values is not None},
+            index=pd.Index(tuning.strengths, name="strength"),
+        )
+    fallbacks = [item for step in found.steps.values() for item in step.solution.fallbacks]
+    return Fit(
+        coef=pd.Series(found.coef, index=term_index(data.names), name="coef", copy=True),
+        intercept=found.intercept,
+        selected=[data.names[j] for j in np.flatnonzero(found.coef)],
+        objective=found.program.objective(found.coef, found.intercept),
+        strength=found.strength,
+        solver=found.solution.solver,
+        fallbacks=tuple(dict.fromkeys(fallbacks)),
+        tuning=curve,
+        rows=data.rows,
+        notes=fit_notes(model, found),
+        programs={name: step.program for name, step in found.steps.items()},
+        _model=model,
+        _data=data,
+        _estimate=found,
+        _solver=solver,
+    )
+
+
+def largest(effects: Array, most: int = MOST_PLOTTED) -> Array:
+    """Return the positions of the effects that a plot has room for, in the user's order."""
+    return np.sort(np.argsort(-np.abs(effects), kind="stable")[:most])
+
+
+def label_terms(ax: Axes, data: Observations, shown: Array, *, title: str) -> Axes:
+    """Finish a plot that has one line for each term and standardized coefficients across."""
+    ax.set_yticks(range(len(shown)), [plot_label(data.names[j]) for j in shown], fontsize="small")
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.axvline(0, color="black", linewidth=0.8)
+    if len(shown) < len(data.names):
+        title += f": the largest {len(shown)} of {len(data.names):,}"
+    return finish(ax, title=title, x=f"Standardized effect on {data.outcome}", y="Term")
+
+
+def strength_axis(ax: Axes, strengths: Array) -> None:
+    """Make the horizontal axis logarithmic, with room for a strength of zero."""
+    if strengths.min() > 0:
+        ax.set_xscale("log")
+    elif strengths.max() > 0:
+        ax.set_xscale("symlog", linthresh=strengths[strengths > 0].min())

@@ -1,0 +1,256 @@
+"""The declaration of a penalized, constrained regression."""
+
+from __future__ import annotations
+
+import dataclasses
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from convexinf.data.inputs import as_array
+from convexinf.errors import InputError, received
+from convexinf.models.estimation import Estimate, estimate, learn, strength_grid, trace
+from convexinf.models.fit import Fit, labelled_fit
+from convexinf.models.folds import check_cv
+from convexinf.models.observations import observe
+from convexinf.models.path import ModelPath, labelled_path
+from convexinf.options import Array, Missing, check_flag, check_int, check_number
+from convexinf.programs import ElasticNet, Loss, Penalty, Program
+from convexinf.programs.constraints import Constraints, bind_constraints, declare_constraints
+from convexinf.programs.program import check_loss, check_penalty
+from convexinf.solvers import Solver, get_solver
+from convexinf.solvers.protocol import SolverSpec
+from convexinf.solvers.registry import resolve_solver
+from convexinf.text import printable
+
+_MAX_STRENGTHS = 10_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Model:
+    """Minimize ``mean(loss(y - intercept - X b)) + strength * penalty(w * b)`` under constraints.
+
+    A model holds no data and never changes. `fit` and `path` return the results.
+
+    Parameters
+    ----------
+    loss : Loss, optional
+        `Squared()` by default.
+    penalty : Penalty, optional
+        Its strength is a number, "bic" or "cv".
+    constraints : str, callable or a list of them, optional
+        Linear relations over column names, such as ``"value + momentum <= 1"``, or functions of
+        `b` that return CVXPY constraints. Both are in the units of the data.
+    intercept : bool
+        The intercept is never penalized.
+    threshold : float, optional
+        Drop each term with ``|b_j| sd(x_j) < threshold * sd(y)`` and solve for the rest. Without
+        an intercept, root mean squares replace the standard deviations. Terms with penalty weight
+        zero stay, as do those that the constraints need.
+    refit : bool
+        Finish with an unpenalized fit on the selected terms, under the same constraints.
+    cv : int, splitter or list of (train, test)
+        The folds for ``strength="cv"``. A number gives that many time-ordered folds, each tested
+        on the rows that follow its training rows.
+    strengths : int or sequence of float
+        The strengths that "bic", "cv" and `path` try, or how many automatic ones.
+
+    Examples
+    --------
+    >>> model = Model(loss=Quantile(0.05), penalty=Lasso("bic"), constraints="size >= 0")
+    >>> model.fit(X, y).coef  # doctest: +SKIP
+    """
+
+    loss: Loss | None = None
+    penalty: Penalty | None = None
+    constraints: Constraints = None
+    intercept: bool = True
+    threshold: float | None = None
+    refit: bool = False
+    cv: Any = 5
+    strengths: Any = 50
+
+    def __post_init__(self) -> None:
+        checked = {
+            "loss": check_loss(self.loss),
+            "constraints": declare_constraints(self.constraints),
+            "intercept": check_flag("intercept", self.intercept),
+            "refit": check_flag("refit", self.refit),
+            "cv": check_cv(self.cv),
+            "strengths": _check_strengths(self.strengths),
+        }
+        if self.threshold is not None:
+            checked["threshold"] = check_number("threshold", self.threshold, 0)
+        if self.penalty is not None:
+            penalty = check_penalty(self.penalty)
+            if isinstance(penalty, ElasticNet) and (penalty.l1_ratio, penalty.strength) == (
+                0,
+                "bic",
+            ):
+                raise InputError(
+                    "strength must be 'cv' or a number for ridge (l1_ratio=0), which selects no "
+                    "terms for BIC to count; received 'bic'."
+                )
+        self.__dict__.update(checked)
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        sample_weight: Any = None,
+        solver: SolverSpec = None,
+        solver_options: Mapping[str, Any] | None = None,
+        missing: Missing = "raise",
+    ) -> Fit:
+        """Fit the model, choosing the strength first if it is "bic" or "cv".
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+        y : series of length n
+            Joined to X by label where both have labels. Dated rows are put in date order.
+        sample_weight : series of length n, optional
+            Non-negative. Only their ratios matter.
+        solver : str or Solver, optional
+            By default the fastest that can solve the program, then the next if it fails.
+        solver_options : mapping, optional
+            Passed to the solver, which must then be given by name.
+        missing : {"raise", "drop"}
+
+        Returns
+        -------
+        Fit
+
+        Raises
+        ------
+        SolverError
+            If the program is infeasible or unbounded, or the solver finds no optimum.
+        """
+        chosen = choose_solver(solver, solver_options)
+        data = observe(X, y, sample_weight, missing)
+        found = self._fit_arrays(
+            data.X, data.y, names=data.names, sample_weight=data.sample_weight, solver=chosen
+        )
+        return labelled_fit(self, data, found, chosen)
+
+    def path(
+        self,
+        X: Any,
+        y: Any,
+        strengths: Any = None,
+        *,
+        sample_weight: Any = None,
+        solver: SolverSpec = None,
+        solver_options: Mapping[str, Any] | None = None,
+        missing: Missing = "raise",
+    ) -> ModelPath:
+        """Fit the model at many strengths, in place of the penalty's own.
+
+        Parameters
+        ----------
+        X, y, sample_weight, solver, solver_options, missing
+            As for `fit`.
+        strengths : int or sequence of float, optional
+            The strengths, or how many automatic ones. By default the model's.
+
+        Returns
+        -------
+        ModelPath
+            One row for each strength, in the order given.
+        """
+        if self.penalty is None:
+            raise InputError("A path needs a model with a penalty; received penalty=None.")
+        wanted = self.strengths if strengths is None else _check_strengths(strengths)
+        chosen = choose_solver(solver, solver_options)
+        data = observe(X, y, sample_weight, missing)
+        base = self._program(data.X, data.y, data.names, data.sample_weight)
+        program, learned = learn(self, base, chosen)
+        grid = strength_grid(self, program, wanted)
+        order = (-grid).argsort(kind="stable")  # each solution is a warm start for the next
+        path = trace(self, program, grid[order], chosen)
+        return labelled_path(self, data, grid, learned, [path[k] for k in order.argsort()])
+
+    def _fit_arrays(
+        self,
+        X: Array,
+        y: Array,
+        *,
+        names: Sequence[str] | None = None,
+        sample_weight: Array | None = None,
+        solver: SolverSpec = None,
+    ) -> Estimate:
+        """Fit plain arrays, for resamples and rolling windows: no pandas, copies or warnings.
+
+        X has shape (n, p), where p may be 0. `names` is needed if the constraints or the penalty
+        name columns. The answer has `coef`, `intercept`, `strength`, `program` and `predict(X)`.
+        Call it on `_repeatable(...)` to parse the constraints once and to skip the tuning.
+        """
+        return estimate(self, self._program(X, y, names, sample_weight), resolve_solver(solver))
+
+    def _repeatable(self, names: Sequence[str], strength: float | None = None) -> Model:
+        """Return this model with its constraints parsed and any strength given held fixed."""
+        penalty = self.penalty
+        if penalty is not None and strength is not None:
+            penalty = penalty._replace(strength=strength)
+        constraints = bind_constraints(self.constraints, names)
+        return dataclasses.replace(self, penalty=penalty, constraints=constraints)
+
+    def _program(
+        self, X: Array, y: Array, names: Sequence[str] | None, sample_weight: Array | None
+    ) -> Program:
+        """Return the program of the loss and the constraints, without the penalty."""
+        return Program(
+            X,
+            y,
+            loss=self.loss,
+            constraints=self.constraints,
+            intercept=self.intercept,
+            sample_weight=sample_weight,
+            names=names,
+        )
+
+    def __repr__(self) -> str:
+        parts = [f"loss={self.loss!r}"]
+        if self.penalty is not None:
+            parts.append(f"penalty={self.penalty!r}")
+        if labels := [getattr(c, "label", c) for c in declare_constraints(self.constraints)]:
+            parts.append(f"constraints={labels}")
+        for name in ("intercept", "threshold", "refit", "cv", "strengths"):
+            if (value := getattr(self, name)) != getattr(Model, name):
+                parts.append(f"{name}={'...' if isinstance(value, tuple) else repr(value)}")
+        return printable(f"Model({', '.join(parts)})")
+
+
+def check_model(model: object) -> Model:
+    """Require a `Model`."""
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model; received {received(model)}.")
+    return model
+
+
+def choose_solver(solver: SolverSpec, options: Mapping[str, Any] | None) -> Solver | None:
+    """Check `solver=` and `solver_options=`, and return the solver that they describe."""
+    if options is None or (isinstance(options, Mapping) and not options):
+        return resolve_solver(solver)
+    if not (isinstance(options, Mapping) and all(isinstance(key, str) for key in options)):
+        raise InputError(f"solver_options must map names to values; received {received(options)}.")
+    if not isinstance(solver, str):
+        raise InputError(
+            "solver must be a name when solver_options is given, since each solver has its own "
+            f"options; received {received(solver)}."
+        )
+    return get_solver(solver, **options)
+
+
+def _check_strengths(strengths: Any) -> int | tuple[float, ...]:
+    if isinstance(strengths, numbers.Number):
+        return check_int("strengths, if not a list,", strengths, 2, _MAX_STRENGTHS)
+    values = as_array("strengths", strengths)
+    if not 0 < len(values) <= _MAX_STRENGTHS or values.min() < 0:
+        raise InputError(
+            f"strengths must be from 1 to {_MAX_STRENGTHS:,} non-negative numbers; "
+            f"received {received(strengths)}."
+        )
+    return tuple(values.tolist())

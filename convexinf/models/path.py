@@ -1,0 +1,138 @@
+"""A model's coefficients along a sequence of strengths."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.models.fit import largest, strength_axis
+from convexinf.models.observations import Observations, term_index
+from convexinf.models.steps import Solved, effect_scales, last_step
+from convexinf.options import Array
+from convexinf.plotting import finish, line_style, one_panel
+from convexinf.results import Description, Result, frozen
+from convexinf.storage import to_json
+from convexinf.text import count, display, plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from convexinf.models.model import Model
+
+_MOST_NAMED = 8
+
+
+@frozen
+class ModelPath(Result):
+    """A `Model` fitted at many strengths.
+
+    Attributes
+    ----------
+    coef : DataFrame
+        One row for each strength and one column for each term.
+    intercept : Series
+    solver : str
+    fallbacks : tuple of str
+    rows : Rows
+    programs : dict
+        The steps at the last strength. ``programs["fit"].with_strength(s)`` gives another.
+    """
+
+    coef: pd.DataFrame
+    intercept: pd.Series
+    solver: str
+    fallbacks: tuple[str, ...]
+    rows: Rows
+    _model: Model
+    _outcome: str
+    _ends: list[Solved]
+
+    @property
+    def strengths(self) -> Array:
+        """The strengths, which also index `coef`."""
+        return self.coef.index.to_numpy()
+
+    @functools.cached_property
+    def objective(self) -> pd.Series:
+        """The objective at each strength."""
+        values = [program.objective(found.coef, found.intercept) for program, found in self._ends]
+        return pd.Series(values, index=self.coef.index, name="objective")
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as valid JSON values, with a format version. NaN becomes None."""
+        extra = {"model": repr(self._model), "objective": to_json(self.objective)}
+        return super().to_dict() | extra
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each standardized coefficient against the strength, naming the largest."""
+        ax = one_panel(ax)
+        effects = self.coef.sort_index() * effect_scales(self._ends[0].program)
+        sizes = effects.abs().mean().to_numpy()
+        named = [j for j in largest(sizes, _MOST_NAMED) if sizes[j] > 0]
+        others = effects.drop(columns=effects.columns[named]).loc[:, lambda part: part.any()]
+        if others.shape[1]:
+            lines = ax.plot(others.index, others.to_numpy(), color="#b0b0b0", linewidth=0.6)
+            lines[0].set_label(count(others.shape[1], "other"))
+        marker = "o" if len(effects) < 3 else None
+        for position, j in enumerate(named):
+            name = plot_label(effects.columns[j])
+            ax.plot(effects.iloc[:, j], label=name, marker=marker, **line_style(position))
+        ax.axhline(0, color="black", linewidth=0.8)
+        strength_axis(ax, self.strengths)
+        if named:
+            ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        effect = f"Standardized effect on {self._outcome}"
+        return finish(ax, title="Coefficient path", x="Strength", y=effect, legend=False)
+
+    def _describe(self) -> Description:
+        chosen = (self.coef != 0).sort_index(ascending=False, kind="stable")
+        terms, entered = chosen.sum(axis=1), chosen.loc[:, chosen.any()]
+        tables = {}
+        if entered.shape[1]:
+            first = entered.idxmax().sort_values(ascending=False, kind="stable")
+            tables["Order of entry"] = first.to_frame("largest strength that selects it")
+        return Description(
+            title=f"Coefficient path for {self._outcome}",
+            facts=[
+                ("Model", repr(self._model)),
+                ("Strengths", len(terms)),
+                ("Rows", str(self.rows)),
+                ("Solver", self.solver),
+            ],
+            tables=tables,
+            conclusion=(
+                f"The fit uses {terms.iloc[0]} of {count(chosen.shape[1], 'column')} at strength "
+                f"{display(terms.index[0])} and {terms.iloc[-1]} at {display(terms.index[-1])}."
+            ),
+        )
+
+
+def labelled_path(
+    model: Model,
+    data: Observations,
+    strengths: Array,
+    learned: dict[str, Solved],
+    path: list[dict[str, Solved]],
+) -> ModelPath:
+    """Put the user's labels on the steps solved at each strength."""
+    ends, index = [last_step(done) for done in path], pd.Index(strengths, name="strength")
+    coef = np.array([end.solution.coef for end in ends])
+    solutions = [step.solution for done in (learned, *path) for step in done.values()]
+    return ModelPath(
+        coef=pd.DataFrame(coef, index=index, columns=term_index(data.names), copy=False),
+        intercept=pd.Series(
+            np.array([e.solution.intercept for e in ends]), index, name="intercept"
+        ),
+        solver=path[0]["fit"].solution.solver,
+        fallbacks=tuple(dict.fromkeys(item for found in solutions for item in found.fallbacks)),
+        rows=data.rows,
+        notes=() if coef.any() else ("The model is empty at every strength.",),
+        programs={name: step.program for name, step in (learned | path[-1]).items()},
+        _model=model,
+        _outcome=data.outcome,
+        _ends=ends,
+    )

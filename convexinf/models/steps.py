@@ -1,0 +1,162 @@
+"""The programs that follow from a penalized solution: reweighting, thresholding and refitting."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from convexinf.errors import SolverError
+from convexinf.options import Array
+from convexinf.programs import AdaptiveLasso, Lasso, Penalty, Program
+from convexinf.programs.penalties import column_values
+from convexinf.programs.program import column_moments
+from convexinf.solvers import Solution, Solver, solve
+
+
+class Solved(NamedTuple):
+    """A program and its solution."""
+
+    program: Program
+    solution: Solution
+
+
+def last_step(done: dict[str, Solved]) -> Solved:
+    """Return the step whose solution is the answer."""
+    return next(reversed(done.values()))
+
+
+def solve_step(program: Program, solver: Solver | None) -> Solved:
+    """Solve a supporting step with the user's solver, unless it is of a kind that solver lacks."""
+    usable = solver is not None and solver.supports(program)
+    return Solved(program, solve(program, solver=solver if usable else None))
+
+
+def unpenalized(program: Program, kept: Array, step: str) -> Program:
+    """Return the program without its penalty, and with the other columns held at zero."""
+    weights = np.where(kept, 0.0, np.inf)
+    return program._replace(penalty=None, strength=0.0, weights=weights, step=step)
+
+
+def with_lasso(program: Program, weights: Array, strength: float) -> Program:
+    """Return the program under a lasso with exactly these weights."""
+    penalty = Lasso(strength, weights=weights, standardize=False)
+    return program._replace(penalty=penalty, strength=strength, weights=weights)
+
+
+def penalized_columns(program: Program) -> Array:
+    """Mark the columns that are neither free of the penalty nor dropped."""
+    return (program.weights > 0) & np.isfinite(program.weights)
+
+
+def column_weights(penalty: Penalty, program: Program) -> Array:
+    """Return the user's weights, times the standard deviations if the penalty standardizes."""
+    weights = column_values("weights", penalty.weights, program.names, default=1.0)
+    if penalty.standardize:
+        weights *= np.where(np.isfinite(weights), program.moments[1], 1.0)
+    return weights
+
+
+def adaptive_weights(penalty: AdaptiveLasso, program: Program, pilot: Array) -> Array:
+    """Return w_j s_j / |s_j pilot_j|^exponent. A zero pilot drops a column unless w_j is zero."""
+    weights = column_weights(penalty, program)
+    sizes = np.abs(pilot) * (program.moments[1] if penalty.standardize else 1.0)
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.divide(weights, sizes**penalty.exponent, out=weights, where=weights > 0)
+
+
+def reweighted(solved: Solved, penalty: AdaptiveLasso, solver: Solver | None) -> Solved:
+    """Solve again at the same strength, each time with the last solution as the pilot."""
+    for _ in range(penalty.reweight):
+        program, coef = solved.program, solved.solution.coef
+        if not coef[penalized_columns(program)].any():
+            break
+        weights = adaptive_weights(penalty, program, coef)
+        solved = solve_step(with_lasso(program, weights, program.strength), solver)
+    return solved
+
+
+def effect_scales(program: Program) -> Array:
+    """Return what turns each coefficient into its term's spread as a share of the spread of y."""
+    mean, deviation = program.moments
+    y_mean, y_deviation = column_moments(program.y[:, None], program.sample_weight)
+    if not program.intercept:
+        deviation, y_deviation = np.hypot(mean, deviation), np.hypot(y_mean, y_deviation)
+    return deviation / (y_deviation[0] or 1.0)
+
+
+def thresholded(solved: Solved, threshold: float, solver: Solver | None) -> Solved:
+    """Drop the terms below the threshold and solve for the rest, until none is left below it.
+
+    Solving again keeps the constraints. A term stays if they cannot be met without it.
+    """
+    scales = effect_scales(solved.program)
+    removable = (solved.program.weights > 0) | (solved.program.penalty is None)
+    while True:
+        sizes = np.abs(solved.solution.coef) * scales
+        small = removable & (sizes < threshold)
+        pending = np.flatnonzero(small & (sizes > 0))
+        if not pending.size:
+            return solved
+        smaller = _without(solved.program, small, solver)
+        if smaller is None:
+            least = pending[sizes[pending].argmin()]
+            smaller = _without(solved.program, np.arange(len(sizes)) == least, solver)
+            removable[least] = False
+        solved = smaller or solved
+
+
+def _without(program: Program, dropped: Array, solver: Solver | None) -> Solved | None:
+    weights = np.where(dropped, np.inf, program.weights)
+    try:
+        return solve_step(program._replace(weights=weights, step="threshold"), solver)
+    except SolverError as error:
+        if error.status != "infeasible":
+            raise
+        return None
+
+
+class Refits:
+    """Unpenalized fits on the selected terms, each solved once however often a path visits it."""
+
+    def __init__(self, solver: Solver | None) -> None:
+        self._solver = solver
+        self._known: dict[bytes, Solved] = {}
+
+    def __call__(self, solved: Solved) -> Solved:
+        """Refit the terms that this solution selects, and those that were never penalized."""
+        if solved.program.penalty is None:
+            return solved
+        kept = (solved.solution.coef != 0) | (solved.program.weights == 0)
+        if (key := kept.tobytes()) not in self._known:
+            self._known[key] = solve_step(unpenalized(solved.program, kept, "refit"), self._solver)
+        return self._known[key]
+
+
+def collinear(program: Program, columns: Array) -> bool:
+    """Tell whether these columns, with the intercept, fail to determine their coefficients."""
+    number = int(columns.sum())
+    if number == 0 or number + program.intercept > len(program.y):
+        return number > 0
+    X = program.X if columns.all() else program.X[:, columns]
+    if program.intercept:
+        X = X - program.moments[0][columns]
+    if program.sample_weight is not None:
+        X = X * np.sqrt(program.sample_weight)[:, None]
+    gram = X.T @ X
+    lengths = np.sqrt(gram.diagonal())
+    return not lengths.all() or bool(
+        np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] < 1e-12
+    )
+
+
+def varying_columns(program: Program) -> Array:
+    """Mark the columns that can change the fitted values in a way that the intercept cannot."""
+    mean, deviation = program.moments
+    return (deviation > 0) | ((mean != 0) & (not program.intercept))
+
+
+def effective_rows(program: Program) -> int:
+    """Count the rows that have any weight."""
+    weights = program.sample_weight
+    return len(program.y) if weights is None else int(np.count_nonzero(weights))
