@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from convexinf.errors import warn
 from convexinf.models import steps
 from convexinf.models.estimation import Estimate
 from convexinf.models.grid import is_wide
@@ -18,6 +17,13 @@ from convexinf.text import listing
 
 if TYPE_CHECKING:
     from convexinf.models.model import Model
+
+
+class Note(NamedTuple):
+    """A caveat. A serious one is also raised as a warning."""
+
+    text: str
+    serious: bool = False
 
 
 def excesses(program: Program, coef: Array, intercept: float) -> list[Array]:
@@ -34,58 +40,50 @@ def binding_constraints(program: Program, coef: Array, intercept: float) -> list
     return [item.label for item, excess in parts if (excess > -TOLERANCE).any()]
 
 
-def fit_notes(model: Model, found: Estimate) -> tuple[str, ...]:
-    """Return the caveats of a fit, and warn of the serious ones."""
+def fit_notes(model: Model, found: Estimate) -> list[Note]:
+    """Return the caveats of a fit."""
     program, notes = found.program, []
     names, varying = np.array(program.names, dtype=object), steps.varying_columns(program)
     if not varying.all():
-        notes.append(f"Constant columns add nothing to this fit: {listing(names[~varying])}.")
+        notes.append(Note(f"Constant columns add nothing to this fit: {listing(names[~varying])}."))
     free = np.isfinite(program.weights) & ((program.weights == 0) | (program.strength == 0))
     if steps.collinear(program, free & varying):
-        notes.append(
-            warn(
-                "The unpenalized columns are collinear, so other coefficients may fit equally well "
-                "and another solver may return them."
-            )
-        )
-    if model.penalty is not None or model.threshold:
-        optional = found.steps["fit"].program.weights > 0 if model.penalty else varying
-        if optional.any() and not found.coef[optional].any():
-            which = "no term" if not found.coef.any() else "no penalized term"
-            notes.append(warn(f"The model is empty: {which} was selected."))
+        text = "The unpenalized columns are collinear, so other coefficients may fit equally well."
+        notes.append(Note(text, serious=not program.constraints))  # constraints may identify them
+    optional = steps.removable_columns(found.steps["fit"].program)
+    if (model.penalty or model.threshold) and optional.any() and not found.coef[optional].any():
+        which = "no penalized term" if found.coef.any() else "no term"
+        notes.append(Note(f"The model is empty: {which} was selected.", serious=True))
     if model.threshold:
         sizes = np.abs(found.steps.get("threshold", found.steps["fit"]).solution.coef)
-        removable = (found.steps["fit"].program.weights > 0) | (model.penalty is None)
         sizes *= steps.effect_scales(program)
-        if (needed := removable & (sizes > 0) & (sizes < model.threshold)).any():
-            notes.append(
-                f"The constraints need terms below the threshold: {listing(names[needed])}."
-            )
-    return (*notes, *_tuning_notes(model, found))
+        if (needed := optional & (sizes > 0) & (sizes < model.threshold)).any():
+            text = f"The constraints need terms below the threshold: {listing(names[needed])}."
+            notes.append(Note(text))
+    edge = _edge_of_grid(model, found)
+    return notes if edge is None else [*notes, edge]
 
 
-def _tuning_notes(model: Model, found: Estimate) -> list[str]:
+def _edge_of_grid(model: Model, found: Estimate) -> Note | None:
     tuning = found.tuning
     if tuning is None or len(tuning.strengths) < 2:
-        return []
+        return None
     program, automatic = found.steps["fit"].program, isinstance(model.strengths, int)
+    advice = "one may be better. Pass strengths= to try some."
     if tuning.best == len(tuning.strengths) - 1:
         if tuning.errors is None and np.ptp(tuning.terms) == 0 and tuning.terms[0]:
-            return [warn("Every strength selects as many terms, so BIC cannot choose. Use 'cv'.")]
+            text = "Every strength selects as many terms, so BIC cannot choose. Use 'cv'."
+            return Note(text, serious=True)
         edge = "The chosen strength is the smallest in the grid"
         if found.strength == 0 or (automatic and not is_wide(program)):
-            return [f"{edge}: the data favour little or no penalty."]
-        return [warn(f"{edge}, and a smaller one may be better. Pass strengths= to try some.")]
+            return Note(f"{edge}: the data favour little or no penalty.")
+        return Note(f"{edge}, and a smaller {advice}", serious=True)
     if tuning.best == 0 and found.coef[program.weights > 0].any():
         edge = "The chosen strength is the largest in the grid"
         if automatic:
-            return [f"{edge}, and a larger one would hardly change the fit."]
-        return [warn(f"{edge}, and a larger one may be better. Pass strengths= to try some.")]
+            return Note(f"{edge}, and a larger one would hardly change the fit.")
+        return Note(f"{edge}, and a larger {advice}", serious=True)
     if np.isinf(tuning.scores[tuning.best + 1]):
-        return [
-            warn(
-                "BIC considers only models with at most half as many terms as rows, and chose the "
-                "largest of them. 'cv' has no such limit."
-            )
-        ]
-    return []
+        text = "BIC chose the largest model it considers, with terms for half of the rows."
+        return Note(f"{text} 'cv' has no such limit.", serious=True)
+    return None

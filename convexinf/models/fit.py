@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.errors import warn
 from convexinf.models.diagnostics import binding_constraints, fit_notes
 from convexinf.models.estimation import Estimate
 from convexinf.models.observations import Observations, new_rows, term_index
@@ -242,7 +243,7 @@ def labelled_fit(model: Model, data: Observations, found: Estimate, solver: Solv
         fallbacks=tuple(dict.fromkeys(fallbacks)),
         tuning=curve,
         rows=data.rows,
-        notes=fit_notes(model, found),
+        notes=tuple(warn(text) if serious else text for text, serious in fit_notes(model, found)),
         programs={name: step.program for name, step in found.steps.items()},
         _model=model,
         _data=data,

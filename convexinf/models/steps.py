@@ -49,6 +49,11 @@ def penalized_columns(program: Program) -> Array:
     return (program.weights > 0) & np.isfinite(program.weights)
 
 
+def removable_columns(program: Program) -> Array:
+    """Mark the columns open to selection: all but those that a penalty's weights exempt."""
+    return (program.weights > 0) | (program.penalty is None)
+
+
 def column_weights(penalty: Penalty, program: Program) -> Array:
     """Return the user's weights, times the standard deviations if the penalty standardizes."""
     weights = column_values("weights", penalty.weights, program.names, default=1.0)
@@ -91,7 +96,7 @@ def thresholded(solved: Solved, threshold: float, solver: Solver | None) -> Solv
     Solving again keeps the constraints. A term stays if they cannot be met without it.
     """
     scales = effect_scales(solved.program)
-    removable = (solved.program.weights > 0) | (solved.program.penalty is None)
+    removable = removable_columns(solved.program)
     while True:
         sizes = np.abs(solved.solution.coef) * scales
         small = removable & (sizes < threshold)

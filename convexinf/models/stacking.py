@@ -1,0 +1,149 @@
+"""Several quantile programs written as one, with constraints that keep their fits in order."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from convexinf.options import Array, check_size
+from convexinf.programs import Lasso, Loss, Penalty, Program
+from convexinf.programs.constraints import (
+    Coefficients,
+    Constraint,
+    FunctionConstraint,
+    LinearConstraint,
+)
+
+if TYPE_CHECKING:
+    import cvxpy as cp
+
+NONCROSSING = "noncrossing"
+
+
+class Stack:
+    """The sum of programs on the same rows, one for each quantile level.
+
+    The stacked program's coefficients are, for each level in turn, the slopes and then the fit at
+    the mean of X minus the mean of y. Centring here does what scaling does for one intercept.
+    """
+
+    def __init__(self, parts: Sequence[Program], taus: Sequence[float], noncrossing: bool) -> None:
+        first, levels = parts[0], len(parts)
+        n, self._p = first.X.shape
+        self._width = self._p + first.intercept
+        check_size("X with this many taus", levels**2 * n * self._width)
+        self._x_mean = first.moments[0] * first.intercept
+        self._y_mean = float(np.average(first.y, weights=first.sample_weight)) * first.intercept
+        self._block = np.column_stack([first.X - self._x_mean, np.ones((n, int(first.intercept)))])
+        self._block[:, : self._p][:, (first.moments[1] == 0) & first.intercept] = 0.0
+        self._levels, self._names = levels, first.names
+        constraints = [
+            self._at_level(item, k, f"{item.label} at {tau:g}")
+            for k, tau in enumerate(taus)
+            for item in first.constraints
+        ]
+        if noncrossing and levels > 1:
+            rows = np.kron(-np.diff(np.eye(levels), axis=0), np.unique(self._block, axis=0))
+            rows = np.column_stack([rows, np.zeros((len(rows), 2))])
+            constraints.append(LinearConstraint(NONCROSSING, rows, np.zeros(len(rows), dtype=bool)))
+        terms = (*first.names, "level")[: self._width]
+        self.program = Program(
+            np.kron(np.eye(levels), self._block),
+            np.tile(first.y - self._y_mean, levels),
+            loss=StackedQuantiles(tuple(taus)),
+            penalty=self._penalty(parts),
+            constraints=constraints,
+            intercept=False,
+            sample_weight=None
+            if first.sample_weight is None
+            else np.tile(first.sample_weight, levels),
+            names=[f"{name} at {tau:g}" for tau in taus for name in terms],
+            step="joint",
+        )
+
+    def pack(self, coef: Array, intercept: Array) -> Array:
+        """Turn slopes of shape (levels, p) and intercepts into the stacked coefficients."""
+        level = intercept + coef @ self._x_mean - self._y_mean
+        return np.column_stack([coef, level])[:, : self._width].ravel()
+
+    def unpack(self, stacked: Array) -> tuple[Array, Array]:
+        """Invert `pack`."""
+        table = stacked.reshape(self._levels, self._width)
+        coef, level = table[:, : self._p], table[:, self._p :].sum(axis=1)
+        return coef, level + self._y_mean - coef @ self._x_mean
+
+    def _penalty(self, parts: Sequence[Program]) -> Penalty | None:
+        if parts[0].penalty is None:
+            return None
+        weights = np.zeros((self._levels, self._width))
+        weights[:, : self._p] = [part.weights for part in parts]
+        strengths = np.array([part.strength for part in parts])
+        if type(parts[0].penalty) is Lasso:
+            np.multiply(weights, strengths[:, None], out=weights, where=np.isfinite(weights))
+            return Lasso(1.0, weights=weights.ravel(), standardize=False)
+        return SummedPenalty(parts[0].penalty, strengths, weights, self._p)
+
+    def _at_level(self, constraint: Constraint, k: int, label: str) -> Constraint:
+        if isinstance(constraint, FunctionConstraint):
+            return FunctionConstraint(label, functools.partial(self._call, constraint.function, k))
+        slopes, level, constant = np.split(constraint.rows, [-2, -1], axis=1)
+        own = np.hstack([slopes - level * self._x_mean, level])[:, : self._width]
+        rows = [np.kron(np.eye(self._levels)[k], own), 0 * level, constant + level * self._y_mean]
+        return LinearConstraint(label, np.hstack(rows), constraint.equal)
+
+    def _call(self, function: Callable[[Coefficients], Any], k: int, b: Coefficients) -> Any:
+        """Call the user's constraint function on one level's coefficients."""
+        own = b.all[k * self._width : (k + 1) * self._width]
+        slopes, intercept = own[: self._p], b.intercept
+        if self._width > self._p:
+            intercept = own[self._p] + self._y_mean - self._x_mean @ slopes
+        fitted = self._block @ own + self._y_mean
+        return function(Coefficients(slopes, intercept, fitted, self._names))
+
+
+@dataclass(frozen=True)
+class StackedQuantiles(Loss):
+    """The check loss at each level over its own block of rows, so that the mean sums the levels."""
+
+    taus: tuple[float, ...]
+    degree: ClassVar[float | None] = 1
+
+    def expression(self, residual: cp.Expression) -> cp.Expression:
+        """Return the check loss times the number of levels."""
+        import cvxpy as cp
+
+        return len(self.taus) * (cp.pos(residual) + cp.multiply(self._slopes(residual), residual))
+
+    def value(self, residual: Array) -> Array:
+        """Return the check loss times the number of levels."""
+        return len(self.taus) * (np.maximum(residual, 0) + self._slopes(residual) * residual)
+
+    def _slopes(self, residual: Any) -> Array:
+        return np.repeat(self.taus, residual.size // len(self.taus)) - 1
+
+
+class SummedPenalty(Penalty):
+    """One penalty applied to each level's slopes, at that level's strength."""
+
+    def __init__(self, each: Penalty, strengths: Array, weights: Array, p: int) -> None:
+        super().__init__(1.0, weights=weights.ravel(), standardize=False)
+        self._each, self._strengths = each, strengths.tolist()
+        self._slopes = [
+            slice(start, start + p) for start in range(0, weights.size, weights.shape[1])
+        ]
+
+    def expression(self, b: cp.Expression) -> cp.Expression:
+        """Return the sum over levels."""
+        return self._total(self._each.expression, b)
+
+    def value(self, b: Array) -> float:
+        """Return the sum over levels."""
+        return float(self._total(self._each.value, b))
+
+    def _total(self, each: Callable[[Any], Any], b: Any) -> Any:
+        pairs = zip(self._strengths, self._slopes, strict=True)
+        return sum(strength * each(b[slopes]) for strength, slopes in pairs)
