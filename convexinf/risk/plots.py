@@ -1,0 +1,71 @@
+"""Plots of quantile paths and of news impact."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from convexinf.options import Array
+from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
+from convexinf.risk.specification import History, transformed
+from convexinf.text import count, percent, plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MARKERS = "vos^DPX<>"
+
+
+def plot_quantiles(ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title: str) -> Axes:
+    """Draw y with each quantile path, and mark the rows where y fell below it."""
+    ax = one_panel(ax)
+    when, values = np.asarray(time_axis(ax, y.index)), y.to_numpy()
+    ax.plot(when, values, color="#b0b0b0", linewidth=0.6, label=plot_label(y.name))
+    alone = quantiles.shape[1] == 1
+    for position, (name, path) in enumerate(quantiles.items()):
+        hit, style = values < path.to_numpy() - 1e-9 * values.std(), line_style(position)
+        ax.plot(when, path.to_numpy(), linewidth=1.1, **style)
+        marks = {
+            "marker": _MARKERS[position % len(_MARKERS)],
+            "markersize": 4.5,
+            "markeredgecolor": ALERT if alone else style["color"],
+            "markerfacecolor": ALERT if alone else "none",
+        }
+        ax.plot(when[hit], values[hit], linestyle="none", **marks)
+        text = f"{plot_label(name)}: {count(int(hit.sum()), 'hit')}"
+        ax.plot([], [], label=text, **style, **marks)
+    finish(ax, title=title, x="Period", y=str(y.name), legend=False)
+    # Room above the data keeps the legend off them.
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.09 * (high - low) * (1 + quantiles.shape[1] // 3))
+    ax.legend(loc="upper center", ncols=3, fontsize="small", frameon=False)
+    return ax
+
+
+def plot_news_impact(
+    ax: Axes | None, history: History, slopes: Array, level: float, tau: float
+) -> Axes:
+    """Draw the direct effect of each lag. `slopes` has a row for each regressor."""
+    ax, x = one_panel(ax), history.x
+    curves: dict[str, Array] = {}
+    if history.form:
+        axis = str(history.y.name)
+        grid = np.union1d(np.linspace(history.y.min(), history.y.max(), 201), [0.0])
+        news = (transformed(pd.Series(grid), history.form) - x.mean()).to_numpy()
+        for lag in np.flatnonzero(slopes.any(axis=0)):
+            curves[f"{axis}[t-{lag + 1}]"] = news @ slopes[:, lag]
+    else:
+        axis, grid = "Regressor, in standard deviations from its mean", np.linspace(-3, 3, 2)
+        for column, lag in np.argwhere(slopes):
+            effect = slopes[column, lag] * x.iloc[:, column].std(ddof=0)
+            curves[f"{x.columns[column]}[t-{lag + 1}]"] = effect * grid
+    for position, (name, curve) in enumerate((curves or {"no regressor": 0 * grid}).items()):
+        ax.plot(grid, level + curve, label=plot_label(name), **line_style(position))
+    return finish(
+        ax,
+        title="News impact, with the other terms at their means",
+        x=axis,
+        y=f"{percent(tau)} quantile of {history.y.name} at t",
+    )
