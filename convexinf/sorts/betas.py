@@ -274,10 +274,7 @@ def fit_windows(
     timeline: Timeline, windows: Windows, *, errors: bool, n_jobs: int | None, progress: bool
 ) -> tuple[Estimates, tuple[str, ...]]:
     """Estimate the betas, and return them with any caveats."""
-    assets = timeline.assets.tolist()
-    found = estimate(
-        windows, timeline.returns, assets, errors=errors, n_jobs=n_jobs, progress=progress
-    )
+    found = estimate(windows, timeline, errors=errors, n_jobs=n_jobs, progress=progress)
     enough = np.count_nonzero(found.n_rows >= windows.min_periods)
     total = found.n_rows.size - np.count_nonzero(np.isnan(found.coef[1]))
     if not enough:

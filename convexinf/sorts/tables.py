@@ -107,7 +107,7 @@ def _date_column(table: pd.DataFrame) -> str | None:
     if str(table.index.name).casefold() in _DATE_NAMES or table.index.dtype.kind == "M":
         return None
     for column, dtype in zip(table.columns.tolist(), table.dtypes.tolist(), strict=True):
-        timed = dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype)
+        timed = dtype.kind == "M" or type(dtype) is pd.PeriodDtype
         if timed or (column.casefold() in _DATE_NAMES and _is_label(table[column])):
             return str(column)
     return None

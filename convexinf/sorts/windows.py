@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from convexinf.options import Array
 from convexinf.parallel import run_tasks
@@ -15,6 +16,7 @@ from convexinf.programs import Program
 from convexinf.programs.constraints import Constraint, LinearConstraint
 from convexinf.solvers import Solver, solve
 from convexinf.sorts.bounds import project, snap_to_bounds
+from convexinf.sorts.timeline import Timeline
 from convexinf.text import label
 
 Kernel: TypeAlias = Literal["uniform", "triangular", "epanechnikov"]
@@ -72,29 +74,33 @@ class Windows:
         )
 
 
+class _Block(NamedTuple):
+    """A few neighbouring windows, with only the calendar rows that they use."""
+
+    windows: Windows
+    returns: Array
+    periods: pd.Index
+
+
 def estimate(
-    windows: Windows,
-    returns: Array,
-    assets: list[object],
-    *,
-    errors: bool,
-    n_jobs: int | None,
-    progress: bool,
+    windows: Windows, timeline: Timeline, *, errors: bool, n_jobs: int | None, progress: bool
 ) -> Estimates:
     """Fit every window. Without `errors`, `std_error` has no terms."""
-    width = _CHUNK if _is_batched(windows) else 1
-    parts = [slice(start, start + width) for start in range(0, len(assets), width)]
-    found = run_tasks(
-        functools.partial(_fit_assets, windows, errors),
-        [(returns[:, part], assets[part]) for part in parts],
-        n_jobs=n_jobs,
-        progress=progress,
-        description="Estimating betas",
-    )
-    whole = _empty(windows, len(assets), errors)
+    numbers = np.maximum((windows.targets - windows.start) // _BLOCK, -1)
+    edges = [*np.flatnonzero(np.diff(numbers, prepend=-1)), len(numbers)]
+    parts = [slice(first, last) for first, last in itertools.pairwise(edges)]
+    blocks = []
+    for targets in (windows.targets[part] for part in parts):
+        rows = slice(max(targets[0] - windows.length, 0), targets[-1])
+        own = replace(windows, factors=windows.factors[rows], targets=targets - rows.start)
+        blocks.append(_Block(own, timeline.returns[rows], timeline.index[targets]))
+    fit = functools.partial(_fit_block, timeline.assets, errors)
+    found = run_tasks(fit, blocks, n_jobs=n_jobs, progress=progress, description="Estimating betas")
+    whole = _empty(windows, len(timeline.assets), errors)
+    whole.coef[:, : edges[0]] = whole.std_error[:, : edges[0]] = np.nan
     for part, estimates in zip(parts, found, strict=True):
         for target, values in zip(whole, estimates, strict=True):
-            target[..., part] = values
+            target[..., part, :] = values
     return whole
 
 
@@ -113,73 +119,74 @@ def _empty(windows: Windows, width: int, errors: bool) -> Estimates:
     )
 
 
-def _fit_assets(windows: Windows, errors: bool, task: tuple[Array, list[object]]) -> Estimates:
-    returns, assets = np.array(task[0], order="C"), task[1]
-    absent = np.isnan(returns)
-    present, filled = (~absent).astype(float), np.where(absent, 0.0, returns)
-    out = _empty(windows, len(assets), errors)
-    blocks = np.maximum((windows.targets - windows.start) // _BLOCK, -1)
-    edges = [*np.flatnonzero(np.diff(blocks, prepend=-1)), len(blocks)]
-    out.coef[:, : edges[0]] = out.std_error[:, : edges[0]] = np.nan
+def _fit_block(assets: pd.Index, errors: bool, block: _Block) -> Estimates:
+    out, bands = _empty(block.windows, len(assets), errors), _Bands(block.windows)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # in empty windows
-        for first, last in itertools.pairwise(edges):
-            view = Estimates(*(values[..., first:last, :] for values in out))
-            _fit_block(windows, windows.targets[first:last], present, filled, view)
-    if windows.constraints or windows.solver is not None:
-        _solve_remaining(windows, returns, assets, out)
+        for start in range(0, len(assets), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            bands.fit(block.returns[:, part], Estimates(*(values[..., part] for values in out)))
+    if block.windows.constraints or block.windows.solver is not None:
+        _solve_remaining(block, assets, out)
     return out
 
 
-def _fit_block(
-    windows: Windows, targets: Array, present: Array, filled: Array, out: Estimates
-) -> None:
-    """Fill `out` from banded products: running sums would let one outlier spoil later windows."""
-    rows = slice(max(targets[0] - windows.length, 0), targets[-1])
-    present, filled, factors = present[rows], filled[rows], windows.factors[rows]
-    complete = ~np.isnan(factors).any(axis=1)
-    band = windows.weights(targets[:, None] - np.arange(rows.start, rows.stop)) * complete
-    earliest = factors[complete][: targets[0] - rows.start]
-    centre = np.median(earliest, axis=0) if len(earliest) else np.zeros(factors.shape[1])
-    design = np.vstack([complete, np.where(complete, (factors - centre).T, 0.0)])
-    size, uniform = len(design), windows.kernel == "uniform"
+class _Bands:
+    """The kernel of each window as a row of a banded matrix, times products of the factors.
 
-    moments = _cross_products(band, design, present)
-    n_rows = moments[0, 0] if uniform else (band > 0).astype(float) @ present
-    total_weight = moments[0, 0].copy()
-    out.n_rows[:] = n_rows
-    usable = n_rows >= windows.min_periods
-    for i, values in enumerate(_banded(band, design, filled)):
-        moments[i, size] = values
-    moments[size, size] = band @ (filled * filled) if len(out.std_error) else np.zeros_like(n_rows)
-    usable &= _sweep(moments, size)
+    Multiplying these into the panel gives every window's moments. Running sums would be cheaper,
+    but one outlier would then spoil all later windows.
+    """
 
-    blank = np.where(usable, 0.0, np.nan)
-    for i in range(size):
-        np.add(moments[i, size], blank, out=out.coef[i])
-    if len(out.std_error):
-        squared = None if uniform else _cross_products(band**2, design, present)
-        for i, variance in enumerate(_slope_variances(moments, squared, total_weight, size)):
-            np.sqrt(variance + blank, out=out.std_error[i])
-    if windows.constraints and _is_batched(windows):
-        inverse = [[-_entry(moments, i, j)[usable] for j in range(size)] for i in range(size)]
-        coef, out.binding[usable] = project(
-            out.coef[:, usable].T, np.array(inverse).T, windows.constraints, centre
-        )
-        out.coef[:, usable] = coef.T
-    for i, shift in enumerate(centre, 1):
-        out.coef[0] -= shift * out.coef[i]
+    def __init__(self, windows: Windows) -> None:
+        self.windows, factors = windows, windows.factors
+        complete = ~np.isnan(factors).any(axis=1)
+        self.band = windows.weights(windows.targets[:, None] - np.arange(len(factors))) * complete
+        earliest = factors[complete][: windows.targets[0]]
+        self.centre = np.median(earliest, axis=0) if len(earliest) else np.zeros(factors.shape[1])
+        design = np.vstack([complete, np.where(complete, (factors - self.centre).T, 0.0)])
+        self.pairs = list(itertools.combinations_with_replacement(range(len(design)), 2))
+        self.linear = design[:, None, :] * self.band
+        self.products = np.array([design[i] * self.linear[j] for i, j in self.pairs])
+
+    def fit(self, returns: Array, out: Estimates) -> None:
+        """Fill `out` for these assets."""
+        windows, size, errors = self.windows, len(self.linear), len(out.std_error) > 0
+        filled = np.array(returns, order="C")
+        absent = np.isnan(filled)
+        present = (~absent).astype(float)
+        np.putmask(filled, absent, 0.0)
+
+        moments = dict(zip(self.pairs, _multiply(self.products, present), strict=True))
+        uniform, total_weight = windows.kernel == "uniform", moments[0, 0]
+        out.n_rows[:] = total_weight if uniform else np.sign(self.band) @ present
+        moments |= {(i, size): sums for i, sums in enumerate(_multiply(self.linear, filled))}
+        if errors:
+            moments[size, size] = self.band @ (filled * filled)
+        usable = _sweep(moments, size) & (out.n_rows >= windows.min_periods)
+
+        blank = np.where(usable, 0.0, np.nan)
+        for i in range(size):
+            np.add(moments[i, size], blank, out=out.coef[i])
+        if errors:
+            squared = None
+            if not uniform:
+                sums = _multiply(self.products * self.band, present)
+                squared = dict(zip(self.pairs, sums, strict=True))
+            for i, variance in enumerate(_slope_variances(moments, squared, total_weight, size)):
+                np.sqrt(variance + blank, out=out.std_error[i])
+        if windows.constraints and _is_batched(windows):
+            inverse = [[-_entry(moments, i, j)[usable] for j in range(size)] for i in range(size)]
+            coef, out.binding[usable] = project(
+                out.coef[:, usable].T, np.array(inverse).T, windows.constraints, self.centre
+            )
+            out.coef[:, usable] = coef.T
+        for i, shift in enumerate(self.centre, 1):
+            out.coef[0] -= shift * out.coef[i]
 
 
-def _banded(band: Array, series: Array, values: Array) -> Array:
-    """Return sum_s band[t, s] series[j, s] values[s, i], by j, t and i."""
-    scaled = (series[:, None, :] * band).reshape(-1, band.shape[1])
-    return np.asarray(scaled @ values).reshape(len(series), len(band), -1)
-
-
-def _cross_products(band: Array, design: Array, present: Array) -> Moments:
-    pairs = list(itertools.combinations_with_replacement(range(len(design)), 2))
-    products = np.array([design[i] * design[j] for i, j in pairs])
-    return dict(zip(pairs, _banded(band, products, present), strict=True))
+def _multiply(bands: Array, values: Array) -> Array:
+    """Return bands @ values for a stack of bands, as one product."""
+    return np.asarray(bands.reshape(-1, len(values)) @ values).reshape(*bands.shape[:2], -1)
 
 
 def _entry(moments: Moments, i: int, j: int) -> Array:
@@ -197,7 +204,8 @@ def _sweep(moments: Moments, size: int) -> Array:
         negated = -1 / moments[k, k]
         scaled = {i: _entry(moments, i, k) / moments[k, k] for i in others}
         for i, j in itertools.combinations_with_replacement(others, 2):
-            moments[i, j] -= scaled[i] * _entry(moments, j, k)
+            if (i, j) in moments:  # d is wanted only for standard errors
+                moments[i, j] -= scaled[i] * _entry(moments, j, k)
         moments.update({(min(i, k), max(i, k)): scaled[i] for i in others})
         moments[k, k] = negated
     return regular
@@ -221,14 +229,13 @@ def _slope_variances(
     ]
 
 
-def _solve_remaining(
-    windows: Windows, returns: Array, assets: list[object], out: Estimates
-) -> None:
+def _solve_remaining(block: _Block, assets: pd.Index, out: Estimates) -> None:
     """Solve as programs the windows that the batch could not, or all if it may not."""
+    windows, returns, periods = block
     batched, estimated = _is_batched(windows), ~np.isnan(out.coef[1])
     for row, column in np.argwhere(out.binding & ~estimated if batched else estimated):
-        target, step = windows.targets[row], f"beta of {label(assets[column])}, window {row + 1}"
-        program = windows.program(returns[:, column], target, step)
+        step = f"beta of {label(assets[column])} at {label(periods[row])}"
+        program = windows.program(returns[:, column], windows.targets[row], step)
         solution = solve(program, solver=windows.solver)
         if windows.constraints and not batched:
             free = out.coef[:, row, column]

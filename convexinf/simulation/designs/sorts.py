@@ -1,0 +1,201 @@
+"""Unbalanced panels with drifting betas, and the coverage and rejections of sorts on them."""
+
+from __future__ import annotations
+
+import dataclasses
+import warnings
+from typing import Literal
+
+import numpy as np
+
+from convexinf.errors import ConvexinfWarning
+from convexinf.options import (
+    Array,
+    Seed,
+    check_choice,
+    check_int,
+    check_number,
+    check_rng,
+    check_size,
+)
+from convexinf.simulation.sample import Sample
+from convexinf.sorts import BetaSorts
+from convexinf.sorts.hypotheses import neutral_butterflies
+
+_FACTOR_SD = 4.5
+_VARIANCES = ("fama-macbeth", "adjusted", "plug-in", "newey-west")
+
+
+def sorts_panel(
+    *,
+    rng: Seed = None,
+    case: Literal["A", "B", "C", "D", "E"] = "A",
+    shape: Literal["flat", "linear", "curved"] = "linear",
+    n: int = 240,
+    n_assets: int = 500,
+    persistence: float | None = None,
+) -> Sample:
+    """Simulate returns in percent, R = a(beta) + beta f + error, on an unbalanced panel.
+
+    The factor is normal with mean 0 and standard deviation 4.5. Beta is 0.7 + 0.5 eta + 0.1 sin s
+    + 0.15 sin(s + phi), with s = 2 pi t / 600, eta standard normal and phi uniform. Assets enter
+    uniformly between -0.4 n and 0.7 n, live from 0.5 n to 1.5 n periods, and lack 2% of returns.
+
+    Parameters
+    ----------
+    rng : int, SeedSequence or Generator, optional
+    case : {"A", "B", "C", "D", "E"}
+        A has standard normal errors. B adds an omitted factor like f, with loading 1 + 0.4 z +
+        0.2 (eta^2 - 1). C is A with a factor of autocorrelation 0.9. D has unit-variance t(5)
+        errors times 10 exp(0.4 z'). E is D with the omitted factor. z and z' are standard normal.
+    shape : {"flat", "linear", "curved"}
+        a(beta) is 0.5; that plus 0.5 beta; or that less 0.5 (beta - 0.8)^2.
+    n, n_assets : int
+        The numbers of periods and assets.
+    persistence : float, optional
+        The factor's autocorrelation, in place of the case's own.
+
+    Returns
+    -------
+    Sample
+        `data` has returns and factor. `truth` has, by period and asset, beta, the `expected`
+        return given the past, and its `long_run` value a(beta).
+    """
+    case = check_choice("case", case, ("A", "B", "C", "D", "E"))
+    shape = check_choice("shape", shape, ("flat", "linear", "curved"))
+    n, n_assets = check_int("n", n, 2), check_int("n_assets", n_assets, 1)
+    check_size("n times n_assets", 10 * n * n_assets)
+    rho = 0.9 * (case == "C")
+    if persistence is not None:
+        rho = check_number("persistence", persistence, -1, 1, strict=True)
+    generator = check_rng(rng)
+
+    factor = _FACTOR_SD * generator.standard_normal(n + 1)
+    for t in range(1, n + 1):
+        factor[t] = rho * factor[t - 1] + np.sqrt(1 - rho**2) * factor[t]
+    eta, z, z_scale = generator.standard_normal((3, n_assets))
+    phase, time = generator.uniform(0, 2 * np.pi, n_assets), np.arange(1, n + 1)[:, None]
+    s = 2 * np.pi * time / 600
+    cycle = np.sin(s) * (0.1 + 0.15 * np.cos(phase)) + np.cos(s) * (0.15 * np.sin(phase))
+    beta = 0.7 + 0.5 * eta + cycle
+    long_run = 0.5 + 0.5 * (shape != "flat") * beta
+    if shape == "curved":
+        long_run -= 0.5 * (beta - 0.8) ** 2
+
+    entry = generator.uniform(-0.4 * n, 0.7 * n, n_assets)
+    alive = (time >= entry) & (time < entry + generator.uniform(0.5 * n, 1.5 * n, n_assets))
+    alive &= generator.random(beta.shape) >= 0.02
+    heavy, size = case in ("D", "E"), np.count_nonzero(alive)
+    returns = np.full(beta.shape, np.nan)
+    returns[alive] = generator.standard_t(5, size) if heavy else generator.standard_normal(size)
+    if heavy:
+        returns *= np.sqrt(3 / 5) * 10 * np.exp(0.4 * z_scale)
+    if case in ("B", "E"):
+        returns += generator.normal(0, _FACTOR_SD, (n, 1)) * (1 + 0.4 * z + 0.2 * (eta**2 - 1))
+    returns += long_run + beta * factor[1:, None]
+    expected = long_run + beta * (rho * factor[:-1, None])
+    return Sample(
+        data={"returns": returns, "factor": factor[1:]},
+        truth={"beta": beta, "expected": expected, "long_run": long_run},
+    )
+
+
+def sorts_coverage(result: BetaSorts, sample: Sample) -> dict[str, float]:
+    """Measure the bands under every variance.
+
+    For each variance, `pointwise_*` and `uniform_*` are the coverage of the average expected
+    return given the past, and `length_*` is the mean length of the pointwise intervals.
+    `long_run_*` is their coverage of the long-run curve.
+    """
+    given_past, long_run = (
+        _at_grid(result, sample, name).mean(axis=0) for name in ("expected", "long_run")
+    )
+    found = {}
+    for variance in _VARIANCES:
+        curve = _under(result, variance).curve
+        low, high, lower, upper = (
+            curve[name].to_numpy()
+            for name in ("pointwise_lower", "pointwise_upper", "lower", "upper")
+        )
+        name = variance.replace("-", "_")
+        found[f"pointwise_{name}"] = np.mean((low <= given_past) & (given_past <= high))
+        found[f"uniform_{name}"] = np.all((lower <= given_past) & (given_past <= upper))
+        found[f"length_{name}"] = np.mean(high - low)
+        found[f"long_run_{name}"] = np.mean((low <= long_run) & (long_run <= high))
+    return {name: float(value) for name, value in found.items()}
+
+
+def sorts_rejections(result: BetaSorts, sample: Sample, *, rng: Seed = None) -> dict[str, float]:
+    """Measure whether each test rejects, by default and (`*_paper`) as published.
+
+    The monotone null is a curve that never rises, and the one period is drawn at random.
+    """
+    period = result.periods.index[check_rng(rng).integers(result.n_periods)]
+    found = {}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvexinfWarning)  # the published tests always warn
+        for recipe in ("calibrated", "paper"):
+            tests = {
+                "high_low": result.high_minus_low_test(recipe=recipe),
+                "monotone": result.monotonicity_test(direction="decreasing", recipe=recipe),
+                "butterfly": result.butterfly_test(recipe=recipe),
+                "one_period": result.butterfly_test(period=period, recipe=recipe),
+            }
+            suffix = "_paper" if recipe == "paper" else ""
+            found |= {name + suffix: float(test.reject) for name, test in tests.items()}
+    return found
+
+
+def sorts_persistence(result: BetaSorts, sample: Sample) -> dict[str, float]:
+    """Measure rejections that a persistent factor separates.
+
+    `*_centred` tests the curve less its expected value given the past, so that the null holds in
+    the sample, and `*_adjusted_centred` does so under the adjusted variance. `high_low` and
+    `high_low_newey_west` test the curve as it is, and `high_low_unwarned` counts the default's
+    rejections that came without a warning.
+    """
+    expected, found = _at_grid(result, sample, "expected"), {}
+    for suffix, fit in (("", result), ("_adjusted", _under(result, "adjusted"))):
+        contrasts = fit._contrasts
+        path = dataclasses.replace(
+            contrasts.path, returns=contrasts.path.returns - expected.mean(0)
+        )
+        flat = dataclasses.replace(fit, _contrasts=dataclasses.replace(contrasts, path=path))
+        found[f"high_low{suffix}_centred"] = flat.high_minus_low_test().reject
+        found[f"monotone{suffix}_centred"] = flat.monotonicity_test(direction="decreasing").reject
+        evidence, triples = contrasts.butterfly(0, "calibrated"), path.grid.triples(0)
+        truth = np.nan_to_num(neutral_butterflies(contrasts.path, expected, 0)).mean(axis=0)
+        truth = truth[(triples[:, None] == evidence.points).all(axis=2).any(axis=1)]
+        largest = np.max(np.abs(evidence.estimate - truth) / evidence.std_error)
+        found[f"butterfly{suffix}_centred"] = evidence.draws.pvalue(largest) <= fit.alpha
+    found["high_low_newey_west"] = _under(result, "newey-west").high_minus_low_test().reject
+    warned = any("is persistent" in note for note in result.notes)
+    found["high_low"] = result.high_minus_low_test().reject
+    found["high_low_unwarned"] = found["high_low"] and not warned
+    return {name: float(value) for name, value in {**found, "persistence_warned": warned}.items()}
+
+
+def sorts_everything(result: BetaSorts, sample: Sample, *, rng: Seed = None) -> dict[str, float]:
+    """Measure coverage and rejections at once, and the effects of persistence if there is any."""
+    found = sorts_coverage(result, sample) | sorts_rejections(result, sample, rng=rng)
+    if not np.array_equal(sample.truth["expected"], sample.truth["long_run"]):
+        found |= sorts_persistence(result, sample)
+    return found
+
+
+def _at_grid(result: BetaSorts, sample: Sample, name: str) -> Array:
+    """Average a true value over the assets in each grid point's portfolio, period by period."""
+    path = result._study.path
+    return path.at_points(path.sort.average(sample.truth[name][path.positions]))
+
+
+def _under(result: BetaSorts, variance: str) -> BetaSorts:
+    if variance == result.variance:
+        return result
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvexinfWarning)  # the plug-in always warns
+        return result.with_variance(variance)  # type: ignore[arg-type]
+
+
+DESIGNS = (sorts_panel,)
+MEASURES = (sorts_coverage, sorts_rejections, sorts_persistence, sorts_everything)
