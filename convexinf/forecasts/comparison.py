@@ -1,0 +1,139 @@
+"""The checked losses and states that every comparison starts from."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows, align
+from convexinf.data.inputs import as_table, has_labels
+from convexinf.data.regions import region_mask
+from convexinf.errors import InputError
+from convexinf.options import Array, Missing, check_int, find_name
+from convexinf.text import count, listing
+
+MIN_ROWS = 20
+_MAX_STATES = 3
+_ROUNDING = 8 * np.finfo(float).eps
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The state variables, with categories as codes, and the dates that lie in the region."""
+
+    names: tuple[str, ...]
+    values: Array
+    categories: tuple[tuple[str, ...] | None, ...]  # the labels of a variable's codes
+    inside: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Differences:
+    """Each rival's loss minus the benchmark's, as `scale * values` with unit root mean square.
+
+    Rivals that never differ from the benchmark are left out, and named in `identical`.
+    """
+
+    benchmark: str
+    rivals: tuple[str, ...]
+    values: Array
+    scale: Array
+    identical: tuple[str, ...]
+
+    @property
+    def null(self) -> str:
+        """The hypothesis that the benchmark is best, as a clause."""
+        return f"no rival has a lower expected loss than {self.benchmark}"
+
+    def notes(self) -> list[str]:
+        """Say which rivals were left out."""
+        if not self.identical:
+            return []
+        return [f"Left out as identical to {self.benchmark}: {listing(self.identical)}."]
+
+
+def read_losses(losses: Any, missing: Missing, **others: Any) -> tuple[dict[str, Any], Rows]:
+    """Align a table of losses with other inputs."""
+    data = align(
+        {"losses": losses, **others},
+        missing=missing,
+        min_rows=MIN_ROWS,
+        prefixes={"losses": "method"},
+    )
+    if data.frames["losses"].shape[1] < 2:
+        raise InputError(
+            "losses must have one column for each of at least 2 methods; received 1 column."
+        )
+    return dict(data.frames), data.rows
+
+
+def read_comparison(
+    losses: Any, state: Any, region: Any, missing: Missing
+) -> tuple[pd.DataFrame, States, Rows]:
+    """Align losses and states, code the categories and find the region."""
+    table = as_table("state", state)
+    if table.shape[1] > _MAX_STATES:
+        raise InputError(
+            f"state must have at most {_MAX_STATES} columns, because more leave too few dates in "
+            f"each state; received {table.shape[1]}."
+        )
+    columns, categories = zip(*(_coded(table[name]) for name in table), strict=True)
+    coded = dict(zip(table.columns, columns, strict=True))
+    labelled = pd.DataFrame(coded, index=table.index) if has_labels(state, table) else coded
+    frames, rows = read_losses(losses, missing, state=labelled)
+    frame = frames["state"]
+    inside = np.ones(rows.used, dtype=bool)
+    if region is not None:
+        kinds = zip(frame.columns, categories, strict=True)
+        # A range of category codes would mean nothing, and `region_mask` refuses objects.
+        inside = region_mask(region, frame.astype({name: object for name, c in kinds if c}))
+        if inside.sum() < MIN_ROWS:
+            raise InputError(
+                f"region must hold at least {MIN_ROWS} rows; received one with "
+                f"{count(int(inside.sum()), 'row')}."
+            )
+    states = States(tuple(frame.columns), frame.to_numpy(), categories, inside)
+    return frames["losses"], states, rows
+
+
+def find_benchmark(benchmark: Any, methods: pd.Index) -> int:
+    """Give the benchmark's position. An integer that names no column counts from zero."""
+    if isinstance(benchmark, numbers.Integral) and str(benchmark) not in methods:
+        return check_int("benchmark, as a position,", benchmark, 0, len(methods) - 1)
+    return find_name("benchmark", benchmark, methods)
+
+
+def loss_differences(losses: pd.DataFrame, benchmark: int, used: Array | None) -> Differences:
+    """Subtract the benchmark's losses on the dates `used`, and put zero on the others."""
+    halves = losses.to_numpy() / 2  # so that no difference overflows
+    own, others = halves[:, [benchmark]], np.delete(halves, benchmark, axis=1)
+    gaps = others - own
+    # Rounding errors can have a mean, and a scale-free test would find it.
+    gaps[np.abs(gaps) <= _ROUNDING * np.abs(own)] = 0.0
+    if used is not None:
+        gaps[~used] = 0.0
+    largest = np.abs(gaps).max(axis=0)
+    differs = largest > 0
+    values = gaps[:, differs] / largest[differs]
+    size = np.sqrt(np.sum(values**2, axis=0) / (len(values) if used is None else used.sum()))
+    names = losses.columns.delete(benchmark)
+    return Differences(
+        benchmark=losses.columns[benchmark],
+        rivals=tuple(names[differs]),
+        values=values / size,
+        scale=2 * size * largest[differs],
+        identical=tuple(names[~differs]),
+    )
+
+
+def _coded(column: pd.Series) -> tuple[Any, tuple[str, ...] | None]:
+    """Turn text, flags and pandas categories into codes. `align` checks everything else."""
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind not in ("string", "boolean", "categorical"):
+        return column.array, None
+    codes, labels = pd.factorize(column, sort=True)
+    return np.where(codes < 0, np.nan, codes), tuple(map(str, labels))

@@ -1,0 +1,161 @@
+"""Hansen's (2005) test of unconditional superior predictive ability, resampled by arch."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.errors import InputError, received
+from convexinf.forecasts.comparison import find_benchmark, loss_differences, read_losses
+from convexinf.options import Array, Missing, Seed, check_resamples, check_rng
+from convexinf.parallel import check_jobs
+from convexinf.resampling import IID, Draws, Scheme, Stationary
+from convexinf.resampling.engine import draw_batches
+from convexinf.results import Description, TestResult, frozen
+
+_MIN_SPREAD = 1e-8  # of a difference with unit root mean square
+_CELLS = 512  # arch draws one resample at a time, so this only sets batches of 256
+
+
+@frozen
+class SPAResult(TestResult):
+    """The result of `spa_test`. Its `pvalue` is Hansen's consistent one.
+
+    Attributes
+    ----------
+    benchmark : str
+    rivals : DataFrame
+        For each rival: the `mean_difference` of its loss from the benchmark's, its `statistic`, its
+        `pvalue` from the draws of the joint test, and whether it `beats` the benchmark.
+    pvalue_bounds : tuple of float
+        Hansen's lower and upper p-values.
+    block_length : int
+    rows : Rows
+    """
+
+    benchmark: str
+    rivals: pd.DataFrame
+    pvalue_bounds: tuple[float, float]
+    block_length: int
+    rows: Rows
+
+    def _describe(self) -> Description:
+        title = f"Loss minus that of {self.benchmark}"
+        return Description(
+            title="Superior predictive ability, on average over all dates",
+            facts=[
+                *self._test_facts(),
+                ("Lower and upper p-values", self.pvalue_bounds),
+                ("Mean block length", self.block_length),
+                ("Rows", str(self.rows)),
+            ],
+            tables={title: self.rivals} if len(self.rivals) else {},
+            conclusion=self._verdict(),
+        )
+
+
+def spa_test(
+    losses: Any,
+    *,
+    benchmark: str | int,
+    scheme: Scheme | None = None,
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    rng: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    missing: Missing = "raise",
+) -> SPAResult:
+    """Test whether a benchmark forecast is at least as good as every rival on average.
+
+    With Y_j the loss of rival j minus the benchmark's, the null hypothesis is E[Y_j] >= 0 for all
+    j, and the statistic is max(0, max_j -mean(Y_j) / se_j), as in Hansen (2005). The stationary
+    bootstrap is that of `arch.bootstrap.SPA`, which estimates se_j again in every resample.
+
+    Parameters
+    ----------
+    losses : table
+        One row for each date and one column for each method. Smaller is better.
+    benchmark : str or int
+        A column's name, or its position from zero.
+    scheme : Stationary or IID, optional
+        By default `Stationary()`, with an automatic block length. Lengths are rounded.
+    alpha : float
+    n_resamples : int
+    rng : int, SeedSequence or Generator, optional
+    n_jobs : int, optional
+    progress : bool
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    SPAResult
+    """
+    n_resamples, alpha = check_resamples(n_resamples, alpha)
+    check_jobs(n_jobs, progress)
+    generator = check_rng(rng)
+    if not (scheme is None or type(scheme) in (Stationary, IID)):
+        raise InputError(f"scheme must be Stationary(...) or IID(); received {received(scheme)}.")
+    frames, rows = read_losses(losses, missing)
+    table = frames["losses"]
+    differences = loss_differences(table, find_benchmark(benchmark, table.columns), None)
+    means = differences.values.mean(axis=0)
+
+    # arch cannot studentize a constant difference, whose sign alone settles the matter.
+    varies = differences.values.std(axis=0) > _MIN_SPREAD
+    ratios, maxima, block = -means / _MIN_SPREAD, np.zeros((n_resamples, 3)), 1
+    if varies.any():
+        varying = differences.values[:, varies]
+        resolved = (scheme or Stationary()).resolve(varying)
+        block = round(getattr(resolved, "block_length", 1))
+        ratios[varies] = _run_arch(varying, block, 1, np.random.default_rng(0))[0]
+        batch = functools.partial(_maxima, varying, block)
+        maxima = draw_batches(
+            batch, n_resamples, cells=_CELLS, rng=generator, n_jobs=n_jobs, progress=progress
+        )
+    lower, draws, upper = (Draws(column, Stationary(block)) for column in maxima.T)
+    statistic = float(ratios.max(initial=0.0))
+    pvalues = np.array([draws.pvalue(ratio) for ratio in ratios])
+    return SPAResult(
+        statistic=statistic,
+        pvalue=draws.pvalue(statistic),
+        critical_value=draws.critical_value(alpha),
+        alpha=alpha,
+        draws=draws,
+        null=differences.null,
+        benchmark=differences.benchmark,
+        rivals=pd.DataFrame(
+            {
+                "mean_difference": means * differences.scale,
+                "statistic": ratios,
+                "pvalue": pvalues,
+                "beats": pvalues <= alpha,
+            },
+            index=pd.Index(differences.rivals, name="rival", dtype=object),
+        ),
+        pvalue_bounds=(lower.pvalue(statistic), upper.pvalue(statistic)),
+        block_length=block,
+        rows=rows,
+        notes=tuple(differences.notes()),
+    )
+
+
+def _maxima(differences: Array, block: int, size: int, rng: np.random.Generator) -> Array:
+    """Draw the statistic under the lower, consistent and upper centrings."""
+    return np.asarray(_run_arch(differences, block, size, rng)[1].max(axis=0, initial=0.0))
+
+
+def _run_arch(
+    differences: Array, block: int, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return each rival's t-ratio, and its draws by rival, resample and centring."""
+    from arch.bootstrap import SPA
+
+    test = SPA(np.zeros(len(differences)), differences, block_size=block, reps=size, seed=rng)
+    test.compute()
+    # arch publishes neither, and its own p-values ignore ties and the floor at zero.
+    return test._studentized_mean(), test._simulated_vals

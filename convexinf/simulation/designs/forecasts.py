@@ -1,0 +1,143 @@
+"""Designs for forecast comparison.
+
+AR(rho) is a stationary Gaussian autoregression with unit variance, independent of all others.
+Each sample has `losses` with the columns "benchmark", "rival1", "rival2" and so on. A design states
+Y, each rival's loss minus the benchmark's, and ``truth["null"]`` tells whether E[Y | state] >= 0.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.options import (
+    Array,
+    Seed,
+    check_flag,
+    check_int,
+    check_number,
+    check_rng,
+    check_size,
+)
+from convexinf.simulation.sample import Sample
+
+
+def cspa_paper(
+    *,
+    rng: Seed = None,
+    n: int = 500,
+    rivals: int = 1,
+    a: float = 1.0,
+    c: float = 0.0,
+    rho: float = 0.0,
+) -> Sample:
+    """Draw Y = 1 - a exp(-(x - c)^2) + sqrt(3) AR(rho), with the state x = AR(0.5).
+
+    This is the design of Li, Liao and Quaedvlieg (2022). The null holds for a <= 1.
+    """
+    a, c, generator = check_number("a", a), check_number("c", c), check_rng(rng)
+    x = _autoregression(generator, n, 1, 0.5)
+    noise = math.sqrt(3) * _autoregression(generator, n, rivals, rho)
+    return _sample(1 - a * np.exp(-((x - c) ** 2)) + noise, x, null=a <= 1)
+
+
+def cspa_flat(
+    *, rng: Seed = None, n: int = 500, rivals: int = 1, rho: float = 0.0, states: int = 1
+) -> Sample:
+    """Draw Y = AR(rho), the least favourable null, with one to three AR(0.5) states."""
+    generator = check_rng(rng)
+    x = _autoregression(generator, n, check_int("states", states, 1, 3), 0.5)
+    return _sample(_autoregression(generator, n, rivals, rho), x)
+
+
+def cspa_binary(
+    *, rng: Seed = None, n: int = 500, rivals: int = 3, rho: float = 0.4, gain: float = 0.0
+) -> Sample:
+    """Draw Y = AR(rho) - gain 1{state is "high"}, where the state is the sign of an AR(0.5).
+
+    The null holds for gain <= 0.
+    """
+    gain, generator = check_number("gain", gain), check_rng(rng)
+    high = _autoregression(generator, n, 1, 0.5) > 0
+    differences = _autoregression(generator, n, rivals, rho) - gain * high
+    return _sample(differences, np.where(high, "high", "low"), null=gain <= 0)
+
+
+def cspa_kink(*, rng: Seed = None, n: int = 1000, rivals: int = 1) -> Sample:
+    """Draw Y = 2 max(x - 1, 0) + AR(0) with x = AR(0.5), a null that polynomials undershoot."""
+    generator = check_rng(rng)
+    x = _autoregression(generator, n, 1, 0.5)
+    return _sample(2 * np.maximum(x - 1, 0) + _autoregression(generator, n, rivals, 0.0), x)
+
+
+def cspa_qlike(*, rng: Seed = None, n: int = 1000, rivals: int = 3, skewed: bool = False) -> Sample:
+    """Draw differences of Patton's QLIKE loss between equally good variance forecasts.
+
+    The state is x = exp(AR(0.95) / 2), the outcome exp(AR(0) / 2 - 1/8), and each forecast
+    exp(s AR(0.5)) with s = 0.4 sqrt(x). If `skewed`, the benchmark forecasts 1 and Y is lowered by
+    its conditional mean, exp(s^2 / 2) - 1, which leaves a null with a long right tail.
+    """
+    generator, methods = check_rng(rng), check_int("rivals", rivals, 1) + 1
+    x = np.exp(_autoregression(generator, n, 1, 0.95) / 2)
+    spread = 0.4 * np.sqrt(x)
+    outcome = np.exp(_autoregression(generator, n, 1, 0.0) / 2 - 1 / 8)
+    forecasts = np.exp(spread * _autoregression(generator, n, methods, 0.5))
+    if check_flag("skewed", skewed):
+        forecasts[:, 0] = 1.0
+    losses = outcome / forecasts - np.log(outcome / forecasts) - 1
+    return _sample(losses[:, 1:] - losses[:, :1] - skewed * np.expm1(spread**2 / 2), x)
+
+
+def cspa_slow(
+    *,
+    rng: Seed = None,
+    n: int = 1000,
+    rivals: int = 3,
+    weight: float = 0.4,
+    rho: float = 0.95,
+) -> Sample:
+    """Draw Y = weight AR(rho) + AR(0) with x = AR(0.95): a null whose noise hides a slow drift."""
+    generator = check_rng(rng)
+    x = _autoregression(generator, n, 1, 0.95)
+    slow = check_number("weight", weight) * _autoregression(generator, n, rivals, rho)
+    return _sample(slow + _autoregression(generator, n, rivals, 0.0), x)
+
+
+def cspa_overlapping(
+    *, rng: Seed = None, n: int = 1000, rivals: int = 3, horizon: int = 12
+) -> Sample:
+    """Draw Y as moving sums of `horizon` normals, as in multi-step forecasts; x = AR(0.9)."""
+    generator, horizon = check_rng(rng), check_int("horizon", horizon, 1)
+    x = _autoregression(generator, n, 1, 0.9)
+    totals = _autoregression(generator, n + horizon, rivals, 0.0).cumsum(axis=0)
+    return _sample(totals[horizon:] - totals[:-horizon], x)
+
+
+def _autoregression(generator: np.random.Generator, n: int, rivals: int, rho: float) -> Array:
+    from scipy.signal import lfilter
+
+    shape = check_int("n", n, 1), check_int("rivals", rivals, 1)
+    check_size("n and rivals", math.prod(shape))
+    rho = check_number("rho", rho, -1, 1, strict=True)
+    shocks = generator.standard_normal(shape)
+    shocks[1:] *= math.sqrt(1 - rho**2)
+    return np.asarray(lfilter([1.0], [1.0, -rho], shocks, axis=0))
+
+
+def _sample(differences: Array, state: Array, *, null: bool = True) -> Sample:
+    names = ["benchmark", *(f"rival{j + 1}" for j in range(differences.shape[1]))]
+    data: dict[str, Any] = {
+        "losses": pd.DataFrame(np.insert(differences, 0, 0.0, axis=1), columns=names),
+        "state": pd.Series(state[:, 0], name="x")
+        if state.shape[1] == 1
+        else pd.DataFrame(state, columns=[f"x{i + 1}" for i in range(state.shape[1])]),
+        "benchmark": "benchmark",
+    }
+    return Sample(data=data, truth={"null": null})
+
+
+DESIGNS = (cspa_paper, cspa_flat, cspa_binary, cspa_kink, cspa_qlike, cspa_slow, cspa_overlapping)
+MEASURES = ()
