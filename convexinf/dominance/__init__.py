@@ -1,1 +1,26 @@
-"""The dominance layer."""
+"""Plain, almost and conditional stochastic dominance."""
+
+from convexinf.dominance.almost import AlmostDominanceResult, almost_dominance_test
+from convexinf.dominance.conditional import (
+    ConditionalDominanceResult,
+    RollingDominanceResult,
+    conditional_dominance_test,
+    rolling_conditional_dominance,
+)
+from convexinf.dominance.plain import DominanceResult, dominance_test
+from convexinf.dominance.ratio import violation_ratio
+from convexinf.dominance.table import DominanceTable, dominance_table
+
+__all__ = [
+    "AlmostDominanceResult",
+    "ConditionalDominanceResult",
+    "DominanceResult",
+    "DominanceTable",
+    "RollingDominanceResult",
+    "almost_dominance_test",
+    "conditional_dominance_test",
+    "dominance_table",
+    "dominance_test",
+    "rolling_conditional_dominance",
+    "violation_ratio",
+]
