@@ -1,36 +1,234 @@
-"""The public reader."""
+"""The public reader: from a path to a dated table and a record of how it was read."""
 
 from __future__ import annotations
 
-import io
 import os
-import re
-from pathlib import Path
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
+from convexinf.data.reading.binary import read_typed, read_workbook
+from convexinf.data.reading.columns import Columns
+from convexinf.data.reading.dates import Dates, read_dates
+from convexinf.data.reading.delimited import read_text
+from convexinf.data.reading.grid import Grid
+from convexinf.data.reading.layout import no_table
+from convexinf.data.reading.settings import Settings, check_settings
+from convexinf.data.reading.sources import Source, find_title, open_source
+from convexinf.errors import InputError, received, warn
 from convexinf.options import find_name
 
-_ROW = re.compile(r'\s*"?\d[\d/-]{3,9}"?\s*,')
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    table: str | int | Sequence[str | int] | None = None,
+    columns: str | Sequence[str] | None = None,
+    text_columns: str | Sequence[str] | None = None,
+    date_column: str | Literal[False] | None = None,
+    date_format: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    header: int | Literal[False] | None = None,
+    skip_lines: int | Sequence[int] | None = None,
+    na_values: str | float | Sequence[str | float] | None = None,
+) -> pd.DataFrame:
+    """Read a table from a CSV, TSV, Excel, Parquet or Stata file, zipped or not.
+
+    Every option left at None is worked out from the file. Where the file allows two readings,
+    the error names the option that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        A local file of at most 2 GB, before and after unzipping. Its content decides the format.
+    table : str, int or list, optional
+        A table, sheet or zip member: its title, a part that only its title has, or its number
+        from 1. A list goes down the levels, as in ``["Monthly", 2]``. By default, the first.
+    columns : str or list of str, optional
+        The columns to keep, in this order. Letter case and stray spaces are forgiven. Cells of
+        other columns are not checked.
+    text_columns : str or list of str, optional
+        Columns to keep as text although they look like numbers.
+    date_column : str or False, optional
+        The column of dates, or False to leave the rows undated and in the file's order.
+    date_format : str, optional
+        A ``strptime`` format such as ``"%d%m%Y"``, or a count: ``"excel"``, ``"stata"`` (days),
+        ``"unix"`` (seconds) or ``"unix-ms"``.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is 1 February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    thousands : {",", ".", " ", "'", ""}, optional
+        The only thousands separator to accept; ``""`` accepts none.
+    separator : str, optional
+        The character between fields, ``"tab"``, or ``"space"`` for runs of spaces.
+    encoding : str, optional
+        The text encoding, such as ``"cp1250"``.
+    header : int or False, optional
+        The line with the column names, counted from 1 as an editor does, or False if none has.
+    skip_lines : int or list of int, optional
+        Lines to leave out, counted in the same way.
+    na_values : str, number or list, optional
+        Further markers of missing values. An empty list keeps codes such as -99.99 as numbers.
+
+    Returns
+    -------
+    DataFrame
+        Numbers as floats and labels as text. If the file has dates, they are the index, oldest
+        first and with repeats kept; a month, quarter or year is stamped with its first day.
+        Nothing is rescaled: ``1.5%`` is 1.5. ``attrs["reading"]`` tells how the file was read.
+
+    Raises
+    ------
+    InputError
+        If the file is ambiguous, too large or damaged, or needs a reader that is not installed.
+        A bad cell is named by file, line and column.
+    """
+    settings = check_settings(
+        table=table,
+        columns=columns,
+        text_columns=text_columns,
+        date_column=date_column,
+        date_format=date_format,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        thousands=thousands,
+        separator=separator,
+        encoding=encoding,
+        header=header,
+        skip_lines=skip_lines,
+        na_values=na_values,
+    )
+    source = open_source(path, settings.table)
+    grid = _choose_table(source, settings)
+    dates = None
+    if settings.date_column is not False:
+        named = settings.date_column and _find(grid, "date_column", [str(settings.date_column)])
+        dates = read_dates(grid, named[0] if named else None, settings)
+    frame, facts = _build(grid, dates, settings, source.facts.get("separator"))
+    frame.attrs["reading"] = {
+        "file": os.fsdecode(path),
+        "format": source.format,
+        "encoding": None,
+        "separator": None,
+        **source.facts,
+        "header_line": grid.header_line,
+        **facts,
+        "skipped": grid.skipped,
+        "warnings": [warn(caveat) for caveat in grid.caveats],
+    }
+    return frame
 
 
-def read_table(path: str | os.PathLike[str], *, columns: list[str] | None = None) -> pd.DataFrame:
-    """Read the first table of a CSV file, indexed by date, oldest first."""
-    lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
-    start = next(i for i, line in enumerate(lines) if _ROW.match(line))
-    stop = next((i for i in range(start, len(lines)) if not _ROW.match(lines[i])), len(lines))
-    head = start - 1 if start > 3 else 0
-    frame = pd.read_csv(
-        io.StringIO("\n".join([lines[head], *lines[start:stop]]).replace('%"\n', '"\n')),
-        dtype={0: str},
-        thousands=",",
-        skipinitialspace=True,
-        keep_default_na=False,
-        na_values=["", ".", "NaN", "-99.99", "-999"],
-    ).rename(columns=str.strip)
-    dates = frame.pop(frame.columns[0]).str.strip()
-    spelling = "%Y%m" if len(dates[0]) == 6 else None
-    frame.index = pd.DatetimeIndex(pd.to_datetime(dates, format=spelling), name="date")
-    if columns is not None:
-        frame = frame.iloc[:, [find_name("columns", name, frame.columns) for name in columns]]
-    return frame.sort_index(kind="stable")
+def _choose_table(source: Source, settings: Settings) -> Grid:
+    if source.format == "text":
+        grids = read_text(source, settings)
+    elif source.format in ("xlsx", "xls"):
+        grids = read_workbook(source, settings)
+    else:
+        grids = read_typed(source)
+    if not grids:
+        raise no_table(source.name, settings)
+    titles = [grid.title or f"table {i}" for i, grid in enumerate(grids, 1)]
+    if len(source.choices) > 1:
+        raise InputError(
+            f"{source.name}: table must have at most one entry for each level of the file (zip "
+            f"member, sheet, table); received {received(settings.table)}."
+        )
+    position = find_title(source.name, source.choices[0], titles) if source.choices else 0
+    grid = grids[position]
+    if grid.flaw:
+        raise InputError(grid.flaw)
+    if not source.choices and len(grids) > 1 and not grids[1].title:
+        grid.caveats.append(
+            f"{grid.place(grids[1].header_line or 0)} starts another table, which was not read. "
+            "Set table=1 or table=2 to choose."
+        )
+    source.facts["title"] = grid.title or None
+    source.facts["other_tables"] = [t for i, t in enumerate(titles) if i != position][:100]
+    return grid
+
+
+def _labels(grid: Grid) -> list[str]:
+    # macOS stores accents as separate characters, which nobody types.
+    return [unicodedata.normalize("NFC", n) or f"column{j}" for j, n in enumerate(grid.names, 1)]
+
+
+def _find(grid: Grid, option: str, names: Sequence[str]) -> list[int]:
+    labels = _labels(grid)
+    wanted = [unicodedata.normalize("NFC", " ".join(name.split())) for name in names]
+    exact = {label: j for j, label in reversed(list(enumerate(labels)))}
+    return [
+        exact[name] if name in exact else find_name(f"{grid.file}: {option}", name, labels)
+        for name in wanted
+    ]
+
+
+def _is_filler(grid: Grid, column: int) -> bool:
+    """Tell whether an unnamed column is empty, or the row numbers that pandas and R write."""
+    if grid.names[column] not in ("", "Unnamed: 0"):
+        return False
+    cells = grid.cells(column)
+    if column or not any(grid.names) or len(grid.names) == 1:
+        return not any(cells.texts)
+    return not any(cells.texts) or (
+        all(text.isdigit() for text in cells.texts) and (len(cells.texts) == len(cells.codes))
+    )
+
+
+def _kept_columns(grid: Grid, used: list[int], settings: Settings) -> tuple[list[int], list[int]]:
+    """Give the columns to return, and the unnamed ones that hold no data."""
+    labels, fillers = _labels(grid), []
+    if settings.columns is None:
+        kept = [j for j in range(len(labels)) if j not in used]
+        fillers = [j for j in kept if _is_filler(grid, j)]
+    else:
+        kept = list(dict.fromkeys(_find(grid, "columns", settings.columns)))
+    kept = [j for j in kept if j not in {*used, *fillers}]
+    times = Counter(labels)
+    for name in (labels[j] for j in kept if times[labels[j]] > 1):
+        raise InputError(
+            f"{grid.place(grid.header_line or 1)}: column names must differ; found "
+            f"{received(name)} {times[name]} times. Rename them, or set header or columns."
+        )
+    if not kept:
+        raise InputError(
+            f"{grid.file}: found no column besides the dates. Set columns or separator, or "
+            "date_column=false if these are not dates."
+        )
+    return kept, fillers
+
+
+def _build(
+    grid: Grid, dates: Dates | None, settings: Settings, separator: str | None
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    labels, used = _labels(grid), dates.columns if dates else []
+    kept, fillers = _kept_columns(grid, used, settings)
+    as_text = set(_find(grid, "text_columns", settings.text_columns))
+    repeats = len(dates.stamps) - dates.stamps.nunique() if dates else 0
+    reader = Columns(grid, settings, dates=used, is_panel=repeats > 0, separator=separator)
+    frame = pd.DataFrame({labels[j]: reader.read(j, as_text=j in as_text) for j in kept})
+    reordered = dates is not None and not dates.stamps.is_monotonic_increasing
+    if dates:
+        frame.index = dates.stamps.rename(None if "date" in frame.columns else "date")
+        if reordered:
+            frame = frame.iloc[np.argsort(dates.stamps.asi8, kind="stable")]
+    grid.caveats += reader.caveats()
+    return frame, {
+        "decimal": " and ".join(sorted(reader.decimals)) or None,
+        "date_column": ", ".join(labels[j] for j in used) or None,
+        "date_format": dates.spelling if dates else None,
+        "reordered": reordered,
+        "repeated_dates": int(repeats),
+        "missing": dict(reader.missing),
+        "percent_columns": [labels[j] for j in kept if j in reader.percent],
+        "dropped_columns": [labels[j] for j in fillers],
+    }

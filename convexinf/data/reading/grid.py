@@ -1,0 +1,92 @@
+"""One table of a file, before its cells are given a meaning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from convexinf.errors import InputError, received
+from convexinf.options import Array
+
+_MAX_SKIPS = 30
+
+
+class Cells(NamedTuple):
+    """A column as its distinct texts, in order of appearance, so that each is read only once."""
+
+    texts: Array
+    codes: Array  # each row's position in `texts`
+
+    def first_row(self, flagged: Array) -> int:
+        """Give the first row whose text is flagged."""
+        return int(np.argmax(flagged[self.codes]))
+
+
+@dataclass
+class Grid:
+    """Named columns of text, or of typed values if the format stores types."""
+
+    file: str
+    names: list[str] = field(default_factory=list)
+    title: str = ""
+    header_line: int | None = None
+    blocks: list[Array] = field(default_factory=list)  # rows by columns of text
+    lines: Array = field(default_factory=lambda: np.zeros(0, int))
+    typed: pd.DataFrame | None = None
+    line_word: str = "line"
+    percent: list[int] = field(default_factory=list)  # columns that a row of units marks so
+    missing_codes: list[float] = field(default_factory=list)  # those that the file announces
+    skipped: list[dict[str, Any]] = field(default_factory=list)
+    caveats: list[str] = field(default_factory=list)
+    flaw: str = ""  # raised only if this table is the one asked for
+
+    def cells(self, column: int) -> Cells:
+        """Give a column's texts without surrounding spaces."""
+        if self.typed is not None:
+            codes, values = pd.factorize(self.typed.iloc[:, column], use_na_sentinel=False)
+            texts = ["" if pd.isna(value) else str(value).strip() for value in values]
+            return Cells(np.array(texts, dtype=object), codes)
+        # Block by block, so that a repeated text never exists as millions of objects.
+        parts = [pd.factorize(block[:, column].astype(object)) for block in self.blocks]
+        stripped = np.array([text.strip() for _, texts in parts for text in texts], dtype=object)
+        merged, distinct = pd.factorize(stripped)
+        starts = np.cumsum([0] + [len(texts) for _, texts in parts])
+        rows = [merged[start + codes] for start, (codes, _) in zip(starts, parts, strict=False)]
+        return Cells(distinct, np.concatenate(rows))
+
+    def sample(self, column: int) -> list[str]:
+        """Give the first few texts of a column that are not empty."""
+        if self.typed is not None:
+            values = self.typed.iloc[:20, column].dropna()
+        else:
+            values = self.blocks[0][:20, column]
+        return [text for value in values if (text := str(value).strip())]
+
+    def skip(self, line: int, why: str) -> None:
+        """Record a line that was left out, in a list that stays short."""
+        last = self.skipped[-1] if self.skipped else None
+        if len(self.skipped) >= _MAX_SKIPS:
+            why = "various, not consecutive"
+        if last and last["why"] == why and (last["last"] == line - 1 or why.startswith("various")):
+            last["last"] = line
+        else:
+            self.skipped.append({"first": line, "last": line, "why": why})
+
+    def place(self, line: int) -> str:
+        """Name a line of the file."""
+        return f"{self.file}, {self.line_word} {line}"
+
+    def where(self, row: int, column: int) -> str:
+        """Name a cell by file, line and column."""
+        name = received(self.names[column]) if self.names[column] else column + 1
+        return f"{self.place(int(self.lines[row]))}, column {name}"
+
+    def bad_cell(self, column: int, cells: Cells, flagged: Array, problem: str) -> InputError:
+        """Word the error for the first flagged text of a column."""
+        row = cells.first_row(flagged)
+        text = cells.texts[cells.codes[row]]
+        shown = received(text) if text else "an empty cell"
+        return InputError(f"{self.where(row, column)}: {shown} {problem}")
