@@ -11,6 +11,20 @@ from convexinf.programs.program import Program
 TOLERANCE = 1e-6  # in a scaled program, whose constraints have gradients of about unit length
 
 
+def simple_bounds(program: Program) -> tuple[Array, Array]:
+    """Return the limits that string constraints put on single coefficients."""
+    low, high = np.full((2, len(program.names)), [[-np.inf], [np.inf]])
+    for item in program.constraints:
+        if isinstance(item, LinearConstraint):
+            for row, equal in zip(item.rows, item.equal, strict=True):
+                used = np.flatnonzero(row[:-1])
+                if len(used) == 1 and (j := used[0]) < len(low):
+                    limit = 0.0 - row[-1] / row[j]
+                    high[j] = min(high[j], limit) if equal or row[j] > 0 else high[j]
+                    low[j] = max(low[j], limit) if equal or row[j] < 0 else low[j]
+    return low, high
+
+
 class Feasibility:
     """Measures points against a program's constraints, stating function constraints only once."""
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from convexinf.errors import InputError
 from convexinf.options import Array, check_number, check_probability
 
 if TYPE_CHECKING:
@@ -25,9 +26,17 @@ class Loss:
 
     degree: ClassVar[float | None] = None
 
+    def __init_subclass__(cls) -> None:
+        # A new expression must not inherit shortcuts that hold only for its parent's.
+        if "expression" in vars(cls):
+            for name in {"value", "degree", "_rescaled"} - set(vars(cls)):
+                setattr(cls, name, vars(Loss)[name])
+
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return the convex loss of each residual, as a CVXPY vector."""
-        raise NotImplementedError
+        raise InputError(
+            f"loss must define expression(residual); received {type(self).__name__}, without one."
+        )
 
     def value(self, residual: Array) -> Array:
         """Return the loss of each residual, as numbers."""
@@ -35,11 +44,12 @@ class Loss:
 
         return np.asarray(self.expression(cp.Constant(residual)).value, dtype=float)
 
-    def _rescaled(self, scale: float) -> tuple[Loss, float]:
-        """Return (other, m) such that self(scale r) = m other(r)."""
+    def _rescaled(self, scale: float, rows: int) -> tuple[Loss, float]:
+        """Return (other, m) such that self(scale r) = m other(r), for this many residuals."""
         if self.degree is not None:
             return self, scale**self.degree
-        typical = float(np.abs(self.value(scale * np.linspace(-2, 2, 8))).mean())
+        with np.errstate(all="ignore"):
+            typical = float(np.ptp(self.value(scale * np.linspace(-2, 2, rows + 2)[1:-1]))) / 2
         multiplier = typical if 0 < typical < np.inf else 1.0
         return _RescaledLoss(self, scale, multiplier), multiplier
 
@@ -138,7 +148,7 @@ class Huber(Loss):
     def _threshold(self) -> float:
         return check_number("Outside a Model, Huber's delta", self.delta)
 
-    def _rescaled(self, scale: float) -> tuple[Loss, float]:
+    def _rescaled(self, scale: float, rows: int) -> tuple[Loss, float]:
         return Huber(self._threshold / scale), scale**2
 
 

@@ -27,20 +27,8 @@ def parse_linear(text: str, names: Sequence[str]) -> list[tuple[Array, bool]]:
     signs; a name in backticks is taken literally.
     """
     parser = _Parser(text, names)
-    sides, signs = [parser.sum(0)], []
-    while (token := parser.peek()) in _SIGNS:
-        parser.take()
-        signs.append(_SIGNS[str(token)])
-        sides.append(parser.sum(0))
-    if parser.tokens or not signs:
-        parser.fail("must compare linear expressions with <=, >= or ==, such as 'a + 2 * b <= 1'")
-    rows = []
-    for sign, (left, right) in zip(signs, itertools.pairwise(sides), strict=True):
-        row = right - left if sign == ">=" else left - right
-        if not np.isfinite(row).all() or not row[:-1].any():
-            parser.fail("must involve a coefficient, and only finite numbers")
-        rows.append((row, sign == "=="))
-    return rows
+    with np.errstate(all="ignore"):  # overflow is refused once a row is complete
+        return parser.relations()
 
 
 class _Parser:
@@ -59,6 +47,21 @@ class _Parser:
     def take(self) -> str | float | int | None:
         return self.tokens.pop() if self.tokens else None
 
+    def relations(self) -> list[tuple[Array, bool]]:
+        sides, signs = [self.sum(0)], []
+        while self.peek() in _SIGNS:
+            signs.append(_SIGNS[str(self.take())])
+            sides.append(self.sum(0))
+        if self.tokens or not signs:
+            self.fail("must compare linear expressions with <=, >= or ==, such as 'a + 2 * b <= 1'")
+        rows = []
+        for sign, (left, right) in zip(signs, itertools.pairwise(sides), strict=True):
+            row = right - left if sign == ">=" else left - right
+            if not np.isfinite(row).all() or not row[:-1].any():
+                self.fail("must involve a coefficient, and only finite numbers")
+            rows.append((row, sign == "=="))
+        return rows
+
     def sum(self, depth: int) -> Array:
         total = self._product(depth)
         while self.peek() in ("+", "-"):
@@ -74,11 +77,10 @@ class _Parser:
                 self.fail("string must be linear", "Use a function of b for other convex ones.")
             if divide and right[-1] == 0:
                 self.fail("must not divide by zero")
-            with np.errstate(all="ignore"):  # overflow is refused once the row is complete
-                if divide:
-                    left = left / right[-1]
-                else:
-                    left = left * right[-1] if left[:-1].any() else right * left[-1]
+            if divide:
+                left = left / right[-1]
+            else:
+                left = left * right[-1] if left[:-1].any() else right * left[-1]
         return left
 
     def _factor(self, depth: int) -> Array:

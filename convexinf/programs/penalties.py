@@ -44,9 +44,17 @@ class Penalty:
         self.weights = copy.copy(weights)
         self.standardize = check_flag("standardize", standardize)
 
+    def __init_subclass__(cls) -> None:
+        # A new expression must not inherit shortcuts that hold only for its parent's.
+        if "expression" in vars(cls):
+            for name in {"value", "_rescaled"} - set(vars(cls)):
+                setattr(cls, name, vars(Penalty)[name])
+
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the convex penalty of the vector of weighted coefficients, as a CVXPY scalar."""
-        raise NotImplementedError
+        raise InputError(
+            f"penalty must define expression(b); received {type(self).__name__}, without one."
+        )
 
     def value(self, b: Array) -> float:
         """Return the penalty of the weighted coefficients, as a number."""
@@ -65,7 +73,13 @@ class Penalty:
 
     def _rescaled(self, factor: float, kept: Array) -> tuple[Penalty, float]:
         """Return (other, m) with self(factor u) = m other(u[kept]) when u is zero elsewhere."""
-        typical = abs(self.value(factor * np.where(kept, np.cos(np.arange(len(kept))), 0.0)))
+        import cvxpy as cp
+
+        point = factor * np.where(kept, np.cos(np.arange(len(kept))), 0.0)
+        with np.errstate(all="ignore"):
+            # Not through `value`: a malformed expression is reported when the program is stated.
+            value = getattr(self.expression(cp.Constant(point)), "value", 0.0)
+        typical = float(np.abs(value).sum())
         multiplier = typical / kept.sum() if 0 < typical < np.inf else 1.0
         return _RescaledPenalty(self, factor, kept, multiplier), multiplier
 
@@ -196,8 +210,8 @@ class GroupLasso(Penalty):
     strength, weights, standardize
         As for `Penalty`.
     groups : mapping, sequence of lists, or sequence of labels
-        The column names in each group, or one group label for each column. A column in no group is
-        a group of its own.
+        The column names in each group, or one group label for each column, in order or by column
+        name. A column in no group is a group of its own.
     """
 
     _members: list[Array]
@@ -217,7 +231,14 @@ class GroupLasso(Penalty):
                 "groups must list the columns of each group, or give each column a label; "
                 f"received {received(groups)}."
             )
+        if _is_by_name(groups) and not any(map(pd.api.types.is_list_like, dict(groups).values())):
+            columns: dict[str, list[Any]] = {}
+            for column, label in groups.items():
+                columns.setdefault(str(label), []).append(column)
+            groups = columns
         self.groups = list(groups.values() if isinstance(groups, Mapping) else groups)
+        if any(map(pd.api.types.is_list_like, self.groups)):
+            self.groups = [list(g) if pd.api.types.is_list_like(g) else [g] for g in self.groups]
 
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the weighted sum of the groups' Euclidean norms."""
@@ -268,14 +289,17 @@ class _RescaledPenalty(Penalty):
         return self.inner.expression(self.factor * full) / self.multiplier
 
 
+def _is_by_name(given: object) -> bool:
+    labelled = isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)
+    return labelled or isinstance(given, Mapping)
+
+
 def column_values(argument: str, given: Any, names: Sequence[str], *, default: float) -> Array:
     """Give one non-negative number for each column, from a sequence or from a mapping by name."""
     values = np.full(len(names), default)
     if given is None:
         return values
-    by_name = isinstance(given, Mapping) or (
-        isinstance(given, pd.Series) and not isinstance(given.index, pd.RangeIndex)
-    )
+    by_name = _is_by_name(given)
     positions = [find_name(argument, name, names) for name in dict(given)] if by_name else None
     try:
         numbers = np.asarray(list(dict(given).values()) if by_name else given, dtype=float)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -78,9 +78,7 @@ class Program:
                 f"X and y must have the same number of rows, at least 1; received {n} and "
                 f"{len(self.y)}."
             )
-        self.names = _default_names(p) if names is None else tuple(map(str, names))
-        if len(self.names) != p:
-            raise InputError(f"names must have {p} entries; received {len(self.names)}.")
+        self.names = _default_names(p) if names is None else _checked_names(names, p)
         self.loss = check_loss(loss)
         self.intercept = check_flag("intercept", intercept)
         self.sample_weight = _unit_mean_weights(sample_weight, n)
@@ -92,8 +90,7 @@ class Program:
             self.strength = check_number("In a Program, the penalty's strength", penalty.strength)
             self.weights = self.penalty.weights
             if penalty.standardize:
-                finite = np.isfinite(self.weights)
-                self.weights = self.weights * np.where(finite, self.moments[1], 1.0)
+                self.weights = self.weights * np.where(self.weights < np.inf, self.moments[1], 1.0)
 
     @functools.cached_property
     def moments(self) -> tuple[Array, Array]:
@@ -168,13 +165,21 @@ class Program:
 def column_moments(values: Array, weights: Array | None) -> tuple[Array, Array]:
     """Return each column's weighted mean and standard deviation, for weights of mean 1."""
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights / len(values)
-    mean = shares @ values
-    squares = values - mean
-    squares *= squares
-    deviation = np.sqrt(shares @ squares)
-    doubtful = np.flatnonzero(deviation <= 1e-9 * np.abs(mean))
-    if doubtful.size:
-        deviation[doubtful[is_constant(values[:, doubtful][shares > 0])]] = 0.0
+    with np.errstate(all="ignore"):
+        mean = shares @ values
+        if weights is None and values.shape[1] <= 32:
+            squares = (values.T @ values).diagonal() / len(values)  # the quickest pass
+        else:
+            squares = shares @ (values * values)
+        variance = squares - mean * mean
+        deviation = np.sqrt(variance)
+    # That shortcut fails for a column far from zero, or in units whose squares overflow.
+    sound = (variance > 1e-2 * squares + 1e-200) & (squares < 1e200)
+    if not sound.all():
+        part, shares = values[:, ~sound][shares > 0], shares[shares > 0]
+        centered = part - shares @ part
+        size = np.abs(centered).max(axis=0) + 1e-300
+        deviation[~sound] = size * np.sqrt(shares @ (centered / size) ** 2) * ~is_constant(part)
     return mean, deviation
 
 
@@ -198,6 +203,14 @@ def check_penalty(penalty: object) -> Penalty:
     return penalty
 
 
+def _checked_names(names: Any, p: int) -> tuple[str, ...]:
+    listed = isinstance(names, Iterable) and not isinstance(names, str)
+    checked = tuple(map(str, names)) if listed else ()
+    if not listed or len(checked) != p or len(set(checked)) != p:
+        raise InputError(f"names must be {p} distinct names; received {received(names)}.")
+    return checked
+
+
 @functools.lru_cache(maxsize=64)
 def _default_names(p: int) -> tuple[str, ...]:
     return tuple(f"x{j + 1}" for j in range(p))
@@ -214,4 +227,5 @@ def _unit_mean_weights(sample_weight: Any, n: int) -> Array | None:
             "sample_weight must be non-negative and not all zero; received values from "
             f"{weights.min():g} to {weights.max():g}."
         )
+    weights = weights / weights.max()
     return weights / weights.mean()

@@ -8,13 +8,13 @@ from scipy import sparse
 
 from convexinf.errors import InputError
 from convexinf.options import Array
+from convexinf.programs.balancing import balanced, balanced_constraint
 from convexinf.programs.constraints import Coefficients, FunctionConstraint, LinearConstraint
-from convexinf.programs.losses import Squared
-from convexinf.programs.penalties import Lasso
+from convexinf.programs.losses import Absolute, Huber, Quantile, Squared
+from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso
 from convexinf.programs.program import Program
 
-_PROBES = 4
-_COMPARISONS = (cp.constraints.Inequality, cp.constraints.Equality)
+_PROBES = 3
 
 
 class Statement:
@@ -41,10 +41,17 @@ class Statement:
 
     def set_strength(self, strength: float) -> None:
         """Change the strength. The problem is not compiled again."""
-        if self._parameter is not None:
-            self._parameter.value = strength * self._weights if self._parameter.ndim else strength
+        if self._parameter is None:
+            return
+        program = self._program
+        level = strength * self._weights if self._parameter.ndim else strength
+        plain = type(program.loss) in (Squared, Absolute, Quantile) and not program.constraints
+        if plain and self._parameter.ndim and program.scaling is not None:
+            # No scaled column pulls harder than 1, and far larger costs upset the solvers.
+            level = np.minimum(level, 10.0)
+        self._parameter.value = level
 
-    def assign(self, coef: Array, intercept: float) -> None:
+    def assign(self, coef: Array | None, intercept: float | None) -> None:
         """Put these coefficients into the problem's variables."""
         for variable, value in ((self.coef, coef), (self.intercept, intercept)):
             if isinstance(variable, cp.Variable):
@@ -59,7 +66,8 @@ class Statement:
         for item in self._stated[position]:
             if all(variable.value is not None for variable in item.variables()):
                 inequality = isinstance(item, cp.constraints.Inequality)
-                parts.append(np.ravel(item.expr.value if inequality else item.violation()))
+                with np.errstate(all="ignore"):  # outside a function's domain the excess is NaN
+                    parts.append(np.ravel(item.expr.value if inequality else item.violation()))
         return np.concatenate(parts)
 
     def _fitted(self, X: Array, ones: Array) -> cp.Expression:
@@ -78,6 +86,8 @@ class Statement:
             return cp.sum_squares(data[:, -1] - self._fitted(data[:, :p], data[:, p]))
         losses = program.loss.expression(program.y - self._fitted(program.X, np.ones(n)))
         _require_convex("loss", program.loss, losses, (n,))
+        if program.scaling is not None and type(program.loss) not in (Absolute, Quantile, Huber):
+            losses = balanced(losses, self._probe)
         return (weights / n) @ losses
 
     def _penalty(self) -> cp.Expression | float:
@@ -91,6 +101,8 @@ class Statement:
         self._parameter = cp.Parameter(nonneg=True, name="strength")
         value = penalty.expression(cp.multiply(self._weights, self.coef))
         _require_convex("penalty", penalty, value, ())
+        if self._program.scaling is not None and type(penalty) not in (ElasticNet, GroupLasso):
+            value = balanced(value, self._probe)
         return self._parameter * value
 
     def _constraints(self) -> list[cp.Constraint]:
@@ -108,8 +120,11 @@ class Statement:
                     stated.append(left == 0 if is_equality else left <= 0)
         for position, item in enumerate(program.constraints):
             if isinstance(item, FunctionConstraint):
-                self._stated[position] = list(map(self._normalized, item.state(self._view())))
-                stated += self._stated[position]
+                parts = item.state(self._view())
+                if program.scaling is not None:
+                    parts = [balanced_constraint(part, self._probe) for part in parts]
+                self._stated[position] = parts
+                stated += parts
         return stated
 
     def _view(self) -> Coefficients:
@@ -127,25 +142,19 @@ class Statement:
         fitted = scaling.y_center + scaling.y_scale * fitted
         return Coefficients(slopes, intercept, fitted, scaling.names)
 
-    def _normalized(self, constraint: cp.Constraint) -> cp.Constraint:
-        """Divide a comparison by its sensitivity, so that tolerances do not depend on units."""
+    def _probe(self, expression: cp.Expression) -> Array | None:
+        """Evaluate an expression at typical points of a scaled program, some of them positive."""
         own = {id(self.coef), id(self.intercept)}
-        if (
-            self._program.scaling is None
-            or not isinstance(constraint, _COMPARISONS)
-            or not all(id(variable) in own for variable in constraint.variables())
-        ):
-            return constraint
+        if not all(id(variable) in own for variable in expression.variables()):
+            return None
         points = np.random.default_rng(0).standard_normal((_PROBES, self.coef.size + 1))
         values = []
-        for point in points:
+        for point in (*points, *np.abs(points[1:])):
             self.assign(point[:-1], point[-1])
-            with np.errstate(all="ignore"):  # a probe may fall outside the function's domain
-                values.append(constraint.expr.value)
-        with np.errstate(all="ignore"):
-            spread = np.std(values, axis=0)
-        left = constraint.expr / np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
-        return left <= 0 if isinstance(constraint, cp.constraints.Inequality) else left == 0
+            with np.errstate(all="ignore"):
+                values.append(expression.value)
+        self.assign(None, None)  # CVXPY would take the last point as a start
+        return np.array(values, dtype=float)
 
 
 def _require_convex(kind: str, owner: object, value: object, shape: tuple[int, ...]) -> None:

@@ -24,6 +24,11 @@ class CheckProblem(NamedTuple):
     tau: float
     costs: Array
 
+    @property
+    def dual_unit(self) -> float:
+        """The size of the dual variables, which is small when tau is nearer to an end than 1/n."""
+        return min(1.0, len(self.y) * min(self.tau, 1 - self.tau))
+
 
 class Unsolved(Exception):
     """Carries the status with which a method stopped."""
@@ -51,8 +56,10 @@ def check_problem(program: Program, strengths: Array) -> CheckProblem:
     tau, total = (program.loss.tau, n) if isinstance(program.loss, Quantile) else (0.5, n / 2)
     costs = np.zeros((len(strengths), len(columns)))
     if program.penalty is not None:
-        # No column pulls harder than this, and a larger cost would only amplify rounding.
-        costs[:, :p] = np.minimum(strengths[:, None] * (total * program.weights), 1e6 * n)
+        costs[:, :p] = strengths[:, None] * (total * program.weights)
+    if program.scaling is not None:
+        # No scaled column pulls harder than n, and a far larger cost would amplify rounding.
+        np.minimum(costs, 10.0 * n, out=costs)
     return CheckProblem(columns, y, tau, costs)
 
 
@@ -60,17 +67,19 @@ def certified(problem: CheckProblem, coefs: Array, duals: Array, tol: float) -> 
     """Return the coefficients if the duals prove each row of them optimal, and raise otherwise.
 
     The duals must be feasible and the duality gap small, both to `tol` for each observation.
+    `duals` is overwritten.
     """
     columns, y, tau, costs = problem
     sizes = np.abs(coefs)
     coefs = np.where(sizes < _ROUNDING, 0.0, coefs)
-    duals = np.minimum(np.maximum(duals, tau - 1), tau)
+    np.minimum(np.maximum(duals, tau - 1, out=duals), tau, out=duals)
     residuals, pulls = y - coefs @ columns, duals @ columns.T
     # Summed as terms that are each zero at the optimum, so that outliers cannot hide an error.
-    duals -= tau - (residuals < 0)
+    duals -= tau
+    duals += residuals < 0
     gaps = np.abs(costs * sizes - pulls * coefs).sum(axis=1) - np.vecdot(duals, residuals)
     allowed = tol * len(y)
-    feasible = (np.abs(pulls) - costs).max() <= allowed
-    if not (feasible and (gaps <= allowed * (1 + 1e-3 * sizes.sum(axis=1))).all()):
+    feasible = (np.abs(pulls) - costs).max() <= allowed * problem.dual_unit
+    if not (feasible and (gaps <= allowed * (1 + 1e-5 * sizes.sum(axis=1))).all()):
         raise Unsolved("duality gap too large")
     return coefs

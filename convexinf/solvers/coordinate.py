@@ -8,19 +8,23 @@ import numpy as np
 
 from convexinf.options import Array, check_int, check_probability
 from convexinf.programs import ElasticNet, Lasso, Program, Squared
+from convexinf.solvers.active_set import ActiveSet
 from convexinf.solvers.direct import centered_data
 from convexinf.solvers.protocol import Solution, failure
 
+_NEWTON_STEPS = 60
+
 
 class Coordinate:
-    """Coordinate descent on columns divided by their weights.
+    """Coordinate descent on columns divided by their weights, finished by Newton steps.
 
     Parameters
     ----------
     tol : float
-        The duality gap allowed, as a share of the objective at zero.
+        The error allowed in the optimality conditions, or else in the duality gap, with y and the
+        columns scaled to unit spread.
     max_iter : int
-        Passes over the columns, for each strength.
+        Passes over the columns and Newton steps together, for each strength.
     """
 
     name = "coordinate"
@@ -56,19 +60,49 @@ class Coordinate:
         return [Solution(row, float(y_mean - x_mean @ row)) for row in coef]
 
     def _descend(self, data: Array, strengths: Array, l1_ratio: float) -> Array | None:
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.linear_model import enet_path
-
         X, y = np.asfortranarray(data[:, :-1]), np.ascontiguousarray(data[:, -1])
         if l1_ratio == 0:
             left, values, right = np.linalg.svd(X, full_matrices=False)
             return values / (values**2 + len(y) * strengths[:, None]) * (y @ left) @ right
+        exact, coef = ActiveSet(X, y, self.tol), np.zeros(X.shape[1])
+        path = np.empty((len(strengths), len(coef)))
+        for level, strength in enumerate(strengths):
+            l1, l2 = strength * l1_ratio, strength * (1 - l1_ratio)
+            # Along a path the last answer is usually close enough to finish from.
+            left, passes = self.max_iter, 0 if level else 10
+            while True:
+                passes = min(passes, left)
+                if passes and self._sweep(X, y, coef, strength, l1_ratio, passes):
+                    exact.finish(coef, l1, l2, 3)
+                    break
+                steps = min(_NEWTON_STEPS, left - passes)
+                if exact.finish(coef, l1, l2, steps):
+                    break
+                left, passes = left - passes - steps, min(2 * passes + 10, 2000)
+                if left <= 0:
+                    return None
+            path[level] = coef
+        return path
+
+    def _sweep(
+        self, X: Array, y: Array, coef: Array, strength: float, l1_ratio: float, passes: int
+    ) -> bool:
+        """Improve `coef` in place, and tell whether the duality gap has closed."""
+        from sklearn.exceptions import ConvergenceWarning
+        from sklearn.linear_model import enet_path
+
         with warnings.catch_warnings():
-            warnings.simplefilter("error", ConvergenceWarning)
-            try:
-                _, path, _ = enet_path(
-                    X, y, l1_ratio=l1_ratio, alphas=strengths, tol=self.tol, max_iter=self.max_iter
-                )
-            except ConvergenceWarning:
-                return None
-        return np.asarray(path.T)
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            _, found, gaps = enet_path(
+                X,
+                y,
+                l1_ratio=l1_ratio,
+                alphas=np.array([strength]),
+                precompute=False,
+                coef_init=coef,
+                check_input=False,
+                tol=self.tol,
+                max_iter=passes,
+            )
+        coef[:] = found[:, 0]
+        return bool(gaps[0] <= self.tol * (y @ y) / len(y))

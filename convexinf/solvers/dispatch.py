@@ -12,9 +12,10 @@ from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, SolverError, received
 from convexinf.options import Array
 from convexinf.programs import Program
-from convexinf.programs.feasibility import TOLERANCE, Feasibility
+from convexinf.programs.feasibility import TOLERANCE, Feasibility, simple_bounds
 from convexinf.programs.scaling import scale
 from convexinf.solvers.protocol import OPTIMAL, Solution, Solver, SolverSpec
+from convexinf.solvers.quantile import QuantileSolver
 from convexinf.solvers.registry import automatic_solvers, resolve_solver
 
 _ZERO_CUTOFFS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10, 1e-12)
@@ -43,19 +44,24 @@ def solve(program: Program, *, solver: SolverSpec = None) -> Solution:
     SolverError
         If no optimum was found. It names the step, the solver and the status.
     """
-    if not isinstance(program, Program):
-        raise InputError(f"program must be a Program; received {received(program)}.")
+    _require_program(program)
     return _solve(program, np.array([program.strength]), solver)[0]
 
 
 def solve_path(program: Program, strengths: Any, *, solver: SolverSpec = None) -> list[Solution]:
     """Solve a program at each strength, as `solve` does. Decreasing strengths are fastest."""
+    _require_program(program)
     levels = as_array("strengths", strengths)
     if levels.size == 0 or levels.min() < 0:
         raise InputError(
             f"strengths must be one or more non-negative numbers; received {received(strengths)}."
         )
     return _solve(program, levels, solver)
+
+
+def _require_program(program: object) -> None:
+    if not isinstance(program, Program):
+        raise InputError(f"program must be a Program; received {received(program)}.")
 
 
 def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solution]:
@@ -78,14 +84,25 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
         solutions = candidate.solve(scaled, levels)
         name, status = candidate.name, _status(candidate, solutions, scaled, feasibility, levels)
         if status == OPTIMAL:
+            coefs = np.array([found.coef for found in solutions], dtype=float)
+            intercepts = np.array([found.intercept for found in solutions], dtype=float)
+            if not isinstance(candidate, QuantileSolver):  # whose vertices have exact zeros
+                _make_zeros_exact(coefs, intercepts, scaled, feasibility, levels)
+            coefs, intercepts = scaling.restore_path(coefs, intercepts)
+            if program.constraints:
+                _keep_within_bounds(coefs, intercepts, program)
             return [
                 Solution(
-                    *scaling.restore(*_with_exact_zeros(found, scaled, feasibility, level)),
-                    solver=found.solver or name,
-                    fallbacks=(*failures, *found.fallbacks),
-                    compile_seconds=found.compile_seconds,
+                    coef,
+                    intercept,
+                    OPTIMAL,
+                    found.solver or name,
+                    (*failures, *found.fallbacks),
+                    found.compile_seconds,
                 )
-                for found, level in zip(solutions, levels, strict=True)
+                for coef, intercept, found in zip(
+                    coefs, intercepts.tolist(), solutions, strict=True
+                )
             ]
         if status in _VERDICTS:
             break
@@ -118,8 +135,10 @@ def _status(
             return found.status
         if np.shape(found.coef) != (len(program.names),):
             return f"coefficients of shape {np.shape(found.coef)}"
-        if not math.isfinite(np.sum(found.coef) + found.intercept):
+        if not math.isfinite(sum(np.asarray(found.coef).tolist()) + found.intercept):
             return "non-finite answer"
+        if found.intercept and not program.intercept:
+            return "an intercept in a program without one"
         if program.constraints:
             allowed = TOLERANCE * max(1.0, np.abs(found.coef).max(initial=0.0))
             if not feasibility.violation(found.coef, found.intercept) <= allowed:
@@ -127,22 +146,43 @@ def _status(
     return OPTIMAL if len(solutions) == len(strengths) else "wrong number of solutions"
 
 
+def _keep_within_bounds(coefs: Array, intercepts: Array, program: Program) -> None:
+    """Make bounds such as "a >= 0" hold exactly, where a solver meets them to its tolerance."""
+    bounded = np.clip(coefs, *simple_bounds(program))
+    if program.intercept:
+        intercepts -= (bounded - coefs) @ program.moments[0]
+    coefs[:] = bounded
+
+
+def _make_zeros_exact(
+    coefs: Array, intercepts: Array, program: Program, feasibility: Feasibility, strengths: Array
+) -> None:
+    tiny = (coefs != 0) & (np.abs(coefs) < _ZERO_CUTOFFS[0])
+    if not program.constraints:  # then only a penalty makes zeros
+        tiny &= (program.weights > 0) & (strengths[:, None] > 0)
+    for row in np.flatnonzero(tiny.any(axis=1)):
+        coefs[row] = _with_exact_zeros(
+            coefs[row], intercepts[row], tiny[row], program, feasibility, strengths[row]
+        )
+
+
 def _with_exact_zeros(
-    found: Solution, program: Program, feasibility: Feasibility, strength: float
-) -> tuple[Array, float]:
+    coef: Array,
+    intercept: float,
+    tiny: Array,
+    program: Program,
+    feasibility: Feasibility,
+    strength: float,
+) -> Array:
     """Zero the largest set of tiny coefficients that costs neither optimality nor feasibility.
 
     Interior-point solvers leave 1e-9 where the optimum has 0. A cutoff alone would also erase small
     coefficients that matter, so the objective has the last word.
     """
-    coef, intercept = np.asarray(found.coef, dtype=float), found.intercept
-    if not (program.constraints or (program.penalty is not None and strength > 0)):
-        return coef, intercept
-    sizes = np.abs(coef)
-    if not ((sizes > 0) & (sizes < _ZERO_CUTOFFS[0])).any():
-        return coef, intercept
+    sizes = np.where(tiny, np.abs(coef), np.inf)
     worst_objective = program.objective(coef, intercept, strength)
-    worst_objective += 1e-9 * abs(worst_objective) + 1e-18
+    # An outlier may inflate the objective, and must not excuse the loss of a coefficient.
+    worst_objective += 1e-9 * min(abs(worst_objective), 1) + 1e-15 * abs(worst_objective) + 1e-18
     worst_violation = feasibility.violation(coef, intercept) + 1e-8
     for cutoff in _ZERO_CUTOFFS:
         candidate = np.where(sizes < cutoff, 0.0, coef)
@@ -152,5 +192,5 @@ def _with_exact_zeros(
             program.objective(candidate, intercept, strength) <= worst_objective + noise
             and feasibility.violation(candidate, intercept) <= worst_violation + noise
         ):
-            return candidate, intercept
-    return coef, intercept
+            return candidate
+    return coef

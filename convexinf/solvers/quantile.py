@@ -32,9 +32,17 @@ _HIGHS_SETTINGS = {
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
 }
+# For wild designs. The certificate, not these tolerances, decides whether the answer stands.
+_HIGHS_RETRY = {
+    "simplex_scale_strategy": 2,
+    "primal_feasibility_tolerance": 1e-7,
+    "dual_feasibility_tolerance": 1e-7,
+}
 
 
-class _QuantileSolver:
+class QuantileSolver:
+    """What the two share: the programs that they accept, row fixing and the certificate."""
+
     name: str
     _min_ratio: float  # row fixing pays once the data are this many times its subsample
 
@@ -66,7 +74,7 @@ class _QuantileSolver:
         raise NotImplementedError
 
 
-class HighsDual(_QuantileSolver):
+class HighsDual(QuantileSolver):
     """HiGHS on the dual program, whose basis has one row for each column of the data.
 
     Parameters
@@ -108,27 +116,38 @@ class HighsDual(_QuantileSolver):
     def _method(self, problem: CheckProblem) -> tuple[Array, Array]:
         columns, y, tau, costs = problem
         k, n = columns.shape
+        unit = problem.dual_unit
+        costs = costs / unit
         highs, none = self._highs(), np.zeros(0, dtype=np.int32)
         highs.addRows(k, -costs[0], costs[0], 0, none, none, np.zeros(0))
         starts = np.arange(0, n * k, k, dtype=np.int32)
         positions = np.tile(np.arange(k, dtype=np.int32), n)
-        bounds = np.full(n, tau - 1), np.full(n, tau)
+        bounds = np.full(n, (tau - 1) / unit), np.full(n, tau / unit)
         highs.addCols(n, -y, *bounds, n * k, starts, positions, columns.T.ravel())
         coefs, duals = np.empty(costs.shape), np.empty((len(costs), n))
         for level, cost in enumerate(costs):
             for j in np.flatnonzero(cost != costs[max(level - 1, 0)]).tolist():
                 highs.changeRowBounds(j, -cost[j], cost[j])
-            highs.run()
-            status = highs.modelStatusToString(highs.getModelStatus()).lower()
+            status = _run(highs)
+            if status != OPTIMAL and "limit" not in status:
+                highs.clearSolver()
+                for name, value in (_HIGHS_RETRY | self.options).items():
+                    highs.setOptionValue(name, value)
+                status = _run(highs)
             if status != OPTIMAL:
                 # Zero is always feasible, so no status of the dual blames the program.
                 raise Unsolved("iteration limit" if "iteration" in status else f"dual {status}")
             solution = highs.getSolution()
             coefs[level], duals[level] = solution.row_dual, solution.col_value
-        return -coefs, duals
+        return 0.0 - coefs, duals * unit
 
 
-class Simplex(_QuantileSolver):
+def _run(highs: Any) -> str:
+    highs.run()
+    return str(highs.modelStatusToString(highs.getModelStatus())).lower()
+
+
+class Simplex(QuantileSolver):
     """A Barrodale-Roberts simplex compiled by numba.
 
     Parameters

@@ -40,7 +40,7 @@ def solve_in_blocks(
     pilots = np.vstack([coefs for _, coefs, _ in solve_in_blocks(sample, method, np.inf)])
     errors = _prediction_errors(columns, sample.columns)
     # The pilot's error covers about this many rows on each side of it.
-    band = int(2.5 * n * np.sqrt(k / size * max(problem.tau * (1 - problem.tau), k / size))) + k
+    band = int(3 * n * np.sqrt(k / size * max(problem.tau * (1 - problem.tau), k / size))) + k
     start = 0
     while start < len(costs):
         # Neighbouring strengths share one reduced problem while it stays small.
@@ -48,7 +48,7 @@ def solve_in_blocks(
         sides, stop = _sides(scores, band), start + 1
         while stop < min(len(costs), start + longest):
             following = _sides((y - pilots[stop] @ columns) / errors, band)
-            shared = np.where(following == sides, sides, 0.0)
+            shared = sides * (following == sides)
             if n - np.count_nonzero(shared) > 4 * band:
                 break
             sides, stop = shared, stop + 1
@@ -61,8 +61,9 @@ def _prediction_errors(columns: Array, sample: Array) -> Array:
     """Return each row's standard error under the pilot, up to a factor."""
     values, vectors = np.linalg.eigh(sample @ sample.T)
     # A direction that the subsample missed, such as a rare dummy, gets a huge error.
-    whitened = (vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-100))).T @ columns
-    return np.sqrt(np.einsum("jt,jt->t", whitened, whitened)) + 1e-100
+    whitening = (vectors / np.sqrt(np.maximum(values, 1e-12 * values[-1] + 1e-100))).T
+    parts = (whitening @ columns[:, at : at + 4096] for at in range(0, columns.shape[1], 4096))
+    return np.sqrt(np.concatenate([np.einsum("jt,jt->t", part, part) for part in parts])) + 1e-100
 
 
 def _sides(scores: Array, band: int) -> Array:
@@ -71,7 +72,7 @@ def _sides(scores: Array, band: int) -> Array:
     last_below = np.count_nonzero(scores < -1e-9) - 1
     low, high = max(last_below - band, 0), min(first_above + band, len(scores) - 1)
     ordered = np.sort(scores)
-    return (scores > ordered[high]).astype(float) - (scores < ordered[low])
+    return (scores > ordered[high]).astype(np.int8) - (scores < ordered[low])
 
 
 def _solve_fixed(
@@ -83,7 +84,9 @@ def _solve_fixed(
         if len(free) > 0.7 * len(y):
             break
         sets = np.array([sides > 0, sides < 0], dtype=float)
-        reduced = np.hstack([columns.take(free, axis=1), columns @ sets.T])
+        reduced = np.hstack(
+            [columns.take(free, axis=1), np.array([columns @ members for members in sets]).T]
+        )
         coefs, duals = method(CheckProblem(reduced, np.append(y[free], sets @ y), tau, costs))
         wrong = ((y - coefs @ columns) * sides < -1e-12).any(axis=0)
         if not wrong.any():
@@ -93,5 +96,5 @@ def _solve_fixed(
         if np.count_nonzero(wrong) > band / 4:  # the band was too narrow, and the fit ran off
             band *= 2
             wrong = _sides(scores, band) == 0
-        sides = np.where(wrong, 0.0, sides)
+        sides = sides * ~wrong
     return method(problem)

@@ -35,10 +35,22 @@ def _combine(columns: Array, coef: Array, out: Array) -> None:
     for i in range(n):
         out[i] = 0.0
     for j in range(k):
-        value = out[n + j] = coef[j]
-        if value != 0.0:
+        out[n + j] = coef[j]
+    j = 0
+    while j < k:
+        if coef[j] == 0.0:
+            j += 1
+        elif j + 3 < k and coef[j + 1] != 0.0:  # four columns in one pass over memory
+            a, b, c, d = coef[j], coef[j + 1], coef[j + 2], coef[j + 3]
             for i in range(n):
-                out[i] += value * columns[j, i]
+                first = a * columns[j, i] + b * columns[j + 1, i]
+                out[i] += first + c * columns[j + 2, i] + d * columns[j + 3, i]
+            j += 4
+        else:
+            a = coef[j]
+            for i in range(n):
+                out[i] += a * columns[j, i]
+            j += 1
 
 
 @_inner
@@ -254,7 +266,7 @@ class _Notice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not self.said and sys.stderr is not None:
-            print("convexinf: compiling the simplex solver, a few seconds once.", file=sys.stderr)
+            print("convexinf: compiling the simplex solver, about 10 s, once.", file=sys.stderr)
         self.said = True
 
     def on_end(self, _: Any) -> None:

@@ -12,7 +12,16 @@ import numpy as np
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs import Absolute, ElasticNet, Huber, Lasso, Program, Quantile, Squared
+from convexinf.programs import (
+    Absolute,
+    ElasticNet,
+    GroupLasso,
+    Huber,
+    Lasso,
+    Program,
+    Quantile,
+    Squared,
+)
 from convexinf.solvers.direct import centered_data
 from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 
@@ -20,6 +29,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 _CONIC = ("CLARABEL", "ECOS", "SCS")
+_LOSSES = (Squared, Absolute, Quantile, Huber)
 _WORKING_SET_STEP = 50
 # Telling zero from small takes more than the default accuracy. A solver that cannot reach one
 # setting gets the next, and must report "optimal" under it.
@@ -33,6 +43,14 @@ _SETTINGS: dict[str, list[dict[str, Any]]] = {
         for tol in (1e-11, 1e-9, 1e-8)
     ],
     "OSQP": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 50_000, "polishing": True}],
+    "HIGHS": [
+        {
+            "primal_feasibility_tolerance": 1e-9,
+            "dual_feasibility_tolerance": 1e-9,
+            "qp_regularization_value": 1e-12,
+            "qp_iteration_limit": 100_000,
+        }
+    ],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000}],
 }
 
@@ -56,7 +74,7 @@ class ThroughCvxpy:
         import cvxpy as cp
 
         quadratic = (
-            type(program.loss) in (Squared, Absolute, Quantile, Huber)
+            type(program.loss) in _LOSSES
             and (program.penalty is None or type(program.penalty) in (Lasso, ElasticNet))
             and not any(hasattr(item, "function") for item in program.constraints)
         )
@@ -92,12 +110,31 @@ class ThroughCvxpy:
             statement.set_strength(strength)
             status = self.run(statement.problem, once=len(strengths) == 1)
             if status != OPTIMAL:
-                return [failure(status)]
+                return [failure(self._diagnosed(status, program, statement.problem))]
             seconds = stating + (statement.problem.compilation_time or 0.0)
             coef, intercept = np.array(statement.coef.value), float(statement.intercept.value)
             solutions.append(Solution(coef, intercept, compile_seconds=seconds))
             stating = 0.0
         return solutions
+
+    def _diagnosed(self, status: str, program: Program, problem: cp.Problem) -> str:
+        """Settle "infeasible_or_unbounded", and refuse a verdict that cannot be true."""
+        import cvxpy as cp
+
+        if status not in ("infeasible", "unbounded", "infeasible_or_unbounded"):
+            return status
+        standard = type(program.loss) in _LOSSES and (
+            program.penalty is None or type(program.penalty) in (Lasso, ElasticNet, GroupLasso)
+        )
+        if not standard and status != "infeasible_or_unbounded":
+            return status
+        # Without the objective the question is better scaled, and nothing can be unbounded.
+        alone = self.run(cp.Problem(cp.Minimize(0), problem.constraints))
+        if alone.startswith("infeasible"):
+            return "infeasible"
+        if alone != OPTIMAL:
+            return alone
+        return f"numerical trouble (reported {status})" if standard else "unbounded"
 
     def _solve_on_working_set(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve on a few columns, adding those that break the optimality conditions."""
@@ -137,6 +174,7 @@ class ThroughCvxpy:
                 # CVXPY multiplies infinite bounds by zero while it compiles.
                 with warnings.catch_warnings(), np.errstate(invalid="ignore"):
                     warnings.filterwarnings("ignore", "Solution may be inaccurate")
+                    warnings.filterwarnings("ignore", r"\s*The problem is either infeasible")
                     problem.solve(solver=self.name, ignore_dpp=once, **settings | self.options)
                 status = str(problem.status)
             except cp.SolverError:
