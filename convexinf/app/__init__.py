@@ -1,1 +1,1 @@
-"""The app layer."""
+"""Problem files, the command line and the HTML report."""

@@ -48,6 +48,6 @@ def require_positive(name: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def looks_like_prices(values: Array) -> bool:
-    """Tell whether a series is always positive and moves slowly, as levels do and returns do not."""
+    """Tell whether a series is positive and moves slowly, as prices do and returns do not."""
     known = values[np.isfinite(values)]
     return bool(len(known) >= 20 and known.min() > 0 and np.diff(known).var() < 0.3 * known.var())

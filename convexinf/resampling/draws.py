@@ -121,10 +121,12 @@ class Draws:
         flat = np.ptp(values) <= _TIE * np.abs(values).max()
         span = (values[0] - 0.5, values[0] + 0.5) if flat else None
         ax.hist(values, bins=40, range=span, color=SHADE, edgecolor="#7f93a8", linewidth=0.4)
+        ax.set_ylim(0, 1.22 * ax.get_ylim()[1])  # room for the legend above the lines
         name = f"{percent(alpha)} critical value {critical:.3g}"
-        ax.axvline(critical, color="black", linestyle="--", label=name)
+        ax.axvline(critical, ymax=0.82, color="black", linestyle="--", label=name)
         if statistic is not None and math.isfinite(statistic):
-            ax.axvline(statistic, color=ALERT, linewidth=2, label=f"Statistic {statistic:.3g}")
+            name = f"Statistic {statistic:.3g}"
+            ax.axvline(statistic, ymax=0.82, color=ALERT, linewidth=2, label=name)
         return finish(ax, title="Simulated null distribution", x="Statistic", y="Number of draws")
 
     def _scalar(self) -> Array:

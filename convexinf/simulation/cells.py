@@ -160,8 +160,9 @@ def _parameters(function: Callable[..., Any]) -> set[str]:
 
 def _unknown(name: str, functions: list[Callable[..., Any]]) -> InputError:
     known = sorted(set().union(*map(_parameters, functions)) - {"rng", "**"})
+    owners = " or ".join(map(function_name, functions))
     return InputError(
-        f"A setting must be a keyword, other than rng, of {' or '.join(map(function_name, functions))}; "
+        f"A setting must be a keyword, other than rng, of {owners}; "
         f"received {name!r}. {suggestion(name, known)}"
     )
 

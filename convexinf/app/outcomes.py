@@ -1,0 +1,160 @@
+"""What a command produces, and its text, JSON and CSV forms."""
+
+from __future__ import annotations
+
+import csv
+import importlib.metadata
+import io
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import convexinf as ci
+from convexinf.plotting import finish, one_panel
+from convexinf.results import RESULT_FORMAT, Description, Result, frozen
+from convexinf.storage import to_json
+from convexinf.text import csv_cell, plot_label, printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LIBRARIES = (
+    *("numpy", "scipy", "pandas", "cvxpy", "clarabel", "ecos", "osqp", "highspy"),
+    *("scikit-learn", "arch", "arviz", "numba"),
+)
+
+
+@frozen
+class TableResult(Result):
+    """A plain table or some facts, dressed as a result. `bars` names a column to plot."""
+
+    title: str
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    table: pd.DataFrame
+    caption: str
+    conclusion: str
+    bars: str | None = None
+
+    def _describe(self) -> Description:
+        return Description(
+            title=self.title,
+            facts=list(self.facts.items()),
+            tables={self.caption: self.table},
+            conclusion=self.conclusion,
+            max_rows=200,
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the chosen column as bars."""
+        if self.bars is None:
+            raise NotImplementedError
+        ax, values = one_panel(ax), self.table[self.bars].dropna()[::-1]
+        ax.barh([plot_label(name) for name in values.index], values, color="#0b4f8a")
+        return finish(ax, title=self.title, x=self.bars)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One result, with the call that gave it."""
+
+    title: str
+    procedure: str
+    options: Mapping[str, Any]
+    result: Result
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that one command found."""
+
+    title: str
+    outcomes: Sequence[Outcome]
+    source: str = ""
+    seed: int | None = None
+    solver: str | None = None
+    specification: Mapping[str, Any] | None = None
+    notes: Sequence[str] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def versions() -> dict[str, str]:
+    """Return the versions of the package, Python and the installed libraries that do the work."""
+    found = {"convexinf": ci.__version__, "python": platform.python_version()}
+    for name in _LIBRARIES:
+        try:
+            found[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def outcome_text(outcome: Outcome) -> str:
+    """Return a result's summary under its title."""
+    heading = f"## {printable(outcome.title)}\n\n" if outcome.title else ""
+    return heading + outcome.result.summary()
+
+
+def as_text(run: Run) -> str:
+    """Return every summary."""
+    blocks = [f"# {printable(run.title)}"] if run.title else []
+    blocks += map(outcome_text, run.outcomes)
+    return "\n\n".join(blocks)
+
+
+def as_json(run: Run) -> str:
+    """Return the whole run as versioned, strict JSON."""
+    document = {
+        "version": RESULT_FORMAT,
+        "title": run.title,
+        "source": run.source,
+        "seed": run.seed,
+        "solver": run.solver,
+        "libraries": versions(),
+        "specification": run.specification,
+        "notes": run.notes,
+        "analyses": run.outcomes,
+    }
+    return json.dumps(to_json(document), allow_nan=False)
+
+
+def as_csv(run: Run) -> str:
+    """Return each result's figures and tables, one under another with a title above each."""
+    blocks = []
+    for outcome in run.outcomes:
+        described = outcome.result._describe()
+        title = outcome.title or described.title
+        figures = {
+            name: value
+            for name, value in outcome.result.to_dict().items()
+            if name not in ("version", "result") and not isinstance(value, list | dict)
+        }
+        for name, table in {"Result": pd.DataFrame([figures]), **described.tables}.items():
+            blocks.append(_rows_csv([[f"{title}: {name}"]]) + table_csv(table))
+    return "\n".join(blocks)
+
+
+def table_csv(table: pd.DataFrame) -> str:
+    """Return one table as CSV in which no text can act as a spreadsheet formula."""
+    labelled = not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
+    header = [name or "" for name in table.index.names] * labelled + list(table.columns)
+    rows = [header]
+    for name, *cells in table.itertuples(name=None):
+        rows.append(list(name if isinstance(name, tuple) else [name]) * labelled + cells)
+    return _rows_csv(rows)
+
+
+def _rows_csv(rows: list[list[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    plain = to_json(value)
+    if isinstance(plain, list):
+        plain = ", ".join(map(str, plain))
+    return csv_cell(printable(plain)) if isinstance(plain, str) else plain
