@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
@@ -90,7 +91,9 @@ class Columns:
         # NA and NULL are tickers, so only the user's markers count here.
         absent = pd.Index(cells.texts, dtype=object).isin(["", *(self.settings.na_values or ())])
         self._count_missing(cells, absent)
-        return np.where(absent, np.nan, cells.texts)[cells.codes]
+        texts = np.array([unicodedata.normalize("NFC", t) for t in cells.texts], dtype=object)
+        texts[absent] = np.nan
+        return texts[cells.codes]
 
     def _count_missing(self, cells: Cells, absent: Array) -> None:
         if absent.any():
@@ -113,6 +116,7 @@ class Columns:
         if bad.any():
             rows = np.bincount(cells.codes)
             words = sum(rows[i] for i in np.flatnonzero(bad) if not is_number(cells.texts[i]))
+            words += rows[np.isinf(values)].sum() * (words > 0)  # INF is also a ticker
             # Decimals are rare among labels; whole numbers are not.
             if words > (0.9 if fractions else 0.5) * rows[~absent].sum():
                 return None

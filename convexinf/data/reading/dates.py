@@ -219,7 +219,8 @@ class _Column:
         else:
             fields = _split(self.cells.texts, spelling)
             short = fields["year"] < 100
-            years = _with_century(fields["year"]) if "YYYY" not in spelling[:4] else fields["year"]
+            short &= not spelling.startswith("YYYY")
+            years = _with_century(fields["year"]) if short.any() else fields["year"]
             if spelling == DAY_OR_MONTH:
                 stamps, spelling = self._either_order(fields | {"year": years})
             else:
@@ -307,9 +308,8 @@ class _Column:
         if spelling == "Mon YYYY":
             doubt = fields["year"].max() <= 31 and stamps.month.nunique() < min(len(stamps), 4)
         else:
-            other = _assemble(
-                fields | {"year": _with_century(fields["day"]), "day": fields["year"]}
-            )
+            turned = {"year": _with_century(fields["day"]), "day": fields["year"]}
+            other = _assemble(fields | turned)
             doubt = not other.hasnans and other.max() - other.min() < stamps.max() - stamps.min()
             doubt = doubt and self.settings.dayfirst is None and not _is_monthly(stamps)
         if doubt:

@@ -41,6 +41,7 @@ class Grid:
     missing_codes: list[float] = field(default_factory=list)  # those that the file announces
     skipped: list[dict[str, Any]] = field(default_factory=list)
     caveats: list[str] = field(default_factory=list)
+    doubtful_line: int = 0  # the first skipped line that only a lack of date shows not to be data
     flaw: str = ""  # raised only if this table is the one asked for
 
     def cells(self, column: int) -> Cells:

@@ -144,7 +144,7 @@ def _labels_above(rows: list[Row], first: Row) -> list[Row]:
     for row in reversed(rows):
         if row.is_record or (run and not row.kinds) or len(run) == 5:
             break
-        if "t" in row.kinds or (row.kinds and row is rows[0] and len(set(row.texts)) > 1):
+        if "t" in row.kinds:
             run.insert(0, row)
     # A lone cell above several columns is a title, not their names.
     return run if any(len(row.kinds) >= min(2, len(first.kinds)) for row in run) else []
@@ -168,7 +168,8 @@ def _is_numeric_header(row: Row, later: list[Row], has_labels: bool) -> bool:
     return row.kinds[0] == " " and counted
 
 
-def _are_units(row: Row) -> bool:
+def are_units(row: Row) -> bool:
+    """Tell whether most cells are units, such as % or (USD)."""
     texts = [text for text in row.texts if text and text not in MISSING]
     return 2 * sum(bool(_UNIT.fullmatch(text[:60])) for text in texts) > len(texts)
 
@@ -182,8 +183,9 @@ def _merit(row: Row, first: Row) -> tuple[bool, ...]:
         row.filled > 1 or len(row.kinds) >= width,
         any(map(is_time_name, row.texts)),
         complete,
+        "?" not in row.kinds,
         len(row.fields) == len(first.fields),
-        not _are_units(row),
+        not are_units(row),
         len(set(names)) == len(names),
     )
 
@@ -214,19 +216,23 @@ def _is_label_row(row: Row, header: Row, peek: Peek, after: int) -> bool:
         return len(header.kinds) > 1 or not row.fields
     later = _records(peek, after)
     if row.is_record:
-        return bool(_CODES.fullmatch(row.texts[0])) and all(r.kinds[0] != "t" for r in later)
+        labelled = (other for other in [row, *later] if other.kinds[0] == "t")
+        return row.kinds[0] == "t" and all(_CODES.fullmatch(other.texts[0]) for other in labelled)
+    if len(header.kinds) > 1 and all(not text.strip("-–—") for text in row.texts):
+        return True  # dashes for 'no unit', or a rule under the names
     if "t" not in row.kinds or not later:
         return False
     if len(header.kinds) == 1:
-        return _are_units(row)
+        return are_units(row)
     # A ticker whose values are all missing is data; words above numbers are not.
     pairs = zip(row.kinds, later[0].kinds, strict=False)
-    return any(own == "t" and other in "nd" for own, other in pairs) or _are_units(row)
+    return any(own == "t" and other in "nd" for own, other in pairs) or are_units(row)
 
 
 def _names(above: list[Row], header: Row, below: list[Row]) -> list[str]:
     """Take the header's names, helped by the rows around it where they are blank or repeat."""
     names = [" ".join(text.split()) for text in header.texts]
+    names[0] = names[0].removeprefix("# ")  # as NumPy writes a header
     for row in below:
         if row.filled == 1 and row.kinds[0] == "t" and (not names[0] or is_time_name(row.texts[0])):
             names[0] = row.texts[0]

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from convexinf.data.reading.grid import Grid
-from convexinf.data.reading.headers import MAX_PREAMBLE, Head, Row, find_head
+from convexinf.data.reading.headers import MAX_PREAMBLE, Head, Row, are_units, find_head
 from convexinf.data.reading.settings import Settings, require_shape
 from convexinf.errors import InputError, received
 from convexinf.text import count
@@ -109,21 +109,23 @@ def _without(lines: Iterable[Line], unwanted: frozenset[int], met: list[int]) ->
 def _describe(grid: Grid, head: Head, settings: Settings, separator: str | None) -> None:
     """Fill in the title, the names, and what was skipped above the data."""
     assert head.first is not None
+    grid.names = head.names or [""] * len(head.first.fields)
     for row in head.above:
         grid.skip(row.line, "above the table")
     for row in head.below:
-        grid.skip(row.line, "units, codes or further names" if row.kinds else "empty")
+        grid.skip(row.line, "units, codes or further names" if row.kinds else _emptiness(row, grid))
+        if "t" in row.kinds and not are_units(row):
+            grid.doubtful_line = grid.doubtful_line or row.line
         grid.percent += [j for j, t in enumerate(row.texts) if t.strip("()[]") in ("%", "percent")]
     grid.title = _title(head.above)
     if head.header is None:
-        grid.names = [""] * len(head.first.fields)
         if settings.header is None and "d" not in head.first.kinds:
             grid.caveats.append(
                 f"{grid.place(head.first.line)} was read as data, since no names stand above it. "
                 f"Set header=false if that is right, or header={head.first.line} if it has names."
             )
         return
-    grid.header_line, grid.names = head.header.line, head.names
+    grid.header_line = head.header.line
     extra = len(head.first.kinds) - len(head.names)
     if separator in (" ", "\t") and extra == 1 and not head.first.texts[0].count("."):
         grid.names = ["", *head.names]  # R gives its row labels no field in the header
@@ -132,6 +134,13 @@ def _describe(grid: Grid, head: Head, settings: Settings, separator: str | None)
             f"{grid.place(head.header.line)} was read as the column names. Set "
             f"header={head.header.line} if that is right, or else header={head.doubt.line}."
         )
+
+
+def _emptiness(row: Row, grid: Grid) -> str:
+    """Word the reason to skip an empty row, noting one that may be a missing observation."""
+    if len(row.fields) > 1 or len(grid.names) == 1:
+        grid.doubtful_line = grid.doubtful_line or row.line
+    return "empty"
 
 
 def _title(above: list[Row]) -> str:
@@ -183,10 +192,12 @@ class _Body:
         """Fill the grid, and give the head of the next table if there is one."""
         width, key, rows, lines = self.width, self.key, self.rows, self.lines
         block, following = max(_BLOCK_CELLS // width, 20), None
+        labelled = key > 0 and not self.dated  # then a row of totals looks like any other
         for line, fields in self.stream:
-            # Nearly every row passes this cheap test. Labelled rows may be totals.
+            # Nearly every row passes this cheap test.
             plain = len(fields) == width and _VALUE.match(fields[key])
-            if plain and (fields[-1] or any(fields[1:])) and (not key or self.dated):
+            plain = plain and (fields[-1] or any(fields[1:]))
+            if plain and not (labelled and _SUMMARY.match(fields[0].lstrip())):
                 rows.append(fields)
                 lines.append(line)
             else:
@@ -209,7 +220,7 @@ class _Body:
         """Keep or skip an unusual row, or find that the table has ended above it."""
         # In a single column, "" is how a missing value is written.
         if not any(row.texts) and not (self.width == 1 and row.fields == [""]):
-            self.grid.skip(row.line, "empty")
+            self.grid.skip(row.line, _emptiness(row, self.grid))
             self.empty_line = row.line
             return False, None
         apart = bool(self.lines) and self.empty_line > self.lines[-1]

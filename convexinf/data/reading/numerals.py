@@ -25,7 +25,7 @@ _TYPOGRAPHY = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {
     ord(fancy): ord(plain) for fancy, plain in zip("−–’\xa0\u202f\u2009", "--'   ", strict=True)
 }
 _POWERS = {"K": 3, "M": 6, "B": 9, "T": 12}
-_INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
+_INFINITE = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE | re.ASCII)
 
 
 @functools.cache
@@ -49,7 +49,7 @@ def parse_number(text: str, decimal: str, thousands: str | None = None) -> float
     plain = text if text.isascii() else text.translate(_TYPOGRAPHY)
     found = _pattern(decimal, thousands).fullmatch(plain)
     if found is None:
-        return math.inf if _INFINITE.fullmatch(plain) else math.nan
+        return float(plain.replace("∞", "inf")) if _INFINITE.fullmatch(plain) else math.nan
     bracket, sign, inner, whole, fraction, power, scale, _, after, _ = found.groups()
     signs = [mark for mark in (bracket, sign, inner, after) if mark]
     if len(signs) > 1 or (scale and (power or not fraction)):  # 3M is a maturity or a company

@@ -147,7 +147,7 @@ def _choose_table(source: Source, settings: Settings) -> Grid:
     grid = grids[position]
     if grid.flaw:
         raise InputError(grid.flaw)
-    if not source.choices and len(grids) > 1 and not grids[1].title:
+    if not source.choices and len(grids) > 1 and _may_continue(grid, grids[1]):
         grid.caveats.append(
             f"{grid.place(grids[1].header_line or 0)} starts another table, which was not read. "
             "Set table=1 or table=2 to choose."
@@ -155,6 +155,15 @@ def _choose_table(source: Source, settings: Settings) -> Grid:
     source.facts["title"] = grid.title or None
     source.facts["other_tables"] = [t for i, t in enumerate(titles) if i != position][:100]
     return grid
+
+
+def _may_continue(first: Grid, second: Grid) -> bool:
+    """Tell whether a table could be the rest of the one above, as on a report's second page."""
+    if second.title in ("", first.title):
+        return True
+    starts = first.sample(0)[:1] + second.sample(0)[:1]
+    alike = second.names == first.names and len(starts) == 2 and len(set(map(len, starts))) == 1
+    return alike and starts[1] not in set(first.cells(0).texts)
 
 
 def _labels(grid: Grid) -> list[str]:
@@ -192,9 +201,10 @@ def _kept_columns(grid: Grid, used: list[int], settings: Settings) -> tuple[list
         fillers = [j for j in kept if _is_filler(grid, j)]
     else:
         kept = list(dict.fromkeys(_find(grid, "columns", settings.columns)))
-    kept = [j for j in kept if j not in {*used, *fillers}]
+    unwanted = {*used, *fillers}
+    kept = [j for j in kept if j not in unwanted]
     times = Counter(labels)
-    for name in (labels[j] for j in kept if times[labels[j]] > 1):
+    if name := next((labels[j] for j in kept if times[labels[j]] > 1), None):
         raise InputError(
             f"{grid.place(grid.header_line or 1)}: column names must differ; found "
             f"{received(name)} {times[name]} times. Rename them, or set header or columns."
@@ -221,6 +231,11 @@ def _build(
         frame.index = dates.stamps.rename(None if "date" in frame.columns else "date")
         if reordered:
             frame = frame.iloc[np.argsort(dates.stamps.asi8, kind="stable")]
+    elif 0 < grid.doubtful_line < grid.lines[-1]:
+        grid.caveats.append(
+            f"{grid.place(grid.doubtful_line)} has no values and was skipped. If it is a missing "
+            f"observation, write NA in it; if not, set skip_lines=[{grid.doubtful_line}]."
+        )
     grid.caveats += reader.caveats()
     return frame, {
         "decimal": " and ".join(sorted(reader.decimals)) or None,
