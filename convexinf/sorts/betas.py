@@ -289,7 +289,7 @@ def fit_windows(
         )
     notes = []
     if total < enough:
-        lost = count(enough - total, "window")
+        lost = count(int(enough - total), "window")
         notes.append(warn(f"The factors are constant or collinear in {lost}, left without a beta."))
     share = np.count_nonzero(found.binding) / total
     if share > 0.9 and not any(np.any(getattr(c, "equal", False)) for c in windows.constraints):

@@ -28,7 +28,7 @@ def plot_curve(result: BetaSorts, ax: Axes | None) -> Axes:
     )
     for position, (line, shift) in enumerate(zip(lines, shifts, strict=True)):
         part, x, name = result.curve.iloc[line], betas + shift, "Estimate"
-        band, bars = (None, None) if position else (f"{level} uniform", f"{level} pointwise")
+        band, bars = ("", "") if position else (f"{level} uniform", f"{level} pointwise")
         if len(lines) == 1:
             ax.fill_between(x, part["lower"], part["upper"], color=SHADE, label=band)
         else:

@@ -117,7 +117,7 @@ class Sort:
             self.sections.returns[row, usable],
             intercept=False,
             sample_weight=shares,
-            names=[f"portfolio {self.name(cell)}" for cell in filled],
+            names=[f"portfolio {self.name(cell)}" for cell in filled.tolist()],
             step="portfolios",
         )
 

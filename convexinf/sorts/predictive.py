@@ -117,7 +117,8 @@ def predictive_r2(
         A forecast made at t trains on origins up to t - h, whose outcomes are known by then.
         "paper" trains on those up to t - 1, which looks ahead when h > 1.
     missing : {"raise", "drop"}
-        "drop" leaves out every origin that lacks a predictor or one of its h returns.
+        "drop" leaves out every origin that lacks a predictor, a row of its own in `returns`, or
+        one of its h returns.
     solver : str or Solver, optional
         By default the expanding regressions are solved at once.
 
@@ -140,7 +141,7 @@ def predictive_r2(
     steps = sorted({check_int("Each of horizons", h, 1, n - 1) for h in listed})
     if not steps:
         raise InputError(f"horizons must not be empty; received {received(horizons)}.")
-    known = ~np.isnan(timeline.factors).any(axis=1)
+    known = ~np.isnan(timeline.factors.sum(axis=1))
     first = int(np.flatnonzero(known)[known.sum() // 2])
     if first_forecast is not None:
         first = find_period("first_forecast", first_forecast, timeline.index)

@@ -71,7 +71,7 @@ def run_sort(
     sort = sort_assets(sections, counts)
     grid = make_grid(axes, list(betas.values), sort.margins)
     cells = sort.cells_at(grid.points)
-    complete = np.take_along_axis(sort.members, cells, axis=1).all(axis=1)
+    complete = np.take_along_axis(sort.members, cells, axis=1).min(axis=1) > 0
     if not complete.all():
         reasons[np.flatnonzero(reasons == "")[~complete]] = _EMPTY
         _require_periods(reasons)

@@ -109,7 +109,7 @@ def make_variance(
     """Collect what the named variance needs from the calendar."""
     positions, n = path.positions, len(path.positions)
     sorted_on = [timeline.names.index(f) for f in path.grid.names if f in timeline.names]
-    factors, caveats = timeline.factors[:, sorted_on], []
+    factors, caveats = timeline.factors[:, sorted_on], list[str]()
     known = np.zeros((n, 0))
     if name in ("adjusted", "plug-in"):
         source = timeline.factors if name == "adjusted" else factors
@@ -176,7 +176,7 @@ def _persistence(timeline: Timeline, path: Path, name: VarianceName) -> list[str
     if found.get(subject, 0.0) <= max(0.1, 2.33 / math.sqrt(len(path.positions))):
         return []
     advice = {
-        "fama-macbeth": " For the sample's own expected returns, variance='adjusted' is tighter.",
+        "fama-macbeth": " For the sample's own expected returns, variance='adjusted' can be tighter.",
         "newey-west": " The Newey-West variance reduces this but does not remove it.",
     }
     return [

@@ -57,7 +57,7 @@ class Windows:
     def weights(self, lags: Array) -> Array:
         """Return the kernel at each lag, which is zero outside 1..length."""
         u = (lags - 0.5) / self.length
-        shape = {"uniform": 1.0, "triangular": 1 - u, "epanechnikov": 1 - u**2}[self.kernel]
+        shape = {"uniform": u**0, "triangular": 1 - u, "epanechnikov": 1 - u**2}[self.kernel]
         return np.where((lags >= 1) & (lags <= self.length), shape, 0.0)
 
     def program(self, returns: Array, target: int, step: str) -> Program:

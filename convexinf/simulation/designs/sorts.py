@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from convexinf.errors import ConvexinfWarning
 from convexinf.options import (
     Array,
+    Recipe,
     Seed,
     check_choice,
     check_int,
@@ -24,6 +25,13 @@ from convexinf.sorts.hypotheses import neutral_butterflies
 
 _FACTOR_SD = 4.5
 _VARIANCES = ("fama-macbeth", "adjusted", "plug-in", "newey-west")
+_RECIPES: dict[Recipe, str] = {"calibrated": "", "paper": "_paper"}
+_SHAPES_OF_TESTS = {  # under the null, and under the alternative
+    "high_low": ("flat", "linear"),
+    "monotone": ("flat", "linear"),
+    "butterfly": ("linear", "curved"),
+    "one_period": ("linear", "curved"),
+}
 
 
 def sorts_panel(
@@ -78,9 +86,7 @@ def sorts_panel(
     s = 2 * np.pi * time / 600
     cycle = np.sin(s) * (0.1 + 0.15 * np.cos(phase)) + np.cos(s) * (0.15 * np.sin(phase))
     beta = 0.7 + 0.5 * eta + cycle
-    long_run = 0.5 + 0.5 * (shape != "flat") * beta
-    if shape == "curved":
-        long_run -= 0.5 * (beta - 0.8) ** 2
+    long_run = _alpha(beta, shape)
 
     entry = generator.uniform(-0.4 * n, 0.7 * n, n_assets)
     alive = (time >= entry) & (time < entry + generator.uniform(0.5 * n, 1.5 * n, n_assets))
@@ -130,20 +136,12 @@ def sorts_rejections(result: BetaSorts, sample: Sample, *, rng: Seed = None) -> 
 
     The monotone null is a curve that never rises, and the one period is drawn at random.
     """
-    period = result.periods.index[check_rng(rng).integers(result.n_periods)]
-    found = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvexinfWarning)  # the published tests always warn
-        for recipe in ("calibrated", "paper"):
-            tests = {
-                "high_low": result.high_minus_low_test(recipe=recipe),
-                "monotone": result.monotonicity_test(direction="decreasing", recipe=recipe),
-                "butterfly": result.butterfly_test(recipe=recipe),
-                "one_period": result.butterfly_test(period=period, recipe=recipe),
-            }
-            suffix = "_paper" if recipe == "paper" else ""
-            found |= {name + suffix: float(test.reject) for name, test in tests.items()}
-    return found
+    row = int(check_rng(rng).integers(result.n_periods))
+    return {
+        test + suffix: _rejects(result, test, recipe, row)
+        for recipe, suffix in _RECIPES.items()
+        for test in _SHAPES_OF_TESTS
+    }
 
 
 def sorts_persistence(result: BetaSorts, sample: Sample) -> dict[str, float]:
@@ -157,10 +155,8 @@ def sorts_persistence(result: BetaSorts, sample: Sample) -> dict[str, float]:
     expected, found = _at_grid(result, sample, "expected"), {}
     for suffix, fit in (("", result), ("_adjusted", _under(result, "adjusted"))):
         contrasts = fit._contrasts
-        path = dataclasses.replace(
-            contrasts.path, returns=contrasts.path.returns - expected.mean(0)
-        )
-        flat = dataclasses.replace(fit, _contrasts=dataclasses.replace(contrasts, path=path))
+        path = replace(contrasts.path, returns=contrasts.path.returns - expected.mean(0))
+        flat = replace(fit, _contrasts=replace(contrasts, path=path))
         found[f"high_low{suffix}_centred"] = flat.high_minus_low_test().reject
         found[f"monotone{suffix}_centred"] = flat.monotonicity_test(direction="decreasing").reject
         evidence, triples = contrasts.butterfly(0, "calibrated"), path.grid.triples(0)
@@ -176,11 +172,54 @@ def sorts_persistence(result: BetaSorts, sample: Sample) -> dict[str, float]:
 
 
 def sorts_everything(result: BetaSorts, sample: Sample, *, rng: Seed = None) -> dict[str, float]:
-    """Measure coverage and rejections at once, and the effects of persistence if there is any."""
-    found = sorts_coverage(result, sample) | sorts_rejections(result, sample, rng=rng)
+    """Measure coverage, size and power in one replication, and any effects of persistence.
+
+    The portfolios stay as they were sorted, and a(beta) in their holding returns is changed to
+    each test's null (`size_*`) and alternative (`power_*`). That saves estimating betas thrice.
+    """
+    found, row = sorts_coverage(result, sample), int(check_rng(rng).integers(result.n_periods))
+    shaped = {shape: _reshaped(result, sample, shape) for shape in ("flat", "linear", "curved")}
+    for test, shapes in _SHAPES_OF_TESTS.items():
+        for kind, shape in zip(("size", "power"), shapes, strict=True):
+            for recipe, suffix in _RECIPES.items():
+                found[f"{kind}_{test}{suffix}"] = _rejects(shaped[shape][0], test, recipe, row)
     if not np.array_equal(sample.truth["expected"], sample.truth["long_run"]):
-        found |= sorts_persistence(result, sample)
+        found |= sorts_persistence(*shaped["flat"])
     return found
+
+
+def _alpha(beta: Array, shape: str) -> Array:
+    line = 0.5 + 0.5 * (shape != "flat") * beta
+    return np.asarray(line - 0.5 * (beta - 0.8) ** 2 if shape == "curved" else line)
+
+
+def _reshaped(result: BetaSorts, sample: Sample, shape: str) -> tuple[BetaSorts, Sample]:
+    """Hold the same portfolios in a world whose a(beta) has another shape. Only tests follow."""
+    long_run, path = _alpha(sample.truth["beta"], shape), result._study.path
+    change = long_run - sample.truth["long_run"]
+    if not change.any():
+        return result, sample
+    sections = path.sort.sections
+    sort = replace(
+        path.sort, sections=replace(sections, returns=sections.returns + change[path.positions])
+    )
+    path = replace(path, sort=sort, returns=path.at_points(sort.returns(None)))
+    covariance = result._contrasts.variance.covariance(path)
+    contrasts = replace(result._contrasts, path=path, covariance=covariance)
+    truth = {**sample.truth, "long_run": long_run, "expected": sample.truth["expected"] + change}
+    study = replace(result._study, path=path)
+    return replace(result, _study=study, _contrasts=contrasts), replace(sample, truth=truth)
+
+
+def _rejects(result: BetaSorts, test: str, recipe: Recipe, row: int) -> float:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvexinfWarning)  # the published tests always warn
+        if test == "high_low":
+            return float(result.high_minus_low_test(recipe=recipe).reject)
+        if test == "monotone":
+            return float(result.monotonicity_test(direction="decreasing", recipe=recipe).reject)
+        period = result.periods.index[row] if test == "one_period" else None
+        return float(result.butterfly_test(period=period, recipe=recipe).reject)
 
 
 def _at_grid(result: BetaSorts, sample: Sample, name: str) -> Array:
