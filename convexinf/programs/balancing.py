@@ -64,6 +64,9 @@ def balanced_constraint(constraint: cp.Constraint, probe: Probe) -> cp.Constrain
         if inequality:
             spread = np.maximum(spread, -high / 1e3)  # a bound far out of reach
         left = left / np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
+        unlimited = np.ravel((values == -np.inf).all(axis=0), order="F")
+        if inequality and unlimited.any():  # several solvers refuse an infinite bound
+            left = cp.vec(left, order="F")[~unlimited] if not unlimited.all() else cp.Constant(-1)
     return left <= 0 if inequality else left == 0
 
 

@@ -24,6 +24,9 @@ class Programs(Mapping[str, Program]):
         step = self._steps[name]
         return step if isinstance(step, Program) else step()
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._steps
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._steps)
 

@@ -49,7 +49,7 @@ class Scaling:
 
     def restore_path(self, coefs: Array, intercepts: Array) -> tuple[Array, Array]:
         """Do as `restore` for each row."""
-        full = slopes = self.factors * coefs
+        full = slopes = self.factors * coefs + 0.0  # which turns -0.0 into 0.0
         if len(self.factors) < len(self.kept):
             full = np.zeros((len(coefs), len(self.kept)))
             full[:, self.kept] = slopes

@@ -12,7 +12,7 @@ from convexinf.solvers.active_set import ActiveSet
 from convexinf.solvers.direct import centered_data
 from convexinf.solvers.protocol import Solution, failure
 
-_NEWTON_STEPS = 60
+_NEWTON_STEPS = 200
 
 
 class Coordinate:
@@ -55,7 +55,9 @@ class Coordinate:
             path = self._descend(data, strengths[order], getattr(program.penalty, "l1_ratio", 1.0))
             if path is None:
                 return [failure("iteration limit")]
-            coef[np.ix_(order, penalized)] = path / program.weights[penalized]
+            slopes = path / program.weights[penalized]
+            # At the very strength where a column enters, rounding may leave a trace of it.
+            coef[np.ix_(order, penalized)] = np.where(np.abs(slopes) < 1e-12, 0.0, slopes)
             coef[np.ix_(order, ~penalized)] = free[:, -1] - path @ free[:, :-1].T
         return [Solution(row, float(y_mean - x_mean @ row)) for row in coef]
 
@@ -65,8 +67,14 @@ class Coordinate:
             left, values, right = np.linalg.svd(X, full_matrices=False)
             return values / (values**2 + len(y) * strengths[:, None]) * (y @ left) @ right
         exact, coef = ActiveSet(X, y, self.tol), np.zeros(X.shape[1])
-        path = np.empty((len(strengths), len(coef)))
-        for level, strength in enumerate(strengths):
+        levels = strengths
+        if 2 * X.shape[1] > len(y):
+            # A wide design is solved sooner by walking down to a small strength than by a jump.
+            ladder = np.abs(y @ X).max() / len(y) / l1_ratio / 20 * 0.6 ** np.arange(25)
+            below = strengths[np.minimum(np.searchsorted(-strengths, -ladder), len(strengths) - 1)]
+            levels = np.unique(np.append(strengths, ladder[ladder * 0.6 > below]))[::-1]
+        path = np.empty((len(levels), len(coef)))
+        for level, strength in enumerate(levels):
             l1, l2 = strength * l1_ratio, strength * (1 - l1_ratio)
             # Along a path the last answer is usually close enough to finish from.
             left, passes = self.max_iter, 0 if level else 10
@@ -75,14 +83,14 @@ class Coordinate:
                 if passes and self._sweep(X, y, coef, strength, l1_ratio, passes):
                     exact.finish(coef, l1, l2, 3)
                     break
-                steps = min(_NEWTON_STEPS, left - passes)
+                steps = min(_NEWTON_STEPS + 4 * passes, left - passes)
                 if exact.finish(coef, l1, l2, steps):
                     break
                 left, passes = left - passes - steps, min(2 * passes + 10, 2000)
                 if left <= 0:
                     return None
             path[level] = coef
-        return path
+        return path[np.searchsorted(-levels, -strengths)]
 
     def _sweep(
         self, X: Array, y: Array, coef: Array, strength: float, l1_ratio: float, passes: int

@@ -14,6 +14,7 @@ from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.programs.feasibility import TOLERANCE, Feasibility, simple_bounds
 from convexinf.programs.scaling import scale
+from convexinf.solvers.coordinate import Coordinate
 from convexinf.solvers.protocol import OPTIMAL, Solution, Solver, SolverSpec
 from convexinf.solvers.quantile import QuantileSolver
 from convexinf.solvers.registry import automatic_solvers, resolve_solver
@@ -86,7 +87,7 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
         if status == OPTIMAL:
             coefs = np.array([found.coef for found in solutions], dtype=float)
             intercepts = np.array([found.intercept for found in solutions], dtype=float)
-            if not isinstance(candidate, QuantileSolver):  # whose vertices have exact zeros
+            if not isinstance(candidate, QuantileSolver | Coordinate):  # their zeros are exact
                 _make_zeros_exact(coefs, intercepts, scaled, feasibility, levels)
             coefs, intercepts = scaling.restore_path(coefs, intercepts)
             if program.constraints:
