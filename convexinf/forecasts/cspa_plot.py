@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from convexinf.forecasts.cells import Evidence, narrowest
+from convexinf.forecasts.cells import Evidence, merged, narrowest
 from convexinf.forecasts.comparison import Differences, States
 from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
 from convexinf.text import percent, plot_label
@@ -27,7 +27,7 @@ def plot_differences(
         panel.axhline(0, color="#888888", linewidth=0.8)
         if differences.rivals:
             _draw_curves(panel, i, differences, evidence, states, alpha)
-            _draw_rejections(panel, i, differences, evidence)
+            _draw_rejections(panel, i, evidence, states)
         labels = states.categories[i]
         if labels is not None:
             panel.set_xticks(range(len(labels)), map(plot_label, labels))
@@ -63,11 +63,13 @@ def _draw_curves(
     ax.plot(x, upper, color="black", linewidth=2, markeredgewidth=2, label=name, **edge)
 
 
-def _draw_rejections(ax: Axes, i: int, differences: Differences, evidence: Evidence) -> None:
-    """Mark the narrowest cells that reject, each across its range and at its upper bound."""
-    cells, upper = evidence.cells, (evidence.upper * differences.scale).min(axis=1)
-    rows = narrowest(cells, (upper < 0) & (cells.limited[:, i] | ~cells.limited.any(axis=1)))
-    if rows.size:
-        ax.hlines(upper[rows], cells.low[rows, i], cells.high[rows, i], color=ALERT, linewidth=0.9)
-        style = {"linestyle": "", "marker": "v", "markersize": 5, "color": ALERT}
-        ax.plot(cells.center[rows, i], upper[rows], label="Bound below zero", **style)
+def _draw_rejections(ax: Axes, i: int, evidence: Evidence, states: States) -> None:
+    """Shade the narrowest ranges of one variable in which some rival wins."""
+    cells = evidence.cells
+    concerned = cells.limited[:, i] | ~cells.limited.any(axis=1)
+    ranges = merged(cells, narrowest(cells, (evidence.upper.min(axis=1) < 0) & concerned), states)
+    margin = 0.0 if states.categories[i] is None else 0.3
+    spans = dict.fromkeys(zip(ranges.low[:, i], ranges.high[:, i], strict=True))
+    for k, (low, high) in enumerate(spans):
+        name = None if k else "Benchmark loses"
+        ax.axvspan(low - margin, high + margin, color=ALERT, alpha=0.1, lw=2, zorder=0, label=name)

@@ -96,7 +96,7 @@ class CSPAResult(TestResult):
     def _data_facts(self) -> list[tuple[str, object]]:
         facts: list[tuple[str, object]] = [("Recipe", self.recipe), ("Rows", str(self.rows))]
         if self.region_rows < self.rows.used:
-            facts.append(("Rows in the region", self.region_rows))
+            facts.append(("Rows in the region", f"{self.region_rows:,}"))
         if self.trimmed:
             facts.append(("Rows trimmed", f"{self.trimmed:,} with extreme states, not tested"))
         return facts
@@ -109,7 +109,9 @@ class CSPAResult(TestResult):
             tables[f"Loss minus that of {self.benchmark}, and where each rival does best"] = shown
         if self.reject:
             ranges = self.losing_states.groupby("rival", sort=False)["where"]
-            tables[f"Where {self.benchmark} loses"] = ranges.agg(lambda w: listing(w, 3)).to_frame()
+            limit = 3 if len(self._states.names) == 1 else 1
+            places = ranges.agg(lambda where: listing(where, limit))
+            tables[f"Where {self.benchmark} loses"] = places.to_frame()
             best = self.rivals.iloc[int(self.rivals["statistic"].to_numpy().argmax())]
             conclusion = (
                 f"{conclusion[:-1]}; the clearest gain is by {best.name}, for {best['where']}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 
 import numpy as np
@@ -10,16 +11,17 @@ from scipy import special
 
 from convexinf.forecasts.cells import Evidence
 from convexinf.forecasts.comparison import Differences
+from convexinf.forecasts.persistence import MAX_PERSISTENCE, measure_persistence
 from convexinf.forecasts.settings import Settings, is_closed_form
-from convexinf.forecasts.windows import Windows, autocorrelations
+from convexinf.forecasts.windows import Windows
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.resampling import GaussianMultiplier
 from convexinf.resampling.covariance import moving_sums
 from convexinf.solvers import solve
-from convexinf.text import count
+from convexinf.text import count, listing
 
-_MAX_PERSISTENCE = 0.97
+_CLEAR_MARGIN = 1.3  # a statistic this many critical values survives a variance 70% too small
 _MAX_SCORE = 37.0  # the normal tail underflows beyond this
 
 
@@ -40,7 +42,8 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
 
     residuals = losses - (losses @ windows.trend) @ windows.trend.T
     residuals[np.sum(residuals**2, axis=1) < 1e-20 * n] = 0.0
-    inflation = _inflation(residuals, windows)
+    persistence = measure_persistence(residuals, windows)
+    inflation = persistence.inflation
     sums, variance = [], np.empty_like(estimate)
     for j, row in enumerate(losses):
         scores = weights * (row - estimate[:, [j]])
@@ -59,9 +62,22 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     check_size("losses", int(selected.sum()) ** 2)
     chosen = np.vstack([block[selected[:, j]] for j, block in enumerate(sums)])
     lengths = np.sqrt(_dot(chosen, chosen))
-    chosen /= np.where(lengths > 0, lengths, 1.0)[:, None]
+    chosen *= (persistence.widening.T[selected.T] / np.where(lengths > 0, lengths, 1.0))[:, None]
     draws = settings.draw(GaussianMultiplier.from_scores(chosen.T), _largest)
-    ratio = special.stdtrit(freedom, special.ndtr(-draws.critical_value(settings.alpha)))
+    critical = draws.critical_value(settings.alpha)
+    ratio = special.stdtrit(freedom, special.ndtr(-critical))
+
+    facts = [("Estimator", f"local averages over {count(len(weights), 'window')}")]
+    cautions = list(windows.cautions)
+    slow = listing(itertools.compress(differences.rivals, persistence.slow))
+    if persistence.slow.any():
+        facts.append(("Slow component", f"allowed for in {slow}"))
+        if critical < score.max() < _CLEAR_MARGIN * critical:
+            cautions.append(
+                f"The rejection of {differences.benchmark} is narrow, and the loss differences of "
+                f"{slow} drift slowly. If the drift is long for the sample, a true null is "
+                "rejected too often, so treat this rejection as tentative."
+            )
     return Evidence(
         cells=windows.cells,
         estimate=estimate,
@@ -71,8 +87,8 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
         selected=selected,
         draws=draws,
         programs=programs,
-        facts=(("Estimator", f"local averages over {count(len(weights), 'window')}"),),
-        cautions=windows.cautions,
+        facts=tuple(facts),
+        cautions=tuple(cautions),
     )
 
 
@@ -99,25 +115,11 @@ def _is_flat(weights: Array, losses: Array) -> Array:
     return np.asarray(high - low <= 1e-9 * np.maximum(high, -low))
 
 
-def _inflation(residuals: Array, windows: Windows) -> Array:
-    """Estimate how much serial correlation multiplies the variance of each local average."""
-    n, total = int(windows.inside.sum()), residuals.shape[1]
-    lag = np.arange(1, total)
-    # Dates outside the region are zeros, which dilute the products by a known share.
-    share = windows.overlap[0] / (1 - lag / total)
-    serial = autocorrelations(residuals) / np.where(share > 1e-9, share, np.inf)
-    first = np.clip(serial[:, :1] + 2 * (1 + 3 * serial[:, :1]) / n, 0.0, _MAX_PERSISTENCE)
-    near = lag[:1000]  # 0.97 ** 1000 is below rounding
-    geometric = windows.overlap[:, : len(near)] @ (first**near).T
-    taper = np.clip(2 - 2 * lag / int(2 * math.sqrt(total)), 0.0, 1.0)
-    return np.asarray(1 + 2 * np.maximum(geometric, windows.overlap @ (taper * serial).T))
-
-
 def _whitened_sums(scores: Array, lags: int) -> Array:
     """Return the moving sums of each row after a first-order filter that keeps its long-run sum."""
     total = _dot(scores, scores)
     slope = _dot(scores[:, 1:], scores[:, :-1]) / np.where(total > 0, total, 1.0)
-    slope = np.clip(slope, 0.0, _MAX_PERSISTENCE)[:, None]
+    slope = np.clip(slope, 0.0, MAX_PERSISTENCE)[:, None]
     whitened = (scores[:, 1:] - slope * scores[:, :-1]) / (1 - slope)
     return moving_sums(np.ascontiguousarray(whitened.T), lags).T
 

@@ -88,8 +88,8 @@ class SuperiorSet(Result):
             tables["p-values, one against one (small: the row beats the column)"] = self.pairwise
         level = f"At the {percent(self.alpha)} level"
         conclusion = (
-            f"{level} the data do not show {listing(self.included)} to be beaten {self._scope}, "
-            "which does not show that any method is best everywhere."
+            f"{level} the set holds {listing(self.included)}: no rival is shown to do better "
+            f"{self._scope}, which does not show that any method is best everywhere."
             if self.included
             else f"{level} the set is empty: every method is beaten by another in some state, so "
             "none is best everywhere and the choice should depend on the state."

@@ -1,0 +1,288 @@
+import functools
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import convexinf as ci
+from convexinf.simulation.designs.forecasts import cspa_flat, cspa_paper, cspa_qlike
+
+both = pytest.mark.parametrize("recipe", ["calibrated", "paper"])
+run = functools.partial(ci.cspa_test, benchmark="base", n_resamples=499, rng=0)
+
+
+@pytest.mark.parametrize(
+    ("loss", "recipe", "statistics", "included"),
+    [
+        ("qlike-paper", "calibrated", [4.471, 6.080, 6.391, 0.872], ["HARQ"]),
+        ("qlike-paper", "paper", [7.412, 6.420, 6.166, 3.687], []),
+        ("qlike", "calibrated", [12.447, 4.437, 2.048, 1.249], ["HAR", "HARQ"]),
+        ("qlike", "paper", [7.947, 2.477, 2.010, 1.029], ["AR22", "HAR", "HARQ"]),
+    ],
+)
+def test_real_data_statistics(volatility_file, loss, recipe, statistics, included):
+    data = volatility_file("sp500_rv_forecasts.csv")
+    losses = ci.forecast_losses(data["RV"], data[["AR1", "AR22", "HAR", "HARQ"]], loss=loss)
+    found = ci.superior_set(losses, data["VIX_lag"], recipe=recipe, pairwise=False, rng=0)
+    np.testing.assert_allclose(found.methods["statistic"], statistics, atol=0.002)
+    assert found.included == included
+
+
+@both
+def test_finds_who_wins_and_where(contest, recipe, check_result):
+    result = run(*contest, recipe=recipe)
+    check_result(result)
+    assert result.reject
+    assert result.rivals["beats"].to_dict() == {"calm": True, "poor": False}
+    (found,) = result.losing_states.itertuples()
+    assert found.rival == "calm"
+    assert 10 <= found.low < 10.5
+    assert 13 < found.high < 17.5  # the narrowest window reaches 2.5 past its centre
+    assert result.bound == result.estimates["upper"].min() == result.rivals["bound"].min()
+    assert "by calm, for VIX" in result.summary().splitlines()[-1]
+    means = contest[0].mean()
+    np.testing.assert_allclose(result.rivals["mean_difference"], means[1:] - means["base"])
+
+
+@both
+def test_units_order_and_copies_change_nothing(contest, recipe):
+    losses, state = contest
+    losses = losses.assign(calm=losses["calm"] + 1.4)
+    plain = run(losses, state, recipe=recipe)
+    assert 0.002 < plain.pvalue < 1
+    for factor in (1e-8, 1e200):
+        scaled = run(losses * factor, state * factor, recipe=recipe)
+        assert scaled.statistic == pytest.approx(plain.statistic, abs=1e-6)
+        assert scaled.pvalue == plain.pvalue
+        assert scaled.bound == pytest.approx(plain.bound * factor, rel=1e-5, abs=0)
+    assert run(losses.iloc[::-1, ::-1], state, recipe=recipe).statistic == pytest.approx(
+        plain.statistic
+    )
+    copied = run(losses.assign(twin=losses["base"] * 3 / 3), state, recipe=recipe)
+    assert (copied.statistic, copied.pvalue) == (pytest.approx(plain.statistic), plain.pvalue)
+    assert "twin" in copied.notes[0]
+
+
+def test_default_ignores_increasing_maps_and_duplicate_rivals(contest):
+    losses, state = contest
+    expected = pytest.approx(run(losses, state).statistic, abs=1e-6)
+    assert run(losses, np.log(state)).statistic == expected
+    assert run(losses.assign(again=losses["calm"]), state).statistic == expected
+
+
+@both
+def test_pvalue_bound_and_critical_value_agree(recipe):
+    verdicts = set()
+    for seed in range(40):
+        design = functools.partial(cspa_paper, a=1.3) if seed % 2 else cspa_qlike
+        data = design(rng=seed, n=200, rivals=2).data
+        result = ci.cspa_test(**data, recipe=recipe, alpha=0.2, n_resamples=99, rng=seed)
+        assert result.reject == (result.bound < 0) == (result.statistic > result.critical_value)
+        assert result.reject == bool(len(result.losing_states)) == result.rivals["beats"].any()
+        verdicts.add(result.reject)
+    assert verdicts == {True, False}
+
+
+@both
+def test_hopeless_rivals_do_not_raise_the_critical_value(recipe):
+    data = cspa_flat(rng=3, n=500, rivals=5).data
+    losses = data["losses"] + [0, 0, 5, 5, 5, 5]
+    test = functools.partial(ci.cspa_test, state=data["state"], benchmark=0, recipe=recipe, rng=0)
+    # A fixed series keeps AIC, which pools the rivals, out of the comparison.
+    test = functools.partial(test, terms=4) if recipe == "paper" else test
+    alone = test(losses.iloc[:, :2]).critical_value
+    assert test(losses).critical_value == pytest.approx(alone, abs=0.1)
+    assert test(data["losses"]).critical_value > alone + 0.3
+
+
+@both
+def test_named_solver_is_used_and_agrees(contest, recipe, counting_solver):
+    options = {"recipe": recipe} | ({"terms": 4} if recipe == "paper" else {})
+    closed, solved = run(*contest, **options), run(*contest, solver=counting_solver, **options)
+    assert counting_solver.calls == len(closed.programs) == 2
+    np.testing.assert_allclose(
+        solved.estimates["estimate"], closed.estimates["estimate"], atol=1e-5
+    )
+    assert solved.statistic == pytest.approx(closed.statistic, abs=1e-4)
+
+
+def test_local_average_is_the_hat_weighted_mean(contest):
+    losses, state = contest
+    ranks = (state.rank() - 0.5) / len(state)
+    hat = np.maximum(1 - abs(ranks - 0.25) / 0.125, 0)
+    table = run(losses, state).estimates.query("rival == 'calm'")
+    row = table[(table["low"] == state[hat > 0].min()) & (table["high"] == state[hat > 0].max())]
+    assert len(table) == 1 + 3 + 7 + 15
+    assert row["estimate"].item() == pytest.approx(
+        np.average(losses["calm"] - losses["base"], weights=hat)
+    )
+
+
+def test_series_matches_statsmodels_newey_west(contest):
+    import statsmodels.api as sm
+
+    losses, state = contest
+    result = run(losses, state, recipe="paper", terms=4, prewhiten=False, lags=3, trim=None)
+    table = result.estimates.query("rival == 'calm'")
+    fit = sm.OLS((losses["calm"] - losses["base"]).to_numpy(), np.vander(state - 20, 4)).fit(
+        cov_type="HAC", cov_kwds={"maxlags": 3, "use_correction": False}
+    )
+    expected = fit.get_prediction(np.vander(table["low"] - 20, 4))
+    assert len(table) == 101
+    np.testing.assert_allclose(table["estimate"], expected.predicted_mean, atol=1e-9)
+    np.testing.assert_allclose(table["std_error"], expected.se_mean, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [{"terms": 7}, {"basis": "bspline"}, {"trim": 1.0}, {"prewhiten": False}, {"lags": 0}],
+)
+def test_each_series_option_matters(option):
+    data = cspa_paper(rng=5, a=1.5, rho=0.6).data
+    test = functools.partial(ci.cspa_test, **data, recipe="paper", n_resamples=99)
+    assert abs(test(**option).statistic - test().statistic) > 1e-3
+
+
+def test_trimming_is_counted_and_lags_reach_the_default():
+    data = cspa_paper(rng=5, a=1.5, rho=0.6).data
+    x = data["state"]
+    result = ci.cspa_test(**data, recipe="paper", n_resamples=99)
+    assert result.trimmed == (abs(x - x.mean()) > 2 * x.std(ddof=0)).sum() > 0
+    assert "Rows trimmed" in result.summary()
+    assert ci.cspa_test(**data, recipe="paper", trim=float("inf"), n_resamples=99).trimmed == 0
+    errors = [ci.cspa_test(**data, lags=k, n_resamples=99).estimates["std_error"] for k in (0, 30)]
+    assert not np.allclose(*errors)
+
+
+@both
+def test_region(contest, recipe):
+    losses, state = contest
+    above = run(losses, state, region=(17, None), recipe=recipe)
+    assert not above.reject
+    assert above.region_rows == (state >= 17).sum()
+    assert above.estimates["low"].min() >= 17
+    assert run(losses, state, region=[None, 17], recipe=recipe).reject
+    spoiled = losses.assign(calm=losses["calm"].where(state >= 17, -1e9))
+    for region in ({"VIX": [17, 99]}, (state >= 17).iloc[::-1]):
+        same = run(spoiled, state, region=region, recipe=recipe)
+        assert same.statistic == pytest.approx(above.statistic)
+
+
+@both
+def test_categories_and_codes(contest, recipe, check_result):
+    losses, state = contest
+    regime = pd.cut(state, [0, 14, 22, 99], labels=["quiet", "usual", "$wild$"]).rename("regime")
+    result = run(losses, regime, recipe=recipe)
+    check_result(result)
+    assert result.losing_states["where"].tolist() == ["regime = quiet"]
+    gap = (losses["calm"] - losses["base"])[regime == "quiet"].mean()
+    assert result.rivals.loc["calm", "estimate"] == pytest.approx(gap)
+    assert run(losses, list(regime), recipe=recipe).statistic == pytest.approx(result.statistic)
+    assert run(losses, regime.cat.codes, recipe=recipe).losing_states["high"].tolist() == [0]
+    assert run(losses, state < 14, recipe=recipe).losing_states["low"].tolist() == ["True"]
+
+
+def test_rare_categories_are_named(contest):
+    labels = np.where(np.arange(600) < 5, "rare", "common")
+    with pytest.warns(ci.ConvexinfWarning, match="not tested on their own: rare"):
+        run(contest[0], np.where(contest[1] > 20, "other", labels))
+    with pytest.raises(ci.InputError, match="received 5 for 'rare'"):
+        run(contest[0], labels, recipe="paper")
+
+
+@both
+def test_several_states_find_an_interaction(recipe, check_result):
+    rng = np.random.default_rng(2)
+    states = pd.DataFrame(rng.uniform(-1, 1, (1000, 3)), columns=["a", "b", "c"])
+    losses = {
+        "base": np.zeros(1000),
+        "other": 0.1 + 2 * states.a * states.b + rng.normal(size=1000),
+    }
+    assert not run(losses, states["a"], recipe=recipe).reject
+    result = run(losses, states, recipe=recipe)
+    check_result(result)
+    best = result.rivals.loc["other"]
+    assert result.reject
+    assert (best["a low"] + best["a high"]) * (best["b low"] + best["b high"]) < 0
+
+
+@both
+def test_constant_differences(contest, recipe, check_result):
+    base, state = contest[0]["base"], contest[1]
+    for shift, pvalue in ((0.0, 1.0), (0.3, 1.0), (-0.3, 1 / 500)):
+        result = run({"base": base, "other": base + shift}, state, recipe=recipe)
+        check_result(result)
+        assert (result.pvalue, result.bound) == (pvalue, pytest.approx(shift))
+
+
+@pytest.mark.parametrize("solver", [None, "OSQP"])
+def test_windows_without_variation(contest, solver):
+    losses, state = contest
+    for shift, reject in ((0.0, False), (-1e-3, True)):
+        other = (losses["poor"] + 1).where(state > 16, losses["base"] + shift)
+        result = run({"base": losses["base"], "other": other}, state, solver=solver)
+        assert result.reject == (result.bound < 0) == reject
+
+
+@both
+def test_constant_state_is_the_unconditional_test(contest, recipe, check_result):
+    with pytest.warns(ci.ConvexinfWarning, match="unconditional"):
+        result = run(contest[0], np.ones(600), recipe=recipe)
+    check_result(result)
+    np.testing.assert_allclose(result.estimates["estimate"], result.rivals["mean_difference"])
+
+
+def test_short_sample_warns(contest):
+    with pytest.warns(ci.ConvexinfWarning, match="test of the average loss"):
+        run(contest[0][:99], contest[1][:99])
+
+
+def test_containers_missing_rows_and_jobs(contest):
+    losses, state = contest
+    before, expected = losses.copy(), run(losses, state, n_resamples=4999)
+    for data in (
+        (losses.to_numpy().tolist(), state.tolist()),
+        (pl.from_pandas(losses), pl.Series("VIX", state.to_numpy())),
+        (losses.astype("Float64"), state.astype("Float64").iloc[::-1]),
+    ):
+        assert run(*data, benchmark=0).statistic == expected.statistic
+    holed = run(losses, state.mask(state.index == state.index[5])[2:], missing="drop")
+    assert (holed.rows.used, holed.rows.unmatched, holed.rows.missing) == (597, 2, 1)
+    import joblib
+
+    with joblib.parallel_config("threading"):
+        shared = run(losses, state, n_resamples=4999, n_jobs=2)
+    np.testing.assert_array_equal(shared.draws.values, expected.draws.values)
+    pd.testing.assert_frame_equal(losses, before)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"benchmark": "bsae"}, "Did you mean 'base'"),
+        ({"benchmark": 3}, "benchmark"),
+        ({"losses": [[0.38, 0.56, 0.49]], "state": [1.0]}, "one for each observation"),
+        ({"losses": np.ones(600)}, "at least 2 methods"),
+        ({"losses": np.full((600, 2), np.inf)}, "losses must be finite"),
+        ({"state": None}, "state must be"),
+        ({"state": np.ones(599)}, "as many rows"),
+        ({"state": np.ones((600, 4))}, "at most 3"),
+        ({"state": ["a", None] * 300}, "missing"),
+        ({"state": [1.0, "."] * 300}, "real numbers"),
+        ({"state": [str(k) for k in range(600)]}, "convert it from text"),
+        ({"state": ["a", "b"] * 300, "region": (0, 1)}, "numeric states"),
+        ({"region": (50, 60)}, "region"),
+        ({"region": (10, 10.2)}, "at least 20 rows"),
+        ({"alpha": 0.5}, "alpha"),
+        ({"n_resamples": 10}, "n_resamples"),
+        ({"lags": 10**12}, "lags"),
+        ({"terms": 4}, "unless recipe='paper'"),
+        ({"recipe": "paper", "terms": 10**12}, "terms"),
+        ({"recipe": "paper", "trim": 0.01}, "trim must leave"),
+        ({"recipe": "paper", "basis": "bspline", "state": np.eye(600, 2)}, "one numeric state"),
+    ],
+)
+def test_bad_input(contest, change, message):
+    with pytest.raises(ci.InputError, match=message):
+        run(**{"losses": contest[0], "state": contest[1], **change})
