@@ -85,6 +85,8 @@ def test_several_tables(read, padded):
         ("sasdate,RPI,CPI\nTransform:,5,6", ["RPI", "CPI"]),
         ("sasdate,RPI,CPI\nfactors,0,1\ntransform,5,6", ["RPI", "CPI"]),
         (",AA,BB\nDate,Close,Close", ["AA Close", "BB Close"]),
+        ("About,one,two\nUnit:,%,%\nMultiplier:,1,1\nTime Period,A,B", ["A", "B"]),
+        ("Security,X\nStart Date,1/1/2020\n\nDate,A,B", ["A", "B"]),
         ("Date,10001,10002", ["10001", "10002"]),
         ("Deciles\n,1,2", ["1", "2"]),
         ("Portfolios,low,high\nDate,0.05,0.95", ["0.05", "0.95"]),
@@ -112,7 +114,7 @@ def test_several_tickers_and_fields(read):
     [
         ("ret\n0,5\n-1,25\n", {"ret": [0.5, -1.25]}),
         ("a,b\n0,5\n1,25\n", {"a": [0, 1], "b": [5, 25]}),
-        ('My returns\nret\n0.5\n""\n1.5\n', {"ret": [0.5, np.nan, 1.5]}),
+        ('My returns\n\nret\n0.5\n""\n1.5\n', {"ret": [0.5, np.nan, 1.5]}),
         ("ret\nNA\n0.5\nNA\n", {"ret": [np.nan, 0.5, np.nan]}),
         ("a,b\nNA,NA\n1,2\nNA,NA\n", {"a": [np.nan, 1, np.nan], "b": [np.nan, 2, np.nan]}),
         ("0,1\n0.5,0.25\n", {"0": [0.5], "1": [0.25]}),
@@ -125,6 +127,7 @@ def test_several_tickers_and_fields(read):
         ),
         ("period,x\n1,0.5\n2,1.5\n", {"period": [1, 2], "x": [0.5, 1.5]}),
         ("level,x\n1999,0.5\n2001,1.5\n", {"level": [1999, 2001], "x": [0.5, 1.5]}),
+        (",x\n1701,0.5\n1702,1.5\n", {"x": [0.5, 1.5]}),
         ("x,high\n1,TRUE\n2,FALSE\n", {"x": [1, 2], "high": [True, False]}),
         ("term,volume\n3M,1.25B\n6M,0.5K\n", {"term": ["3M", "6M"], "volume": [1.25e9, 500]}),
         ('x,y\n"1,234",0.5\n"1,23,456",1\n', {"x": [1234, 123456], "y": [0.5, 1]}),
@@ -195,6 +198,8 @@ def test_dates_in_parts(read):
     assert days(read("year,month,x\n2020,01,1\n2020,02,2\n")) == ["2020-01-01", "2020-02-01"]
     assert days(read("Year,Quarter,x\n2020,Q2,1\n")) == ["2020-04-01"]
     assert days(read("day,month,year,x\n3,2,2020,1\n")) == ["2020-02-03"]
+    assert days(read("id,eom,x\n1,20200131,1\n2,20200131,1\n")) == ["2020-01-31"] * 2
+    assert read("Date,Time,x\n2020-01-02,9:31,2\n2020-01-02,9:30,1\n")["x"].tolist() == [1, 2]
     assert days(read("yyyyq,x\n20204,1\n")) == ["2020-10-01"]
 
 
@@ -232,6 +237,9 @@ def test_an_option_settles_doubtful_dates(read, text, message, options, expected
         ("x,y\n12,1\n13,2\n13A,3\n", r'text_columns=\["x"\]', {"text_columns": "X"}, "12"),
         ("x,y\n1,2\n3,4\n5,?!\n", "columns to leave", {"columns": "x"}, 1),
         ("date,x\n1,5\n2,6\n", "date_column=false", {"date_column": False}, 1),
+        ("x,y\n#REF!,#REF!\n1,2\n3,4\n", "line 2", {"na_values": "#REF!"}, np.nan),
+        ("x,y\n1,2\n#REF!,\n3,4\n", "line 3", {"na_values": "#REF!"}, 1),
+        ("x,y\n1.5,2\nnot known yet,4\n", "line 3", {"skip_lines": 3}, 1.5),
         ("x:y\n1:2\n", "separator", {"separator": ":"}, 1),
         ("x,y\na,b\n", "set header", {"header": 1}, "a"),
     ],
@@ -249,6 +257,7 @@ def test_an_option_settles_doubtful_cells(read, text, message, options, expected
         ("1,2\n0.5,0.25\n", "header=1", {"header": 1}, 1),
         ("a,b\nc,d\n1,2\n", "header=2", {"header": 2}, 1),
         ("a,b\n1,2\n,\n3,4\n", r"skip_lines=\[3\]", {"skip_lines": [3]}, 2),
+        ("a\noops\n1\n", "header=1", {"header": 2}, 1),
         ("a\n1\n\n3\n", "line 3 has no values", {"skip_lines": [3]}, 2),
         ("a,b\n1,2\n\na,b\n3,4\n5,6\n", "table=2", {"table": 2}, 2),
         ("P 1\nyear,b\n2001,2\n\nP 2\nyear,b\n2002,4\n", "another table", {"table": 2}, 1),

@@ -21,13 +21,11 @@ from convexinf.data.reading.numerals import (
     proven_decimal,
 )
 from convexinf.data.reading.settings import Settings
+from convexinf.data.reading.spellings import is_identifier_name
 from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import count
 
-_IDENTIFIER = re.compile(
-    r"(?:.*[ _.])?(?:id|code|ticker|symbol)|tic|permno|permco|gvkey|n?cusip|isin|sedol|ric|cik"
-)
 _PANEL_LABEL = re.compile(r"asset|stock|firm|company|security|fund|name")
 _USUAL_CODES = (-99.99, -999.0, -9999.0)
 
@@ -85,7 +83,7 @@ class Columns:
 
     def _is_label(self, column: int) -> bool:
         name = self.grid.names[column].casefold()[:60]
-        return bool(_IDENTIFIER.fullmatch(name) or (self.is_panel and _PANEL_LABEL.fullmatch(name)))
+        return is_identifier_name(name) or (self.is_panel and bool(_PANEL_LABEL.fullmatch(name)))
 
     def _text(self, cells: Cells) -> Array:
         # NA and NULL are tickers, so only the user's markers count here.

@@ -1,37 +1,24 @@
-"""Finding a table's date column and reading it."""
+"""Finding the columns that hold a table's dates."""
 
 from __future__ import annotations
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from convexinf.data.reading.grid import Cells, Grid
+from convexinf.data.reading.grid import Grid
 from convexinf.data.reading.numerals import parse_numbers
 from convexinf.data.reading.settings import Settings
 from convexinf.data.reading.spellings import (
-    DAY_OR_MONTH,
     MONTHS,
-    SPELLINGS,
     is_date_name,
+    is_identifier_name,
     is_time_name,
     written_spelling,
 )
-from convexinf.errors import InputError, received
-from convexinf.options import Array
-
-_FIRST_YEAR, _LAST_YEAR = 1678, 2261  # what every supported pandas can hold
-# The origin of each count, and the seconds in its unit.
-_COUNTS = {
-    "excel": ("1899-12-30", 86400.0),
-    "stata": ("1960-01-01", 86400.0),
-    "unix": ("1970-01-01", 1.0),
-    "unix-ms": ("1970-01-01", 0.001),
-}
-_FIELDS = ("year", "month", "day", "microsecond", "offset")
-_ADVICE = "Correct it, or set date_format, date_column or skip_lines."
+from convexinf.data.reading.stamps import ADVICE, DateColumn, assemble, digit_spelling, split
+from convexinf.errors import InputError
 
 
 class Dates(NamedTuple):
@@ -56,60 +43,53 @@ def read_dates(grid: Grid, column: int | None, settings: Settings) -> Dates | No
             raise InputError(f"{grid.where(int(stamps.isna().argmax()), column)}: has no date.")
         return Dates(stamps.as_unit("us"), [column], "stored as dates")
     cells = grid.cells(column)
-    stamps, spelling = _Column(grid, column, cells, settings).read()
-    return Dates(stamps[cells.codes], [column], spelling)
+    stamps, spelling = DateColumn(grid, column, cells, settings).read()
+    return _with_times(grid, Dates(stamps[cells.codes], [column], spelling))
 
 
 def _find_column(grid: Grid, settings: Settings) -> int | None:
     """Prefer a name that promises dates, then cells that look like them, then the leftmost."""
-    ranked = []
-    for column, name in enumerate(grid.names):
-        sample = grid.sample(column)
-        written = sum(written_spelling(text) is not None for text in sample)
-        if is_date_name(name) and sample:
-            ranked.append((0 if name.casefold() == "date" else 1, column))
-        elif 2 * written >= len(sample) > 0:
-            ranked.append((2, column))
-        elif is_time_name(name) or column == 0:
-            spelling = _digit_spelling(sample, name)
-            sure = spelling in ("YYYYMMDD", "YYYYMM") and _all_valid(sample, spelling)
-            if sure and (is_time_name(name) or not name or _are_steps(sample)):
-                ranked.append((3, column))
-            elif spelling == "YYYY" and (is_time_name(name) or not name):
-                ranked.append((4, column))
-            elif spelling and not name and not _are_row_numbers(sample, spelling):
-                ranked.append((5, column))
+    ranks = ((_rank(grid, column), column) for column in range(len(grid.names)))
+    ranked = [(rank, column) for rank, column in ranks if rank is not None]
     if not ranked and settings.date_format:
         return 0
     return min(ranked)[1] if ranked else None
 
 
-def _are_steps(sample: list[str]) -> bool:
-    steps = np.diff([float(text[:8]) for text in sample])
-    return bool(len(steps) and ((steps >= 0).all() or (steps <= 0).all()))
+def _rank(grid: Grid, column: int) -> int | None:
+    name, sample = grid.names[column], grid.sample(column)
+    if not sample:
+        return None
+    if is_date_name(name):
+        return 0 if name.casefold() == "date" else 1
+    if 2 * sum(written_spelling(text) is not None for text in sample) >= len(sample):
+        return 2
+    spelling = None if is_identifier_name(name) else digit_spelling(sample, name)
+    expected = is_time_name(name) or (column == 0 and not name)
+    if spelling in ("YYYYMMDD", "YYYYMM"):
+        valid = assemble(split(sample, spelling)).notna()
+        # Under any other name, only a run of valid dates is no coincidence.
+        convincing = len(set(sample)) >= 5 or (len(sample) > 1 and spelling == "YYYYMMDD")
+        return 3 if (valid.mean() >= 0.5 if expected else valid.all() and convincing) else None
+    if spelling == "YYYY" and expected:
+        # An unnamed column may as well number the rows.
+        years = parse_numbers(grid.cells(column).texts.tolist(), ".")
+        return 4 if name or not ((years < 1850) | (years > 2100)).any() else None
+    return 4 if spelling and is_time_name(name) else None
 
 
-def _are_row_numbers(sample: list[str], spelling: str) -> bool:
-    return spelling not in ("YYYYMM", "YYYYMMDD") or _share_valid(sample, spelling) < 0.5
-
-
-def _all_valid(sample: list[str], spelling: str) -> bool:
-    return _share_valid(sample, spelling) == 1
-
-
-def _share_valid(sample: list[str], spelling: str) -> float:
-    return float(_assemble(_split(sample, spelling)).notna().mean())
-
-
-def _digit_spelling(sample: list[str], name: str) -> str | None:
-    """Name the spelling in digits that most of the cells have, with a plausible year."""
-    for spelling in ("YYYYMMDD", "YYYYMM", "YYYYQ", "YYYY", "YYYY.MM", "MM.YYYY"):
-        if spelling == "YYYYQ" and name.casefold() not in ("yyyyq", "quarter"):
-            continue
-        years = [int(m["year"]) for text in sample if (m := SPELLINGS[spelling].fullmatch(text))]
-        if 2 * sum(_FIRST_YEAR <= year <= _LAST_YEAR for year in years) > len(sample):
-            return spelling
-    return None
+def _with_times(grid: Grid, dates: Dates) -> Dates:
+    """Add a separate column of times of day, without which a day's rows have no order."""
+    for column, name in enumerate(grid.names):
+        named = name.casefold() in ("time", "hour", "zeit", "uhrzeit", "heure")
+        if named and column not in dates.columns and ":" in "".join(grid.sample(column)):
+            cells = grid.cells(column)
+            times = assemble(split([f"2000-01-01 {text}" for text in cells.texts], "YYYY-MM-DD"))
+            plain = times.tz is None and not times.hasnans
+            if plain and dates.stamps.equals(dates.stamps.normalize()):
+                stamps = dates.stamps + (times - times.normalize())[cells.codes]
+                return Dates(stamps, [*dates.columns, column], dates.spelling)
+    return dates
 
 
 def _from_parts(grid: Grid, found: int | None) -> Dates | None:
@@ -121,200 +101,16 @@ def _from_parts(grid: Grid, found: int | None) -> Dates | None:
     if not set(parts) <= set(names) or "year" not in parts or found != names.index("year"):
         return None
     columns = [names.index(part) for part in parts]
-    fields = {name: np.zeros(len(grid.lines)) for name in _FIELDS}
-    fields["day"] += 1
-    fields["offset"] += np.nan
+    ones = np.ones(len(grid.lines))
+    fields = {"day": ones, "microsecond": 0 * ones, "offset": np.nan * ones}
     for part, column in zip(parts, columns, strict=True):
         cells = grid.cells(column)
         texts = [str(MONTHS.get(text.casefold(), text.lstrip("Qq"))) for text in cells.texts]
         fields[part] = parse_numbers(texts, ".")[cells.codes]
     if "quarter" in parts:
         fields["month"] = 3 * fields.pop("quarter") - 2
-    stamps = _assemble(fields)
+    stamps = assemble(fields)
     if stamps.hasnans:
         where = grid.where(int(stamps.isna().argmax()), columns[0])
-        raise InputError(f"{where}: {', '.join(parts)} do not make a date. {_ADVICE}")
+        raise InputError(f"{where}: {', '.join(parts)} do not make a date. {ADVICE}")
     return Dates(stamps, columns, ", ".join(parts))
-
-
-def _split(texts: Array | list[str], spelling: str) -> dict[str, Array]:
-    """Take each text apart into numbers, which are NaN where it has another spelling."""
-    pattern, rows = SPELLINGS[spelling], np.full((len(texts), len(_FIELDS)), np.nan)
-    for i, text in enumerate(texts):
-        if found := pattern.fullmatch(text):
-            part = found.groupdict()
-            month = int(part.get("month") or 3 * int(part.get("quarter") or 1) - 2)
-            if part.get("name"):
-                month = MONTHS.get(part["name"].casefold(), 0)
-            elif spelling == "YYYY.MM" and part["month"] == "1":  # a number loses October's zero
-                month = 10
-            rows[i] = int(part["year"]), month, int(part.get("day") or 1), *_clock(part)
-    return dict(zip(_FIELDS, rows.T, strict=True))
-
-
-def _clock(part: dict[str, str]) -> tuple[float, float]:
-    """Give the time of day and the offset from UTC in microseconds; NaN if wrong or absent."""
-    if not part.get("hour"):
-        return 0, np.nan
-    hour, (minute, second, *_) = int(part["hour"]), map(float, [*part["rest"][1:].split(":"), 0])
-    if hour > (12 if part["half"] else 23) or minute > 59 or second >= 60:
-        return np.nan, np.nan
-    if part["half"]:
-        hour = hour % 12 + 12 * (part["half"].lower() == "pm")
-    offset = np.nan
-    if zone := part["zone"]:
-        digits = re.sub(r"\D", "", zone).ljust(4, "0")
-        offset = (-6e7 if zone[0] == "-" else 6e7) * (60 * int(digits[:2]) + int(digits[2:]))
-    return round(1e6 * (3600 * hour + 60 * minute + second)), offset
-
-
-def _assemble(fields: dict[str, Array]) -> pd.DatetimeIndex:
-    """Build timestamps, with NaT where the fields are not a date."""
-    year, month, day, clock, offset = (fields[name] for name in _FIELDS)
-    valid = np.isfinite(clock)
-    for values, low, high in ((year, _FIRST_YEAR, _LAST_YEAR), (month, 1, 12), (day, 1, 31)):
-        valid &= (low <= values) & (values <= high) & (values == np.floor(values))
-    # Daily rows keep their own calendar day; only times of day need a common zone.
-    zoned = np.isfinite(offset).any() and bool(np.any(clock[valid]))
-    if zoned:
-        valid, clock = valid & np.isfinite(offset), clock - offset
-    year, month, day, clock = (np.where(valid, x, 1).astype(int) for x in (year, month, day, clock))
-    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
-    stamps = days + clock.astype("timedelta64[us]")
-    stamps[~valid | (days.astype("datetime64[M]") != months)] = np.datetime64("NaT", "us")
-    return pd.DatetimeIndex(stamps, tz="UTC" if zoned else None)
-
-
-def _with_century(years: Array) -> Array:
-    """Put two-digit years in 1940 to 2039, or earlier where an ordered series runs back so far."""
-    short = years < 100
-    if short.all():
-        run = np.unwrap(years, period=100)
-        steps = np.diff(run)
-        if (np.abs(steps) <= 5).all() and ((steps >= 0).all() or (steps <= 0).all()):
-            return run + 1940 + (run.max() - 40) % 100 - run.max()
-    return np.where(short, 1940 + (years - 40) % 100, years)
-
-
-def _is_monthly(stamps: pd.DatetimeIndex) -> bool:
-    """Tell whether rows fall on the first of consecutive months or quarters, in several years."""
-    steps = np.diff(np.unique(12 * stamps.year + stamps.month))
-    regular = len(steps) >= 2 and steps.max() <= 3
-    return bool(regular and (stamps.day == 1).all() and stamps.year.nunique() > 1)
-
-
-class _Column:
-    """Reads the distinct texts of a date column, all in one spelling."""
-
-    def __init__(self, grid: Grid, column: int, cells: Cells, settings: Settings) -> None:
-        self.grid, self.column, self.cells, self.settings = grid, column, cells, settings
-
-    def read(self) -> tuple[pd.DatetimeIndex, str]:
-        spelling = self.settings.date_format or self._spelling()
-        if spelling in _COUNTS:
-            stamps = self._from_count(spelling)
-        elif self.settings.date_format:
-            stamps = self._from_format(spelling)
-        else:
-            fields = _split(self.cells.texts, spelling)
-            short = fields["year"] < 100
-            short &= not spelling.startswith("YYYY")
-            years = _with_century(fields["year"]) if short.any() else fields["year"]
-            if spelling == DAY_OR_MONTH:
-                stamps, spelling = self._either_order(fields | {"year": years})
-            else:
-                stamps = _assemble(fields | {"year": years})
-            if short.any() and not stamps.hasnans:
-                self._check_short_years(fields, stamps, spelling)
-                spelling = spelling.replace("YYYY", "YY")
-        if stamps.hasnans:
-            raise self._error(stamps.isna(), f"is not a date of the form {spelling}. {_ADVICE}")
-        return stamps, spelling
-
-    def _error(self, flagged: Array, problem: str) -> InputError:
-        return self.grid.bad_cell(self.column, self.cells, flagged, problem)
-
-    def _spelling(self) -> str:
-        sample = [text for text in self.cells.texts[:50] if text]
-        written = [spelling for text in sample if (spelling := written_spelling(text))]
-        if written and 2 * len(written) >= len(sample):
-            return max(written, key=written.count)
-        if spelling := _digit_spelling(sample, self.grid.names[self.column]):
-            return spelling
-        counts = self._counts()
-        counts = counts[np.isfinite(counts)]
-        # Day counts from 1960 (Stata, SAS) or 1970 (R) stay below 30,000 until 2042.
-        ranges = {"excel": (3e4, 7e4), "unix": (1e8, 4e9), "unix-ms": (1e11, 4e12)}
-        for spelling, (low, high) in ranges.items():
-            if len(counts) and low <= counts.max() <= high and counts.min() > 0:
-                return spelling
-        raise self._error(
-            np.ones(len(self.cells.texts), bool),
-            'is not a date in a known form. Set date_format, such as date_format="%d%m%Y", '
-            '"excel" or "stata"; or set date_column to another column, or date_column=false.',
-        )
-
-    def _counts(self) -> Array:
-        return parse_numbers([text.replace(",", ".") for text in self.cells.texts], ".")
-
-    def _from_count(self, spelling: str) -> pd.DatetimeIndex:
-        origin, unit = _COUNTS[spelling]
-        counts = self._counts()
-        valid = np.abs(counts) < 8e9 / unit
-        seconds = np.where(valid, counts, 0) * unit
-        ticks = 1e6 * np.round(seconds, 0 if unit > 1 else 3)
-        stamps = np.datetime64(origin, "us") + ticks.round().astype("timedelta64[us]")
-        return pd.DatetimeIndex(stamps).where(valid)
-
-    def _from_format(self, spelling: str) -> pd.DatetimeIndex:
-        rule = f'date_format must be like "%d/%m/%Y", or one of {", ".join(_COUNTS)}'
-        if not re.search("%[YyG]", spelling):
-            raise InputError(f"{rule}; received {received(spelling)}, which has no year.")
-        try:
-            stamps = pd.to_datetime(
-                self.cells.texts, format=spelling, errors="coerce", utc="%z" in spelling
-            )
-        except (ValueError, re.error) as error:
-            raise InputError(f"{rule}; received {received(spelling)} ({error}).") from error
-        # pandas reads these two words as the clock's time, whatever the format.
-        return stamps.as_unit("us").where(~np.isin(self.cells.texts, ["now", "today"]))
-
-    def _either_order(self, fields: dict[str, Array]) -> tuple[pd.DatetimeIndex, str]:
-        swapped = fields | {"day": fields["month"], "month": fields["day"]}
-        readings = {True: _assemble(fields), False: _assemble(swapped)}
-        dayfirst = self.settings.dayfirst
-        if dayfirst is None:
-            wrong = {order: int(stamps.isna().sum()) for order, stamps in readings.items()}
-            monthly = [o for o, stamps in readings.items() if not wrong[o] and _is_monthly(stamps)]
-            if wrong[True] != wrong[False] or wrong[True]:
-                dayfirst = wrong[True] <= wrong[False]
-            elif monthly:
-                dayfirst = monthly[0]
-            elif readings[True].equals(readings[False]) or "." in self.cells.texts[0][:3]:
-                dayfirst = True  # no country writes month.day.year
-            else:
-                raise self._error(
-                    np.asarray(readings[True] != readings[False]),
-                    "could have the day or the month first, and no other date settles it. "
-                    "Set dayfirst=true or dayfirst=false.",
-                )
-        return readings[dayfirst], "DD/MM/YYYY" if dayfirst else "MM/DD/YYYY"
-
-    def _check_short_years(
-        self, fields: dict[str, Array], stamps: pd.DatetimeIndex, spelling: str
-    ) -> None:
-        """Refuse two digits that may be a day as well as a year."""
-        if spelling == "Mon YYYY":
-            doubt = fields["year"].max() <= 31 and stamps.month.nunique() < min(len(stamps), 4)
-        else:
-            turned = {"year": _with_century(fields["day"]), "day": fields["year"]}
-            other = _assemble(fields | turned)
-            doubt = not other.hasnans and other.max() - other.min() < stamps.max() - stamps.min()
-            doubt = doubt and self.settings.dayfirst is None and not _is_monthly(stamps)
-        if doubt:
-            raise self._error(
-                fields["year"] < 100,
-                "has two digits that could be the year or the day. Set date_format, such as "
-                'date_format="%y/%m/%d", date_format="%d/%m/%y" or date_format="%b-%y".',
-            )

@@ -12,6 +12,7 @@ from convexinf.data.reading.spellings import is_time_name, written_spelling
 
 MAX_PREAMBLE = 1000
 _MAX_DETAILS = 40
+_FAILED_FORMULA = re.compile(r"#[A-Z/0]{3,8}[!?]")
 _CODES = re.compile(r"transform:?|factors:?|t-?codes?:?|units?:?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*[%$€£¥].*|(?:in )?(?:percent|pct|decimal|bps?|points?|index|units?|usd|eur|gbp"
@@ -24,7 +25,9 @@ def kind(text: str) -> str:
     """Class a cell as empty (space), missing (?), a date (d), a number (n) or text (t)."""
     if text in MISSING:
         return "?" if text else " "
-    return "n" if is_number(text) else "d" if written_spelling(text) else "t"
+    if is_number(text) or _FAILED_FORMULA.fullmatch(text):  # data, to be refused as a bad cell
+        return "n"
+    return "d" if written_spelling(text) else "t"
 
 
 @dataclass
@@ -54,11 +57,7 @@ class Row:
         """Whether the row has a number or a date, and is not a comment."""
         if "n" not in self.kinds and "d" not in self.kinds:
             return False
-        return not (self.texts[0].startswith("#") and self.kinds[0] == "t" and self._is_comment)
-
-    @property
-    def _is_comment(self) -> bool:
-        return not re.fullmatch(r"#[A-Z/0]+[!?]", self.texts[0])  # not a spreadsheet's error
+        return not (self.kinds[0] == "t" and self.texts[0].startswith("#"))
 
 
 Peek = Callable[[int], Row | None]
@@ -93,7 +92,7 @@ def find_head(peek: Peek, header: int | None = None) -> Head | None:
         return Head(start, first, rows)
     ranked = sorted(labels, key=lambda row: (_merit(row, first), row.line), reverse=True)
     head = _head_at(peek, ranked[0].line)
-    if head and len(first.kinds) > 1 and len(ranked) > 1:
+    if head and len(ranked) > 1:
         tied = _merit(ranked[0], first) == _merit(ranked[1], first)
         head.doubt = ranked[1] if tied and not _is_stacked(labels) else None
     return head
@@ -123,7 +122,8 @@ def _starts_data(peek: Peek, position: int, row: Row) -> bool:
     if not row.is_record:
         return False
     before = peek(position - 1) if position else None
-    if before and not before.is_record:
+    keyed = row.kinds[0] == "t" and row.texts[0].endswith(":")
+    if before and not before.is_record and not keyed:
         named = len(before.kinds) >= len(row.kinds)
         if named and (before.filled > 2 or row.kinds[0] != "t" or before.kinds[0] == " "):
             return True
@@ -133,6 +133,7 @@ def _starts_data(peek: Peek, position: int, row: Row) -> bool:
         if later.is_record and later.kinds[0] != "t":
             return True
         wider = len(later.kinds) > len(row.kinds) or len(later.kinds) == len(row.kinds) == 2
+        wider = wider or (keyed and len(later.kinds) == len(row.kinds))
         if wider and not later.is_record and "?" not in later.kinds and _records(peek, i + 1):
             return False
     return True

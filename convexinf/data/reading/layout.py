@@ -25,7 +25,7 @@ _SUMMARY = re.compile(
     r"|st(?:d|andard)?\.? ?dev(?:\.|iation)?",
     re.IGNORECASE,
 )
-_FOOTER = re.compile(r"```|# |\*|©|.*:|(?:copyright|sources?|notes?|end)\b|\S+ \S+ \S", re.I)
+_FOOTER = re.compile(r"```|# |\*|©|\D*:|(?:copyright|sources?|notes?|end)\b", re.IGNORECASE)
 _ANNOUNCED = re.compile(r"missing (?:data|values?) (?:are|is) \w+ (?:by|as|with)(.{0,80})", re.I)
 _FRENCH_CODES = [-99.99, -999.0]
 
@@ -224,7 +224,7 @@ class _Body:
             self.empty_line = row.line
             return False, None
         apart = bool(self.lines) and self.empty_line > self.lines[-1]
-        if self.header and row.texts == self.header.texts and not apart and self._follows(row):
+        if self.header and row.texts == self.header.texts and self.lines and not apart:
             self.grid.skip(row.line, "the header again")
         elif self._is_summary(row):
             self.grid.skip(row.line, "total or summary")
@@ -233,9 +233,6 @@ class _Body:
         else:
             self._keep(row)
         return False, None
-
-    def _follows(self, row: Row) -> bool:
-        return bool(self.lines) and row.line == self.lines[-1] + 1
 
     def _is_summary(self, row: Row) -> bool:
         label = next((text for text in row.texts if text), "").rstrip(":")
@@ -262,10 +259,8 @@ class _Body:
             return apart or "?" not in row.kinds
         misplaced = row.kinds[0] == "t" and row.kinds[self.key : self.key + 1] not in ("d", "n")
         noted = len(row.kinds) < self.width or bool(_FOOTER.match(first))
-        return misplaced and (apart or noted) and (noted or self._heads_table(row))
-
-    def _heads_table(self, row: Row) -> bool:
-        return self.header is not None and row.texts[0] == self.header.texts[0]
+        restarts = apart and self.header is not None and first == self.header.texts[0]
+        return misplaced and (noted or restarts)
 
     def _words(self, row: Row, apart: bool) -> tuple[bool, Head | None]:
         if row.texts[0].startswith("#") and row.filled == 1 < self.width and not apart:
@@ -276,6 +271,7 @@ class _Body:
         if head and head.first and head.header and (apart or head.above):
             return True, head
         noted = apart or len(row.kinds) < self.width or _FOOTER.match(row.texts[0])
+        noted = noted or (row.filled == 1 and len(row.texts[0].split()) > 2)
         if noted and self._only_notes_remain():
             for line, _ in self.stream:
                 self.grid.skip(line, "below the table")

@@ -1,4 +1,4 @@
-"""The ways that dates are written, and the names that date columns go by."""
+"""The ways that dates are written, and the names that dates and identifiers go by."""
 
 from __future__ import annotations
 
@@ -57,6 +57,9 @@ _DATE_NAME = re.compile(
     r"(?:.*[ _.])?(?:dates?|datum|fecha)(?:[ _(].*)?|sasdate|caldt|mcaldt|datadate|date?time"
     r"|timestamp|yyyy(?:mm|mmdd|q)|дата|日期|日付|날짜"
 )
+_IDENTIFIER = re.compile(
+    r"(?:.*[ _.])?(?:id|code|ticker|symbol)|tic|permno|permco|gvkey|n?cusip|isin|sedol|ric|cik"
+)
 _TIME_NAME = re.compile(
     r"data|time|day|week|month|quarter|year|period|time[ _]period|ym|yearmonth|yyyy|dt|jahr|monat"
 )
@@ -75,6 +78,11 @@ def written_spelling(text: str) -> str | None:
 def is_date_name(name: str) -> bool:
     """Tell whether a column's name promises dates."""
     return len(name) <= 40 and bool(_DATE_NAME.fullmatch(name.casefold().strip("<>")))
+
+
+def is_identifier_name(name: str) -> bool:
+    """Tell whether a column's name shows that its digits are labels."""
+    return len(name) <= 40 and bool(_IDENTIFIER.fullmatch(name.casefold()))
 
 
 def is_time_name(name: str) -> bool:

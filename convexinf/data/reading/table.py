@@ -162,7 +162,8 @@ def _may_continue(first: Grid, second: Grid) -> bool:
     if second.title in ("", first.title):
         return True
     starts = first.sample(0)[:1] + second.sample(0)[:1]
-    alike = second.names == first.names and len(starts) == 2 and len(set(map(len, starts))) == 1
+    alike = len(second.names) == len(first.names) and len(starts) == 2
+    alike = alike and len(starts[0]) == len(starts[1])
     return alike and starts[1] not in set(first.cells(0).texts)
 
 
