@@ -153,8 +153,13 @@ def backtest(
         n_resamples, _ = check_resamples(n_resamples, alpha)
     if quantiles is None:
         raise InputError("quantiles must be a series or a table of forecasts; received None.")
+    # A mapping of series is a table whose rows have labels.
+    labelled = isinstance(quantiles, Mapping) and any(
+        isinstance(item, pd.Series) for item in quantiles.values()
+    )
+    given = as_frame("quantiles", quantiles) if labelled else quantiles
     data = align(
-        {"y": _numbered(y, quantiles), "quantiles": quantiles},
+        {"y": _numbered(y, given), "quantiles": given},
         missing=missing,
         prefixes={"quantiles": "forecast"},
     )
@@ -225,11 +230,10 @@ def _null_statistics(path: Array, tau: float, size: int, rng: np.random.Generato
 def _numbered(y: Any, quantiles: Any) -> Any:
     """Number the rows of an unlabelled y as `rolling_var` did, if these are its forecasts."""
     index = quantiles.index if isinstance(quantiles, pd.Series | pd.DataFrame) else None
-    if isinstance(index, pd.RangeIndex) and index.start > 0 and not hasattr(y, "iloc"):
-        frame = as_frame("y", y)
-        if isinstance(frame.index, pd.RangeIndex) and len(frame) == index.stop:
-            return frame
-    return y
+    if index is None or index.dtype.kind != "i" or index.empty or hasattr(y, "iloc"):
+        return y
+    frame = as_frame("y", y)
+    return frame if len(index) < len(frame) == index[-1] + 1 and index.min() >= 0 else y
 
 
 def _levels(tau: Any, names: list[str]) -> list[float]:

@@ -124,7 +124,7 @@ def caviar(
         recipe=spec.recipe,
         rows=history.rows,
         programs=found.programs,
-        notes=_notes(spec, size, singular=spread is None),
+        notes=history.warn_of_prices() + _notes(found, path, size, singular=spread is None),
         _history=history,
         _start=spec.rows.start,
         _p=spec.p,
@@ -149,8 +149,18 @@ def _score_table(found: Estimate) -> pd.Series:
     )
 
 
-def _notes(spec: Specification, size: float, *, singular: bool) -> tuple[str, ...]:
+def _notes(found: Estimate, path: Array, size: float, *, singular: bool) -> tuple[str, ...]:
+    window, spec = found.window, found.window.spec
     notes = list(spec.warn_of_few_hits())
+    residuals = (window.y - (path[:-1] - window.y_center) / window.y_scale)[spec.rows]
+    # A fit passes through as many rows as it has terms; many more mean a mass point.
+    if (ties := int((np.abs(residuals) < 1e-9).sum())) > len(found.support) + 0.02 * spec.n:
+        notes.append(
+            warn(
+                f"y equals its fitted quantile in {ties:,} of {spec.n:,} rows. The selection and "
+                "the standard errors assume a continuous distribution there."
+            )
+        )
     if size > _PERSISTENT:
         effect = "explodes" if size >= 1 else "forgets its starting value very slowly"
         notes.append(warn(f"The quantile lags have radius {size:.3f}, so the recursion {effect}."))

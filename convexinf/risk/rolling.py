@@ -103,6 +103,7 @@ def rolling_var(
             f"window must be shorter than y, which has {count(total, 'row')}, to leave something "
             f"to forecast; received {received(window)}."
         )
+    history.warn_of_prices()
     arrays = [history.y.to_numpy()]
     forecaster: Callable[..., Array]
     if method == "caviar11":
@@ -162,6 +163,7 @@ def rolling_var(
         "method": method,
         "tau": tau,
         "window": window,
+        "refit_every": int(refit_every),
         "rows": dataclasses.asdict(history.rows),
         "failures": {label(index[start]): str(error) for start, error in failures.items()},
     }

@@ -11,6 +11,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows, align
 from convexinf.data.inputs import require_variation
+from convexinf.data.returns import looks_like_prices
 from convexinf.errors import InputError, received, warn
 from convexinf.options import (
     Missing,
@@ -48,6 +49,17 @@ class History:
     def first_stage_inputs(self) -> pd.DataFrame:
         """The series that the first stage reads."""
         return self.x if self.drivers is None else self.drivers
+
+    def warn_of_prices(self) -> tuple[str, ...]:
+        """Warn if y seems to be a level, whose quantiles are no value at risk."""
+        if not looks_like_prices(self.y.to_numpy()):
+            return ()
+        return (
+            warn(
+                "y is always positive and moves slowly, like a price. For value at risk, pass "
+                "returns: see ci.data.returns_from_prices."
+            ),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +133,8 @@ def read_history(y: Any, regressors: Any, drivers: Any, missing: Missing) -> His
     series = data.series("y")
     for name, frame in data.frames.items():
         require_variation(name, series if name == "y" else frame)
+        for size in frame.abs().max():
+            check_number(f"The largest size in {name}", size, 1e-70, 1e70)  # squares must fit
     x = transformed(series, form) if form else data.frames["regressors"]
     return History(series, x, data.frames.get("drivers"), form, data.rows)
 

@@ -1,0 +1,274 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import convexinf as ci
+from convexinf.risk.recursion import radius
+from convexinf.simulation.designs.risk import caviar_coverage, caviar_example_1
+
+pytestmark = pytest.mark.filterwarnings("ignore:With recipe='paper'")
+
+FIRST_ORDER = ["intercept", "abs(y)[t-1]", "q[t-1]"]
+RECIPES = ["calibrated", "paper"]
+
+
+@pytest.fixture(scope="module")
+def example():
+    return dict(caviar_example_1(rng=0).data, p=10, q=6)
+
+
+def check_loss(residuals, tau=0.05):
+    return np.maximum(tau * residuals, (tau - 1) * residuals).sum()
+
+
+def lag_table(values, lags):
+    return np.column_stack([pd.Series(values).shift(lag) for lag in range(1, lags + 1)])
+
+
+def quantile_regression(design, y, tau=0.05):
+    """Solve the primal linear program with SciPy, apart from the package's solvers."""
+    n, k = design.shape
+    cost = np.concatenate([np.zeros(k), np.full(n, tau), np.full(n, 1 - tau)])
+    bounds = [(None, None)] * k + [(0, None)] * (2 * n)
+    matrix = np.hstack([design, np.eye(n), -np.eye(n)])
+    return optimize.linprog(cost, A_eq=matrix, b_eq=y, bounds=bounds).x[:k]
+
+
+def test_penalized_regression_on_the_sp500(sp500):
+    y = sp500.to_numpy()[:1000]
+    penalty = ci.Lasso(5 / 990, standardize=False)
+    lags = lag_table(np.abs(y), 10)[10:]
+    program = ci.Program(lags, y[10:], loss=ci.Quantile(0.05), penalty=penalty)
+    found = ci.solve(program)
+    assert 990 * program.objective(found.coef, found.intercept) == pytest.approx(139.1355, abs=1e-3)
+
+
+def test_first_window_of_the_sp500(sp500):
+    fit = ci.caviar(sp500[:1000])
+    assert fit.selected == FIRST_ORDER
+    np.testing.assert_allclose(fit.table["estimate"], [-0.099, -0.496, 0.728], atol=0.01)
+    np.testing.assert_allclose(fit.table["std_error"], [0.068, 0.076, 0.075], rtol=0.1)
+    assert fit.forecast() == pytest.approx(-1.339, abs=0.01)
+    assert fit.equation == "q[t] = -0.0989 - 0.4963 abs(y)[t-1] + 0.7282 q[t-1]"
+
+
+def test_example_1_is_selected_and_covered():
+    samples = [caviar_example_1(rng=seed) for seed in range(200)]
+    table = pd.DataFrame([caviar_coverage(ci.caviar(**s.data, p=10, q=6), s) for s in samples])
+    assert table["exact"].mean() >= 0.91
+    assert table["median_error_q[t-3]"].median() < 0.025
+    assert (table[table["exact"] == 1].filter(like="covers").mean() >= 0.88).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_units_origin_and_sign_change_nothing(seed):
+    y, x, _ = caviar_example_1(rng=seed).data.values()
+    fit = ci.caviar(y, x)
+    moved, flipped = ci.caviar(y / 100 + 7, 50 * x + 3), ci.caviar(-y, x, tau=0.95)
+    assert moved.selected == flipped.selected == fit.selected
+    np.testing.assert_allclose(100 * (moved.quantiles - 7), fit.quantiles, atol=1e-4 * y.std())
+    np.testing.assert_allclose(-flipped.quantiles, fit.quantiles, atol=1e-4 * y.std())
+    errors = moved.table["std_error"][1:] * [5000, 5000, 1]
+    np.testing.assert_allclose(errors, fit.table["std_error"][1:], rtol=1e-4)
+
+
+def test_paper_recipe_ignores_units(example):
+    fit = ci.caviar(**example, recipe="paper")
+    scaled = {"y": example["y"] * 1e-4, "regressors": example["regressors"] * 1e5}
+    other = ci.caviar(**example | scaled, recipe="paper")
+    assert other.selected == fit.selected and 1 < len(fit.selected) < 17
+    assert other.forecast() == pytest.approx(1e-4 * fit.forecast())
+
+
+def test_coefficients_reproduce_the_path_and_the_forecast(example):
+    fit = ci.caviar(**example)
+    x, path = np.append(example["regressors"], 0), np.append(fit.quantiles, fit.forecast())
+    terms = np.column_stack([np.ones(401), lag_table(x, 10), lag_table(path, 6)])
+    np.testing.assert_allclose(terms[10:] @ fit.coef, path[10:], atol=1e-10)
+    assert fit.selected == ["intercept", "x[t-1]", "x[t-6]", "q[t-3]"]
+    assert fit.selected == list(fit.coef.index[fit.coef != 0])
+    assert (fit.scores.index[0], fit.scores.iloc[0]) == (", ".join(fit.selected), 0)
+
+
+def test_refit_reaches_the_loss_of_a_general_optimizer(returns):
+    fit, y = ci.caviar(returns, support=FIRST_ORDER), returns.to_numpy()
+
+    def loss(coef):
+        path = np.full(700, fit.quantiles.iloc[0])
+        for t in range(1, 700):
+            path[t] = coef[0] + coef[1] * abs(y[t - 1]) + coef[2] * path[t - 1]
+        return check_loss((y - path)[33:])
+
+    best = optimize.minimize(loss, [-0.07, -0.33, 0.8], method="Nelder-Mead")
+    assert check_loss((y - fit.quantiles.to_numpy())[33:]) <= best.fun * 1.001
+
+
+def test_paper_recipe_matches_two_regressions_written_out(example):
+    y, x = example["y"], np.append(example["regressors"], 0)
+    first = np.column_stack([np.ones(401), lag_table(x, 26)])
+    stand_in = first @ quantile_regression(first[26:400], y[26:])
+    second = np.column_stack([first[:, [0, 1, 6]], lag_table(stand_in, 3)[:, 2]])
+    coef = quantile_regression(second[32:400], y[32:])
+    fit = ci.caviar(**example, support=["x[t-1]", "x[t-6]", "q[t-3]"], recipe="paper")
+    np.testing.assert_allclose(fit.table["estimate"], coef, atol=1e-7)
+    assert fit.forecast() == pytest.approx(second[400] @ coef)
+    assert fit.forecast(method="recursion") != pytest.approx(fit.forecast(), abs=1e-3)
+
+    chosen, drivers = second[32:400], first[26:400]
+    cross = coef[3] * chosen.T @ first[29:397]
+    scores = chosen - first[32:400] @ np.linalg.solve(drivers.T @ drivers, cross.T)
+    bread = np.linalg.inv(chosen.T @ chosen)
+    ratio = fit.covariance.to_numpy() / (bread @ scores.T @ scores @ bread)
+    np.testing.assert_allclose(ratio, ratio[0, 0], rtol=1e-5)
+    assert 0.0475 / 4 < ratio[0, 0] < 0.0475 * 4  # v / f^2, and the true density is 1
+
+
+@pytest.mark.parametrize("solver", ["highs-dual", "CLARABEL"])
+def test_solvers_agree(example, solver):
+    fit, other = ci.caviar(**example), ci.caviar(**example, solver=solver)
+    assert other.selected == fit.selected
+    np.testing.assert_allclose(other.coef, fit.coef, atol=1e-4)
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_a_named_solver_solves_every_step(example, recipe):
+    class Counting:
+        name, steps = "counting", set()
+
+        def supports(self, program):
+            return True
+
+        def solve(self, program, strengths):
+            self.steps.add(program.step)
+            return ci.get_solver("highs-dual").solve(program, strengths)
+
+    fit = ci.caviar(**example, recipe=recipe, solver=Counting())
+    assert set(fit.programs) <= Counting.steps and len(fit.programs) >= 3
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_first_stages_differ(returns, recipe):
+    smooth = returns.abs().ewm(alpha=0.2).mean()
+    choices = [{}, {"first_stage": "bspline"}, {"drivers": smooth}]
+    choices.append({"drivers": smooth, "first_stage": "bspline"})
+    fits = [ci.caviar(returns, support=FIRST_ORDER, recipe=recipe, **c) for c in choices]
+    assert [fit.programs["first stage"].X.shape[1] for fit in fits] == [28, 112, 1, 4]
+    assert len({fit.forecast() for fit in fits}) == 4
+    if recipe == "calibrated":  # the refit needs the first stage only as a start
+        assert np.ptp([fit.forecast() for fit in fits]) < 0.05 * returns.std()
+
+
+def test_asymmetric_regressors_find_the_sign_that_matters():
+    y, scale = np.random.default_rng(0).standard_normal(4000), 1.0
+    for t in range(1, 4000):
+        scale = 0.1 + 0.4 * max(-y[t - 1], 0) + 0.75 * scale
+        y[t] *= scale
+    fit = ci.caviar(y, "asymmetric", p=2, q=1, first_stage="bspline")
+    assert fit.selected == ["intercept", "neg(y)[t-1]", "q[t-1]"]
+    grid, curve = fit.plot_news_impact().lines[0].get_data()
+    assert np.ptp(curve[grid >= 0]) == 0
+    slopes = np.diff(curve[grid <= 0]) / np.diff(grid[grid <= 0])
+    np.testing.assert_allclose(slopes, -fit.coef["neg(y)[t-1]"])
+
+
+def test_margin_keeps_the_first_order_model_unless_cleared():
+    noise = np.random.default_rng(0).standard_normal(600)
+    fit = ci.caviar(noise)
+    gap = fit.scores[", ".join(FIRST_ORDER)]
+    assert ci.caviar(noise, margin=0.99 * gap).selected == fit.selected == ["intercept"]
+    assert ci.caviar(noise, margin=1.01 * gap).selected == FIRST_ORDER
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_no_quantile_lags(example, recipe):
+    fit = ci.caviar(**example | {"q": 0}, recipe=recipe)
+    assert len(fit.coef) == 11 and fit.radius == 0 and "x[t-1]" in fit.selected
+
+
+def test_alpha_sets_the_intervals(example):
+    table = ci.caviar(**example, alpha=0.1).table
+    np.testing.assert_allclose((table["upper"] - table["lower"]) / table["std_error"], 3.2897, 1e-4)
+
+
+def test_radius_is_the_largest_root():
+    for beta in ([0.5], [0, 0, -0.6], [1.2, -0.3], [0.3, 0, 0.9, 0]):
+        expected = np.abs(np.roots([1, *-np.array(beta)])).max()
+        assert radius(np.array(beta)) == pytest.approx(expected)
+
+
+def test_kinds_of_input_agree(returns):
+    polars = pytest.importorskip("polars")
+    expected, size = ci.caviar(returns).coef, returns.abs().rename("abs(y)")
+    inputs = [
+        (returns.tolist(),),
+        (returns[::-1].astype("Float64").tz_localize("Asia/Tokyo"),),
+        (polars.Series("r", returns.to_numpy()),),
+        (returns, size.sample(frac=1, random_state=0)),
+    ]
+    for given in inputs:
+        pd.testing.assert_series_equal(ci.caviar(*given).coef, expected)
+    assert ci.caviar(returns.mask(np.arange(700) == 9), missing="drop").rows.missing == 1
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_result(returns, recipe, check_result):
+    columns = pd.DataFrame({"$a^$ <script>": returns.abs(), "b": returns})
+    fit = ci.caviar(returns.rename("$x^$"), columns, p=2, q=1, recipe=recipe)
+    check_result(fit)
+    fit.plot_news_impact().figure.canvas.draw()
+    assert fit.to_dict()["forecast"] == fit.forecast()
+    assert fit.quantiles.index.equals(returns.index)
+
+
+def test_warnings(returns):
+    rng = np.random.default_rng(0)
+    twins = {
+        "regressors": {"a": returns.abs(), "b": returns.abs()},
+        "support": ["a[t-1]", "b[t-1]"],
+    }
+    cases = {
+        "Only about 6.7": {"tau": 0.01},
+        "no standard errors": twins,
+        "like a price": {"y": 100 + returns.cumsum() / 10},
+        "assume a continuous": {"y": returns.where(rng.random(700) < 0.03, 0)},
+        "forgets its start": {"support": FIRST_ORDER, "constraints": "q[t-1] >= 0.985"},
+        "cover far less": {"recipe": "paper"},
+    }
+    for words, options in cases.items():
+        with pytest.warns(ci.ConvexinfWarning) as caught:
+            fit = ci.caviar(**{"y": returns, **options})
+        assert any(words in str(item.message) for item in caught)
+        assert any(words in note for note in fit.notes)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"y": np.ones(700)}, "y must vary"),
+        ({"y": np.tile([1.0, -1.0], 350)}, "regressors must vary"),
+        ({"y": [1.0, np.nan] * 350}, "missing"),
+        ({"y": np.arange(30.0)}, "y must have more than 36 rows"),
+        ({"y": np.arange(700.0) * 1e200}, "largest size in y"),
+        ({"y": np.arange(700.0) % 7, "regressors": np.arange(1.0, 701) % 7}, "continuously"),
+        ({"regressors": "squared"}, "'asymmetric'"),
+        ({"regressors": {"q": np.arange(700.0)}}, "named 'q'"),
+        ({"drivers": np.ones(700)}, "drivers must vary"),
+        ({"tau": 0}, "tau"),
+        ({"p": 0}, "p must"),
+        ({"p": 10**12}, "p must"),
+        ({"q": 900}, "lower p and q"),
+        ({"first_stage": "kernel"}, "first_stage"),
+        ({"support": ["abs(y)[t-11]"]}, "support must name"),
+        ({"support": ["q[t-1]"]}, "include a regressor"),
+        ({"support": 3}, "list of term names"),
+        ({"margin": -1}, "margin"),
+        ({"margin": 5, "recipe": "paper"}, "margin must be 0"),
+        ({"constraints": "q[t-9] >= 0"}, "column names"),
+        ({"stationary": "yes"}, "stationary"),
+        ({"solver": "nothing"}, "solver"),
+    ],
+)
+def test_bad_input(returns, change, words):
+    with pytest.raises(ci.InputError, match=words):
+        ci.caviar(**{"y": returns, **change})
