@@ -42,13 +42,17 @@ _SETTINGS: dict[str, list[dict[str, Any]]] = {
         {"abstol": tol, "reltol": tol, "feastol": max(tol, 1e-9), "max_iters": 300}
         for tol in (1e-11, 1e-9, 1e-8)
     ],
-    "OSQP": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 50_000, "polishing": True}],
+    # OSQP's own scaling slows it greatly on a wide program that is scaled already.
+    "OSQP": [
+        {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 25_000, "polishing": True, "scaling": passes}
+        for passes in (0, 10)
+    ],
     "HIGHS": [
         {
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,
             "qp_regularization_value": 1e-12,
-            "qp_iteration_limit": 100_000,
+            "qp_iteration_limit": 20_000,
         }
     ],
     "SCS": [{"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 50_000}],
@@ -169,13 +173,17 @@ class ThroughCvxpy:
         import cvxpy as cp
 
         status = "solver_error"
-        for settings in _SETTINGS.get(self.name, [{}]):
+        for attempt, settings in enumerate(_SETTINGS.get(self.name, [{}])):
+            # A warm start would keep the settings and the point that have just failed.
+            options = {"warm_start": not attempt} | settings | self.options
+            if self.name == "HIGHS" and not problem.objective.expr.is_pwl():
+                options.setdefault("time_limit", 60.0)  # its quadratic method can stall for ever
             try:
                 # CVXPY multiplies infinite bounds by zero while it compiles.
                 with warnings.catch_warnings(), np.errstate(invalid="ignore"):
                     warnings.filterwarnings("ignore", "Solution may be inaccurate")
                     warnings.filterwarnings("ignore", r"\s*The problem is either infeasible")
-                    problem.solve(solver=self.name, ignore_dpp=once, **settings | self.options)
+                    problem.solve(solver=self.name, ignore_dpp=once, **options)
                 status = str(problem.status)
             except cp.SolverError:
                 status = "solver_error"

@@ -1,0 +1,41 @@
+# Times one path. measuring.py writes the data to a file, and reads the answer from the same file.
+# Without arguments, prints the versions.
+arguments <- commandArgs(trailingOnly = TRUE)
+installed <- function(name) suppressMessages(requireNamespace(name, quietly = TRUE))
+if (length(arguments) == 0) {
+  version_of <- function(name) paste(name, if (installed(name)) packageVersion(name) else "absent")
+  cat(paste("R", getRversion()), version_of("quantreg"), version_of("glmnet"), sep = ", ")
+  quit()
+}
+method <- arguments[1]
+if (!installed(if (method == "glmnet") "glmnet" else "quantreg")) quit(status = 3)
+
+numbers <- readBin(arguments[2], "double", file.size(arguments[2]) / 8)
+n <- numbers[1]
+p <- numbers[2]
+tau <- numbers[4]
+X <- matrix(numbers[4 + seq_len(n * p)], n)
+y <- numbers[4 + n * p + seq_len(n)]
+strengths <- tail(numbers, numbers[3])
+Z <- cbind(1, X)
+
+path <- switch(method,
+  glmnet = function() {
+    as.matrix(coef(glmnet::glmnet(X, y, lambda = strengths, standardize = FALSE)))
+  },
+  # This penalty is half of lambda, against a summed loss.
+  fn = function() sapply(strengths, function(s) {
+    quantreg::rq.fit.lasso(Z, y, tau, lambda = c(0, rep(2 * n * s, p)))$coefficients
+  }),
+  # A row and its negative together cost an absolute value, whatever tau is.
+  br = function() sapply(strengths, function(s) {
+    rows <- cbind(0, diag(n * s, p))
+    quantreg::rq.fit.br(rbind(Z, rows, -rows), c(y, numeric(2 * p)), tau)$coefficients
+  })
+)
+
+found <- NULL
+cpu <- function() sum(system.time(found <<- suppressWarnings(path()), gcFirst = FALSE)[1:2])
+seconds <- cpu()
+if (seconds <= 2) seconds <- median(replicate(if (seconds > 0.3) 3 else 9, cpu()))
+writeBin(c(seconds, as.vector(found)), arguments[2])
