@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def plot_quantiles(ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title
     for position, (name, path) in enumerate(quantiles.items()):
         hit, style = values < path.to_numpy() - 1e-9 * values.std(), line_style(position)
         ax.plot(when, path.to_numpy(), linewidth=1.1, **style)
-        marks = {
+        marks: dict[str, Any] = {
             "marker": _MARKERS[position % len(_MARKERS)],
             "markersize": 4.5,
             "markeredgecolor": ALERT if alone else style["color"],

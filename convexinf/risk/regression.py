@@ -86,7 +86,7 @@ def regress(
             if error.status.startswith("infeasible"):
                 raise InfeasibleError(str(error), step, error.solver, "infeasible") from error
             raise
-        thetas[np.ix_(pending, support)] += [found.coef for found in solutions]
+        thetas[np.ix_(pending, np.array(support))] += [found.coef for found in solutions]
     return thetas, program
 
 
