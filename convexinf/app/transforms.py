@@ -58,9 +58,10 @@ def _subtract(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 
 def _wide(table: pd.DataFrame, columns: Any = None) -> pd.DataFrame:
-    from convexinf.sorts.panels import wide_table
+    from convexinf.sorts.tables import check_columns, read_panel
 
-    return wide_table(table, columns)
+    panel = read_panel("The table", table, check_columns(columns))
+    return pd.DataFrame(panel.values, index=panel.index, columns=panel.assets)
 
 
 def _losses(

@@ -67,7 +67,7 @@ def weekdays(data: Any) -> pd.DataFrame:
     index = as_table("data", data).index
     if not is_dated(index):
         raise InputError(f"data must be indexed by date; received a {type(index).__name__}.")
-    days = np.asarray(index.dayofweek)
+    days = np.asarray(index.day_of_week)
     return pd.DataFrame({_DAYS[day]: days == day for day in np.unique(days)}, index, dtype=float)
 
 

@@ -78,7 +78,7 @@ def as_table(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFram
         names = [f"{stem}{j + 1}" for j in range(table.shape[1])] if table.shape[1] > 1 else [stem]
     else:
         names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns]
-    columns = pd.Index(names, dtype=object)
+    columns = pd.Index(names)
     if not columns.is_unique:
         twice = columns[columns.duplicated()][0]
         raise InputError(f"{name} must have distinct column names; received {twice!r} twice.")

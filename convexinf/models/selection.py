@@ -63,7 +63,7 @@ class Selector:
         else:
             coef = np.zeros(len(self.names))
             for _ in range(2):
-                residual = response - self.refit(response, coef != 0, f"{step} pilot").fitted
+                residual = response - self.refit(response, coef != 0, f"pilot of the {step}").fitted
                 noise, error = self._noise(residual, response)
                 coef, program = self._lasso(response, noise * self.deviation, step, constraints)
             kept = np.abs(coef) * self.deviation > self.threshold * error

@@ -17,7 +17,7 @@ import pandas as pd
 from convexinf import dominance, forecasts, risk, sorts
 from convexinf.errors import InputError, received, suggestion
 from convexinf.options import check_int, check_number
-from convexinf.simulation.designs import DESIGNS, MEASURES
+from convexinf.simulation.designs import DESIGNS, MEASURES, PROCEDURES
 from convexinf.storage import to_json
 
 MAX_REPLICATIONS = 10_000_000
@@ -138,7 +138,7 @@ def _resolve(role: str, value: Any) -> Callable[..., Any]:
         return rejection
     if callable(value):
         return value
-    procedures = {
+    procedures = PROCEDURES | {
         name: getattr(package, name)
         for package in (dominance, forecasts, risk, sorts)
         for name in getattr(package, "__all__", ())

@@ -15,3 +15,6 @@ DESIGNS: dict[str, Callable[..., Any]] = {
 MEASURES: dict[str, Callable[..., Any]] = {
     measure.__name__: measure for family in _FAMILIES for measure in getattr(family, "MEASURES", ())
 }
+PROCEDURES: dict[str, Callable[..., Any]] = {
+    item.__name__: item for family in _FAMILIES for item in getattr(family, "PROCEDURES", ())
+}

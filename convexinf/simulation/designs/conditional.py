@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data import features
-from convexinf.options import Seed, check_choice, check_int, check_number, check_rng, check_size
+from convexinf.dominance.conditional import ConditionalDominanceResult, conditional_dominance_test
+from convexinf.options import (
+    Recipe,
+    Seed,
+    check_choice,
+    check_int,
+    check_number,
+    check_rng,
+    check_size,
+)
 from convexinf.simulation.sample import Sample
 
 
@@ -116,4 +125,43 @@ def conditional_garch(
     return Sample({"x": kept["x"], "y": kept["y"], "covariates": pd.concat(blocks, axis=1)})
 
 
+def conditional_dominance_as_simulated(
+    x: Any,
+    y: Any,
+    covariates: Any,
+    *,
+    order: int = 1,
+    recipe: Recipe = "calibrated",
+    constant: float = 1.0,
+    grid_points: int = 2000,
+    alpha: float = 0.05,
+    n_resamples: int = 199,
+    rng: Seed = None,
+) -> ConditionalDominanceResult:
+    """Run `conditional_dominance_test`, giving ``recipe="paper"`` the tuning of its simulations.
+
+    That is strength = constant sqrt(log(p)/n) and threshold = 2, on `grid_points` points. The paper
+    does not state the constant; 0 keeps the tuning of its application instead. The default recipe
+    is run as it is.
+    """
+    tuning: dict[str, Any] = {}
+    if recipe == "paper":
+        n, p = np.shape(covariates)
+        tuning["grid_points"] = grid_points
+        if check_number("constant", constant, 0):
+            tuning |= {"strength": constant * math.sqrt(math.log(p) / n), "threshold": 2.0}
+    return conditional_dominance_test(
+        x,
+        y,
+        covariates,
+        order=order,
+        recipe=recipe,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        rng=rng,
+        **tuning,
+    )
+
+
+PROCEDURES = (conditional_dominance_as_simulated,)
 DESIGNS = (conditional_paper, conditional_garch)

@@ -1,0 +1,235 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import convexinf as ci
+from convexinf.dominance.conditional import gaps
+from convexinf.dominance.conditional.curves import curve, smoothed_curve
+from convexinf.resampling import IID, Smooth, Stationary, Subsampling
+
+
+def small(seed=0, n=200, shift=0.0):
+    rng = np.random.default_rng(seed)
+    z = pd.DataFrame(rng.normal(size=(n, 12)), columns=list("abcdefghijkl"))
+    z["b"] = 2 * rng.random(n) ** 2
+    x, y = z["a"].to_numpy() + (0.2 + z["b"].to_numpy()) * rng.normal(size=(2, n))
+    return pd.Series(x, name="fund"), pd.Series(y + shift, name="index"), z
+
+
+def run(*data, **options):
+    return ci.conditional_dominance_test(*data, **{"n_resamples": 99, "rng": 0, **options})
+
+
+@pytest.fixture(scope="module")
+def window_5(data_dir):
+    files = {"US": "F-F_Research_Data_Factors_daily.CSV", "Global": "Global_3_Factors_Daily.csv"}
+    series = {name: ci.read_table(data_dir / "french" / f)["Mkt-RF"] for name, f in files.items()}
+    returns = pd.DataFrame(series).dropna().loc["1992-08-07":"2016-06-30"]
+    prices = ci.read_table(data_dir / "sp500_daily.csv")
+    covariates = ci.data.market_features(returns, prices=prices).loc["2000-08-07":"2002-08-06"]
+    return *(returns.loc[covariates.index, name] for name in files), covariates
+
+
+def positions(covariates, names):
+    return [covariates.columns.get_loc(name) + 1 for name in names]
+
+
+def test_paper_recipe_selects_the_columns_of_table_10(window_5):
+    us, _, covariates = window_5
+    assert covariates.shape == (500, 655)
+    assert covariates.iloc[:, 0].corr(us) == pytest.approx(0.042979, abs=1e-6)
+    result = run(*window_5, recipe="paper", grid_points=500)
+    assert positions(covariates, result.mean_selected) == [1, 234, 253, 256, 351, 424]
+
+
+@pytest.mark.parametrize(("order", "supremum", "error"), [(1, 5.054, 0.05), (2, 20.204, 0.01)])
+def test_default_on_the_fifth_window(window_5, order, supremum, error):
+    result = run(*window_5, order=order, n_resamples=999)
+    assert positions(window_5[2], result.mean_selected) == [1]
+    assert positions(window_5[2], result.scale_selected) == [618, 641]
+    assert result.supremum == pytest.approx(supremum, abs=error)
+    assert result.pvalue <= 0.005
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_units_and_column_order_change_nothing(order, seed):
+    x, y, z = small(seed)
+    first = run(x, y, z, order=order)
+    second = run(
+        x / 100 + 3, y / 100 + 3, (z * np.geomspace(1e-3, 1e3, 12)).iloc[:, ::-1], order=order
+    )
+    assert first.mean_selected and first.scale_selected
+    assert set(second.mean_selected) == set(first.mean_selected)
+    assert set(second.scale_selected) == set(first.scale_selected)
+    assert second.pvalue == first.pvalue
+    np.testing.assert_allclose(second.draws.values, first.draws.values, atol=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_equal_and_shifted_series(order):
+    data = ci.simulation.conditional_paper(rng=3).data
+    x, z = data["x"], data["covariates"]
+    for y in (x, x - 1):
+        result = run(x, y, z, order=order)
+        assert (result.supremum, result.pvalue, result.reject) == (0, 1, False)
+    assert run(x, x + 1, z, order=order).pvalue == 1 / 100
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_curves_match_their_definitions_even_with_outliers(order):
+    rng = np.random.default_rng(0)
+    errors = np.sort(np.append(rng.standard_t(3, 300), [-80.0, 4e3]))
+    levels = np.append(rng.normal(0, 3, 200), [-100, -80.05, 50, 4e3 + 0.03, 5e3])
+    distance, a = levels[:, None] - errors, 0.12
+    r = distance / a
+    plain = distance >= 0 if order == 1 else np.maximum(distance, 0)
+    smooth = stats.norm.cdf(r) if order == 1 else a * (r * stats.norm.cdf(r) + stats.norm.pdf(r))
+    np.testing.assert_allclose(curve(errors, levels, order), plain.mean(axis=1), atol=1e-9)
+    np.testing.assert_allclose(smoothed_curve(errors, levels, order, a), smooth.mean(1), atol=1e-5)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_reported_gap_follows_from_the_fits(order):
+    x, y, z = small(shift=0.3)
+    result = run(x, y, z, order=order)
+    values = []
+    for fit in result.fits:
+        outcomes = fit.mean[result.state.name] + fit.scale[result.state.name] * fit.residuals
+        shortfall = result.outcome - outcomes
+        values.append((shortfall >= 0 if order == 1 else shortfall.clip(lower=0)).mean())
+    assert result.gap == pytest.approx(values[0] - values[1])
+    assert 0 < result.gap * np.sqrt(200) <= result.supremum + 1e-12
+    pd.testing.assert_series_equal(result.state, z.loc[result.state.name, ["a", "b"]])
+
+
+def test_batched_refits_equal_cvxpy():
+    x, y, z = small()
+    result = run(x, y, z)
+    pair, rng = gaps.Pair.of(result.fits, z), np.random.default_rng(1)
+    rows, errors = rng.integers(200, size=(2, 200)), rng.normal(size=(2, 2, 200))
+    mean, scale, residuals = gaps.refit(pair, rows, errors)
+
+    def through_cvxpy(columns, response):
+        X = z[columns].to_numpy()
+        statement = ci.Program(X[rows[1]], response).to_cvxpy()
+        statement.problem.solve(solver="CLARABEL")
+        return statement.intercept.value + X @ statement.coef.value
+
+    for j in range(2):
+        drawn = pair.mean[j, rows[1]] + pair.scale[j, rows[1]] * errors[j, 1]
+        g = through_cvxpy(result.mean_selected, drawn)
+        e = drawn - g[rows[1]]
+        sigma = np.maximum(through_cvxpy(result.scale_selected, np.abs(e)), np.abs(e).mean() / 4)
+        np.testing.assert_allclose(mean[1, j], g, atol=1e-7)
+        np.testing.assert_allclose(scale[1, j], sigma, atol=1e-7)
+        np.testing.assert_allclose(residuals[1, j], e / sigma[rows[1]], atol=1e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("options", [{}, {"recipe": "paper", "grid_points": 300}])
+def test_compiled_and_plain_bootstraps_agree(monkeypatch, order, options):
+    pytest.importorskip("numba")
+    compiled = run(*small(), order=order, **options)
+    monkeypatch.setattr(gaps, "has_numba", lambda: False)
+    plain = run(*small(), order=order, **options)
+    np.testing.assert_allclose(plain.draws.values, compiled.draws.values, atol=1e-8)
+
+
+@pytest.mark.parametrize("solver", ["OSQP", "ECOS", "CLARABEL", "coordinate"])
+def test_every_solver_gives_the_same_test(solver):
+    expected, result = run(*small()), run(*small(), solver=solver)
+    assert result.mean_selected == expected.mean_selected
+    assert result.scale_selected == expected.scale_selected
+    assert result.pvalue == expected.pvalue
+
+
+def test_failed_solve_names_the_step():
+    with pytest.raises(ci.SolverError, match=r"mean lasso for x'.*'OSQP'.*'user_limit'"):
+        run(*small(), solver=ci.get_solver("OSQP", max_iter=1, polishing=False))
+
+
+def test_region_limits_the_states_tested():
+    x, _, z = small(n=600)
+    y = x + 0.5 * z["c"] + 0.1 * np.random.default_rng(9).normal(size=600)
+    assert run(x, y, z, order=2).reject
+    result = run(x, y, z, order=2, region={"c": (None, -0.5)})
+    assert not result.reject
+    assert "c <= -0.5" in result.null
+    assert run(x, y, z, order=2, region=z["c"] <= -0.5).statistic == result.statistic
+
+
+def test_screens():
+    x, y, z = small(shift=1.0)
+    assert run(x, y, z).screen_fired is None
+    fired = run(x, y, z, screening=True)
+    assert fired.screen_fired and fired.pvalue == pytest.approx(200**-1.5)
+    assert not run(y, x, z, screening=True).screen_fired
+    paper = {"recipe": "paper", "grid_points": 50, "screening": True}
+    assert run(x, y + 9, z, **paper).screen_fired
+    assert not run(y + 9, x, z, **paper).screen_fired
+
+
+def test_each_option_changes_the_draws():
+    data = small()
+    changes = [{}, {"order": 2}, {"scheme": Stationary(8)}, {"scheme": Smooth(IID(), 0.5)}]
+    changes += [{"strength": 50.0}, {"threshold": 0.0, "strength": 0.5}, {"rng": 1}]
+    changes += [{"recipe": "paper", "grid_points": points} for points in (100, 200)]
+    assert len({run(*data, **change).critical_value for change in changes}) == len(changes)
+
+
+def test_rare_dummy_and_constant_column_do_not_break_the_bootstrap():
+    x, y, z = small()
+    z = z.assign(crash=np.arange(200) == 7, one=1.0)
+    result = run(x + 40 * z["crash"], y + 45 * z["crash"], z, strength=0.9)
+    assert "crash" in result.mean_selected and "one" not in result.mean_selected
+    assert result.state["crash"] == 0
+
+
+def test_result_contract_and_empty_selection(check_result):
+    x, y, z = small(shift=0.3)
+    result = run(x, y, z)
+    check_result(result)
+    assert "fund dominates index" in result.null
+    assert result.reject == (result.statistic > result.critical_value)
+    assert {"mean lasso for y - x", "scale refit for y"} < set(result.programs)
+    empty = run(x, y, z[["k"]])
+    check_result(empty)
+    assert "unconditional" in empty.summary()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"order": 3}, "order must be"),
+        ({"n_resamples": 10**12}, "n_resamples must be"),
+        ({"n_resamples": 9}, "able to reject"),
+        ({"recipe": "best"}, "recipe must be"),
+        ({"grid_points": 10}, "unless recipe"),
+        ({"scheme": Subsampling()}, "full length"),
+        ({"region": {"a": (90, 99)}}, "observed state"),
+        ({"covariates": None}, "dominance_test"),
+        ({"x": np.ones(200)}, "x must vary"),
+        ({"y": 2 * small()[2]["c"]}, "y must not be an exact function"),
+        ({"y": small()[1].where(np.arange(200) != 5)}, "'index' at row 5"),
+    ],
+)
+def test_bad_input(change, message):
+    data = dict(zip(("x", "y", "covariates"), small(), strict=True))
+    with pytest.raises(ci.InputError, match=message):
+        run(**data | change)
+
+
+def test_rolling_windows_match_single_tests_and_survive_a_failure(check_result):
+    x, y, z = (item.set_axis(pd.bdate_range("2020", periods=330)) for item in small(n=330))
+    x.iloc[100:200] = 1.0
+    with pytest.warns(ci.ConvexinfWarning, match="2020-10-06 has no test. x must vary"):
+        result = ci.rolling_conditional_dominance(x, y, z, window=100, n_resamples=99, rng=0)
+    check_result(result)
+    assert result.table["pvalue"].isna().tolist() == [False, True, False]
+    last = run(x.iloc[200:300], y.iloc[200:300], z.iloc[200:300])
+    assert result.results[x.index[299]].supremum == last.supremum
+    assert "last 30 rows" in result.summary()
+    overlapping = ci.rolling_conditional_dominance(y, -y, z, window=200, step=65, n_resamples=19)
+    assert len(overlapping.table) == 3

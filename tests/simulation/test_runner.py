@@ -1,0 +1,182 @@
+import json
+import os
+import sys
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import convexinf as ci
+
+STUDY = {"grid": {"mean": [0.0, 0.3]}, "replications": 40, "rng": 1}
+
+
+def normal(*, rng, n=25, mean=0.0):
+    return (rng.normal(mean, 1, n),)
+
+
+def z_test(x, alpha=0.05):
+    return {"reject": np.sqrt(len(x)) * x.mean() > stats.norm.isf(alpha), "median_x": x[0]}
+
+
+def test_rates_and_errors_match_the_exact_power(check_result):
+    cells = [{"mean": 0.0, "published": {"reject": 0.05}}, {"mean": 0.3}]
+    result = ci.simulate(normal, z_test, cells=cells, grid={"alpha": [0.05, 0.1]}, rng=0)
+    rates = result.table.query("measure == 'reject'")
+    power = stats.norm.sf(stats.norm.isf(rates["alpha"]) - 5 * rates["mean"])
+    assert (np.abs(rates["estimate"] - power) < 4 * np.sqrt(power * (1 - power) / 1000)).all()
+    found = rates["estimate"]
+    np.testing.assert_allclose(rates["std_error"], np.sqrt(found * (1 - found) / 999))
+    assert rates["published"].notna().tolist() == [True, True, False, False]
+    medians = result.table.query("measure == 'median_x'")
+    assert medians["estimate"].nunique() == 2  # both levels saw the same samples
+    np.testing.assert_allclose(medians["std_error"], np.sqrt(np.pi / 2000), rtol=0.4)
+    check_result(result)
+
+
+def test_built_in_names_and_a_public_test():
+    settings = {"n": 60, "max_lag": 0, "degree": 1, "n_resamples": 19}
+    result = ci.simulate(
+        "conditional_paper",
+        ci.conditional_dominance_test,
+        settings=settings | {"shift": 3.0},
+        replications=3,
+    )
+    assert result.table[["estimate", "failed"]].values.tolist() == [[1, 0]]
+
+
+def test_failures_are_counted_and_shown():
+    def fragile(x):
+        if x[0] > 1:
+            raise ZeroDivisionError("too large")
+        return {"first": x[0], "rare": np.nan if x[0] < 0 else 1.0}
+
+    with pytest.warns(ci.ConvexinfWarning, match="too large"):
+        result = ci.simulate(normal, fragile, replications=100, rng=0)
+    first, rare = result.table.to_dict("records")
+    assert 0 < first["failed"] == len(result.failures) == 100 - first["replications"]
+    assert rare["estimate"] == 1 and rare["replications"] < first["replications"]
+    assert "ZeroDivisionError: too large" in result.summary()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"settings": {"maen": 1}}, "Did you mean 'mean'"),
+        ({"grid": {"size": [1]}}, "received 'size'"),
+        ({"grid": {"n": 5}}, "must be a list"),
+        ({"grid": {"n": []}}, "number of cells"),
+        ({"replications": 10**12}, "replications must be"),
+        ({"design": "conditional_papre"}, "Did you mean 'conditional_paper'"),
+        ({"design": lambda: [1, 2]}, "keyword rng"),
+    ],
+)
+def test_bad_input(change, message):
+    with pytest.raises(ci.InputError, match=message):
+        ci.simulate(**{"design": normal, "procedure": z_test, **change})
+
+
+def same(first, second):
+    pd.testing.assert_frame_equal(first.table, second.table, check_exact=True)
+
+
+def test_resume_after_an_interrupt_and_a_torn_record(tmp_path):
+    path, calls, limit = tmp_path / "study.checkpoint", [], [45]
+
+    def counted(x):
+        calls.append(1)
+        if len(calls) == limit[0]:
+            raise KeyboardInterrupt
+        return z_test(x)
+
+    with pytest.raises(KeyboardInterrupt):
+        ci.simulate(normal, counted, **STUDY, checkpoint=path)
+    path.write_bytes(path.read_bytes()[:-30])
+    calls.clear()
+    limit[0] = 0
+    resumed = ci.simulate(normal, counted, **STUDY | {"rng": None}, checkpoint=path)
+    assert len(calls) == 50  # four blocks of ten were stored, and the fourth was torn
+    same(resumed, ci.simulate(normal, z_test, **STUDY))
+    records = [json.loads(line) for line in path.read_text().splitlines()]
+    assert records[0]["version"] == 1 and len(records) == 9
+
+
+def test_foreign_checkpoints_are_refused_and_left_alone(tmp_path):
+    path = tmp_path / "study.checkpoint"
+    ci.simulate(normal, z_test, **STUDY, checkpoint=path)
+    stored = path.read_text()
+    for change in ({"rng": 2}, {"settings": {"n": 9}}, {"replications": 50}):
+        with pytest.raises(ci.InputError, match="must come from"):
+            ci.simulate(normal, z_test, **STUDY | change, checkpoint=path)
+    damaged = stored.replace('"start"', "", 1)
+    for text in ("date,x\n1,2\n", stored.replace('"version": 1', '"version": 2'), damaged):
+        path.write_text(text)
+        with pytest.raises(ci.InputError, match="checkpoint"):
+            ci.simulate(normal, z_test, **STUDY, checkpoint=path)
+        assert path.read_text() == text
+
+
+def portable_study():
+    """Functions that pickle by value, since workers cannot import a test module."""
+
+    def design(*, rng, mean=0.0):
+        return (rng.normal(mean, 1, 25),)
+
+    def procedure(x, fuse=None):
+        if fuse and os.path.exists(fuse):
+            try:
+                os.remove(fuse)
+                os._exit(1)
+            except FileNotFoundError:
+                pass
+        return {"mean of x": x.mean()}
+
+    return design, procedure
+
+
+def test_two_jobs_equal_one():
+    study = portable_study()
+    same(ci.simulate(*study, **STUDY, n_jobs=2), ci.simulate(*study, **STUDY, n_jobs=1))
+
+
+def test_dask_cluster_gives_the_same_answers_even_when_a_worker_dies(tmp_path, capsys):
+    distributed = pytest.importorskip("distributed")
+    from convexinf.app.cli import main
+
+    study, fuse, file = portable_study(), tmp_path / "fuse", tmp_path / "study.toml"
+    expected, x = ci.simulate(*study, **STUDY), np.arange(5000.0)
+    file.write_text(
+        'version = 1\nsimulation = { procedure = "conditional_dominance_test", seed = 1, '
+        'design = "conditional_paper", replications = 20 }\n'
+        "settings = { n = 30, degree = 1, max_lag = 0, n_resamples = 19, shift = 0.4 }"
+    )
+
+    def command(*flags):
+        with pytest.raises(SystemExit, match="0"):
+            main(["simulate", str(file), *flags])
+        return capsys.readouterr().out
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, silence_logs=50, **options) as cluster:
+        with distributed.Client(cluster), joblib.parallel_config(backend="dask"):
+            same(ci.simulate(*study, **STUDY), expected)
+            remote = ci.resampling.bootstrap(np.mean, x, n_resamples=99, rng=0)
+            processes = ci.resampling.bootstrap(lambda _: os.getpid(), x, n_resamples=99)
+            fuse.touch()
+            same(ci.simulate(*study, **STUDY, settings={"fuse": str(fuse)}), expected)
+        on_cluster = command("--scheduler", cluster.scheduler_address)
+    assert not fuse.exists() and os.getpid() not in processes.values
+    local = ci.resampling.bootstrap(np.mean, x, n_resamples=99, rng=0)
+    np.testing.assert_array_equal(remote.values, local.values)
+    assert on_cluster == command()
+
+
+def test_progress_shows_on_a_terminal_and_not_in_logs(capsys, monkeypatch):
+    ci.simulate(normal, z_test, **STUDY, progress=True)
+    assert capsys.readouterr() == ("", "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    ci.simulate(normal, z_test, **STUDY, progress=True)
+    assert "Simulating" in capsys.readouterr().err
