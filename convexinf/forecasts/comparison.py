@@ -81,10 +81,11 @@ def read_comparison(
             f"state must have at most {_MAX_STATES} columns, because more leave too few dates in "
             f"each state; received {table.shape[1]}."
         )
-    columns, categories = zip(*(_coded(table[name]) for name in table), strict=True)
-    coded = dict(zip(table.columns, columns, strict=True))
-    labelled = pd.DataFrame(coded, index=table.index) if has_labels(state, table) else coded
-    frames, rows = read_losses(losses, missing, state=labelled)
+    columns, categories = zip(*(_coded(column) for _, column in table.items()), strict=True)
+    if any(categories):
+        coded = dict(zip(table.columns, columns, strict=True))
+        state = pd.DataFrame(coded, index=table.index) if has_labels(state, table) else coded
+    frames, rows = read_losses(losses, missing, state=state)
     frame = frames["state"]
     inside = np.ones(rows.used, dtype=bool)
     if region is not None:
@@ -120,7 +121,7 @@ def loss_differences(losses: pd.DataFrame, benchmark: int, used: Array | None) -
     differs = largest > 0
     values = gaps[:, differs] / largest[differs]
     size = np.sqrt(np.sum(values**2, axis=0) / (len(values) if used is None else used.sum()))
-    names = losses.columns.delete(benchmark)
+    names = np.delete(losses.columns.to_numpy(), benchmark)
     return Differences(
         benchmark=losses.columns[benchmark],
         rivals=tuple(names[differs]),

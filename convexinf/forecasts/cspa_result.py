@@ -15,6 +15,7 @@ from convexinf.forecasts.settings import Settings
 from convexinf.options import Array, Recipe
 from convexinf.programs import Programs
 from convexinf.results import Description, TestResult, frozen
+from convexinf.storage import to_json
 from convexinf.text import listing, percent
 
 if TYPE_CHECKING:
@@ -33,12 +34,6 @@ class CSPAResult(TestResult):
     benchmark : str
     bound : float
         The least of the upper confidence bounds. It is negative exactly when the test rejects.
-    rivals : DataFrame
-        For each rival: its `mean_difference`, then the `statistic`, `pvalue`, `estimate` and place
-        of the strongest evidence for it, its least upper `bound`, and whether it `beats` the
-        benchmark. P-values are read from the draws of the joint test.
-    losing_states : DataFrame
-        Each `rival` that beats the benchmark, with the narrowest ranges of the state that show it.
     region_rows, trimmed : int
         How many rows lie in the region, and how many of those ``recipe="paper"`` trimmed.
     terms : int or None
@@ -51,8 +46,6 @@ class CSPAResult(TestResult):
 
     benchmark: str
     bound: float
-    rivals: pd.DataFrame
-    losing_states: pd.DataFrame
     region_rows: int
     trimmed: int
     terms: int | None
@@ -61,6 +54,43 @@ class CSPAResult(TestResult):
     _differences: Differences
     _evidence: Evidence
     _states: States
+
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """One row for each rival, with p-values read from the draws of the joint test.
+
+        The columns are the `mean_difference`; the `statistic`, `pvalue`, `estimate` and place of
+        the strongest evidence for the rival; its least upper `bound`; and whether it `beats` the
+        benchmark.
+        """
+        found, scale, names = self._evidence, self._differences.scale, self._differences.rivals
+        best, each = found.score.argmax(axis=0), np.arange(len(names))
+        pvalues = np.array([self.draws.pvalue(value) for value in found.score[best, each]])
+        tested = self.region_rows - self.trimmed
+        return pd.DataFrame(
+            {
+                "mean_difference": self._differences.values.sum(axis=0) / tested * scale,
+                "statistic": found.score[best, each],
+                "pvalue": pvalues,
+                "estimate": found.estimate[best, each] * scale,
+                "bound": found.upper.min(axis=0) * scale,
+                "beats": pvalues <= self.alpha,
+                **found.cells.take(best).columns(self._states),
+            },
+            index=pd.Index(names, name="rival", dtype=object),
+        )
+
+    @property
+    def losing_states(self) -> pd.DataFrame:
+        """Each `rival` that beats the benchmark, with the narrowest places that show it."""
+        cells, states = self._evidence.cells, self._states
+        table: dict[str, list[Any]] = {"rival": [], **cells.take([]).columns(states)}
+        for name, upper in zip(self._differences.rivals, self._evidence.upper.T, strict=True):
+            ranges = merged(cells, narrowest(cells, upper < 0), states)
+            table["rival"] += [name] * len(ranges.low)
+            for key, column in ranges.columns(states).items():
+                table[key] += column
+        return pd.DataFrame(table)
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -83,6 +113,11 @@ class CSPAResult(TestResult):
             }
         )
 
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as valid JSON values, with `rivals` and `losing_states`."""
+        tables = {"rivals": self.rivals, "losing_states": self.losing_states}
+        return {**super().to_dict(), **to_json(tables)}
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each rival's conditional loss difference, their lower envelope and its upper bound.
 
@@ -103,16 +138,16 @@ class CSPAResult(TestResult):
 
     def _describe(self) -> Description:
         facts = [*self._test_facts(), (f"Upper bound ({percent(1 - self.alpha)})", self.bound)]
-        tables, conclusion = {}, self._verdict()
-        if len(self.rivals):
-            shown = self.rivals[["mean_difference", "statistic", "pvalue", "where"]]
+        tables, conclusion, rivals = {}, self._verdict(), self.rivals
+        if len(rivals):
+            shown = rivals[["mean_difference", "statistic", "pvalue", "where"]]
             tables[f"Loss minus that of {self.benchmark}, and where each rival does best"] = shown
         if self.reject:
             ranges = self.losing_states.groupby("rival", sort=False)["where"]
             limit = 3 if len(self._states.names) == 1 else 1
             places = ranges.agg(lambda where: listing(where, limit))
             tables[f"Where {self.benchmark} loses"] = places.to_frame()
-            best = self.rivals.iloc[int(self.rivals["statistic"].to_numpy().argmax())]
+            best = rivals.iloc[int(rivals["statistic"].to_numpy().argmax())]
             conclusion = (
                 f"{conclusion[:-1]}; the clearest gain is by {best.name}, for {best['where']}."
             )
@@ -134,23 +169,7 @@ def report(
 ) -> CSPAResult:
     """Turn the evidence of either recipe into the result."""
     draws, names = evidence.draws, differences.rivals
-    statistics = evidence.score.max(axis=0)
-    pvalues = np.array([draws.pvalue(value) for value in statistics])
-    bounds = evidence.upper.min(axis=0) * differences.scale
-    best = evidence.score.argmax(axis=0)
-    rivals = pd.DataFrame(
-        {
-            "mean_difference": differences.values[tested].mean(axis=0) * differences.scale,
-            "statistic": statistics,
-            "pvalue": pvalues,
-            "estimate": evidence.estimate[best, np.arange(len(names))] * differences.scale,
-            "bound": bounds,
-            "beats": pvalues <= settings.alpha,
-            **evidence.cells.take(best).columns(states),
-        },
-        index=pd.Index(names, name="rival", dtype=object),
-    )
-    statistic = float(statistics.max()) if names else 0.0
+    statistic = float(evidence.score.max()) if names else 0.0
     return CSPAResult(
         statistic=statistic,
         pvalue=draws.pvalue(statistic),
@@ -159,9 +178,7 @@ def report(
         draws=draws,
         null=f"{differences.null} {scope(states, tested)}",
         benchmark=differences.benchmark,
-        bound=float(bounds.min()) if names else 0.0,
-        rivals=rivals,
-        losing_states=_losing_states(names, evidence, states),
+        bound=float(np.min(evidence.upper * differences.scale)) if names else 0.0,
         region_rows=int(states.inside.sum()),
         trimmed=int(states.inside.sum() - tested.sum()),
         terms=evidence.terms,
@@ -179,16 +196,3 @@ def scope(states: States, tested: Array) -> str:
     """Name the states that a hypothesis covers."""
     which = "any value" if tested.all() else "any tested value"
     return f"at {which} of {' and '.join(states.names)}"
-
-
-def _losing_states(names: tuple[str, ...], evidence: Evidence, states: States) -> pd.DataFrame:
-    table: dict[str, list[Any]] = {"rival": [], **evidence.cells.take([]).columns(states)}
-    for name, upper in zip(names, evidence.upper.T, strict=True):
-        if upper.min() < 0:
-            ranges = merged(evidence.cells, narrowest(evidence.cells, upper < 0), states)
-            for key, column in {
-                "rival": [name] * len(ranges.low),
-                **ranges.columns(states),
-            }.items():
-                table[key] += column
-    return pd.DataFrame(table)

@@ -13,7 +13,7 @@ from convexinf.forecasts.cells import Evidence
 from convexinf.forecasts.comparison import Differences
 from convexinf.forecasts.persistence import MAX_PERSISTENCE, measure_persistence
 from convexinf.forecasts.settings import Settings, is_closed_form
-from convexinf.forecasts.windows import Windows
+from convexinf.forecasts.windows import Windows, span
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.resampling import GaussianMultiplier
@@ -108,10 +108,7 @@ def _program(weights: Array, losses: Array, rival: str) -> Program:
 
 def _is_flat(weights: Array, losses: Array) -> Array:
     """Tell which windows see one value only, up to rounding, and so have no sampling error."""
-    order = np.argsort(losses)
-    present = (weights > 0)[:, order]
-    low = losses[order[present.argmax(axis=1)]]
-    high = losses[order[::-1][present[:, ::-1].argmax(axis=1)]]
+    low, high = span(losses, weights)
     return np.asarray(high - low <= 1e-9 * np.maximum(high, -low))
 
 

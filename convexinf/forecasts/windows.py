@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from convexinf.errors import InputError
 from convexinf.forecasts.cells import Cells
@@ -47,9 +46,9 @@ class Windows:
 def build_windows(states: States) -> Windows:
     """Lay hats over the ranks of each numeric state, and an indicator on each category."""
     values = states.values[states.inside]
-    n, width = values.shape
+    n = len(values)
     check_size("state", 200 * len(states.inside))
-    ranks = (pd.DataFrame(values).rank().to_numpy() - 0.5) / n
+    ranks = np.column_stack([_midranks(column) for column in values.T])
     families, trend, cautions = [], [np.ones((n, 1))], []
     for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
         if labels is None:
@@ -67,10 +66,7 @@ def build_windows(states: States) -> Windows:
             f"With {n} rows no part of the state's range holds enough dates to be tested alone, so "
             "this is a test of the average loss. A numeric state needs at least 100 rows."
         )
-    low, high = (
-        np.array([end(values[row > 0], axis=0) for row in rows]) for end in (np.min, np.max)
-    )
-    center = np.column_stack([_weighted_medians(values[:, i], rows) for i in range(width)])
+    low, high, center = np.stack([_extent(column, rows) for column in values.T], axis=-1)
     weights = np.zeros((len(rows), len(states.inside)))
     weights[:, states.inside] = rows
     basis = orthonormal_basis(np.hstack(trend))
@@ -89,6 +85,19 @@ def autocorrelations(rows: Array) -> Array:
     spectrum = fft.rfft(rows, length)
     sums = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)
     return np.asarray(sums[..., 1:n] / np.where(sums[..., :1] > 0, sums[..., :1], 1.0))
+
+
+def span(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest of the values that each window gives weight to."""
+    order = np.argsort(values)
+    present, ordered = (weights > 0)[:, order], values[order]
+    return ordered[present.argmax(axis=1)], ordered[::-1][present[:, ::-1].argmax(axis=1)]
+
+
+def _midranks(values: Array) -> Array:
+    """Return (rank - 1/2) / n, where ties share their mean rank."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - counts / 2)[which] / len(values))
 
 
 def _hats(ranks: Array, half_width: float) -> Array:
@@ -141,6 +150,8 @@ def _distinct(families: list[list[Array]], n: int) -> tuple[Array, Array, Array]
     return rows, limited, drawn
 
 
-def _weighted_medians(values: Array, weights: Array) -> Array:
+def _extent(values: Array, weights: Array) -> Array:
+    """Return the least, the greatest and the weighted median value in each window."""
     order = np.argsort(values)
-    return values[order][(np.cumsum(weights[:, order], axis=1) >= 0.5).argmax(axis=1)]
+    middle = (weights[:, order].cumsum(axis=1) >= 0.5).argmax(axis=1)
+    return np.stack([*span(values, weights), values[order[middle]]])

@@ -1,4 +1,5 @@
 import functools
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -6,7 +7,7 @@ import polars as pl
 import pytest
 
 import convexinf as ci
-from convexinf.simulation.designs.forecasts import cspa_flat, cspa_paper, cspa_qlike
+from convexinf.simulation.designs.forecasts import cspa_flat, cspa_paper, cspa_qlike, cspa_slow
 
 both = pytest.mark.parametrize("recipe", ["calibrated", "paper"])
 run = functools.partial(ci.cspa_test, benchmark="base", n_resamples=499, rng=0)
@@ -72,6 +73,7 @@ def test_default_ignores_increasing_maps_and_duplicate_rivals(contest):
 
 
 @both
+@pytest.mark.filterwarnings("ignore:The rejection of benchmark is narrow")
 def test_pvalue_bound_and_critical_value_agree(recipe):
     verdicts = set()
     for seed in range(40):
@@ -286,3 +288,35 @@ def test_containers_missing_rows_and_jobs(contest):
 def test_bad_input(contest, change, message):
     with pytest.raises(ci.InputError, match=message):
         run(**{"losses": contest[0], "state": contest[1], **change})
+
+
+def test_only_a_slow_component_widens_the_draws():
+    # One window and one rival leave a single Gaussian, whose spread is the widening.
+    def spread(weight):
+        losses = cspa_slow(rng=1, n=600, rivals=1, weight=weight).data["losses"]
+        with pytest.warns(ci.ConvexinfWarning, match="constant"):
+            result = ci.cspa_test(losses, np.ones(600), benchmark=0, rng=0)
+        return result.draws.values.std(), "Slow component" in result.summary()
+
+    assert spread(0.0) == (pytest.approx(1, abs=0.03), False)
+    assert spread(0.6) == (pytest.approx(1.48, abs=0.04), True)  # A = 69.8 and B = 60.5
+
+
+def test_a_narrow_rejection_with_a_slow_component_warns():
+    data = cspa_slow(rng=1, rivals=1, weight=0.6).data
+    seen = set()
+    for gain in np.linspace(0, 2, 21):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = run(data["losses"] - [0, gain], data["state"], benchmark=0)
+        assert len(caught) == len(result.notes)
+        seen.add((result.reject, any("tentative" in note for note in result.notes)))
+    assert seen == {(False, False), (True, True), (True, False)}
+
+
+def test_a_region_of_scattered_dates_keeps_the_serial_correlation():
+    data = cspa_flat(rng=0, n=8000, rho=0.8).data
+    kept = np.random.default_rng(1).random(8000) < 0.5
+    result = ci.cspa_test(**data, region=kept, n_resamples=19)
+    # Half of each lag's pairs survive, so the inflation is 1 + 0.8 / 0.2.
+    assert result.estimates["std_error"][0] == pytest.approx(np.sqrt(5 / kept.sum()), rel=0.15)
