@@ -95,7 +95,7 @@ def _with_times(grid: Grid, dates: Dates) -> Dates:
 def _from_parts(grid: Grid, found: int | None) -> Dates | None:
     """Join columns named year and month, with or without day, or year and quarter."""
     names = [name.casefold() for name in grid.names]
-    parts = [part for part in ("year", "month", "day") if part in names]
+    parts: list[str] = [part for part in ("year", "month", "day") if part in names]
     if "month" not in parts:
         parts = ["year", "quarter"]
     if not set(parts) <= set(names) or "year" not in parts or found != names.index("year"):

@@ -21,7 +21,7 @@ _PADDING = re.compile(r'(?<!\x00)\x00++(?=[,;\t|"\r\n]|\Z)')
 
 def decode(file: str, data: bytes, encoding: str | None) -> tuple[str, str, list[str]]:
     """Give the text, the encoding that it was read in, and a caveat if that was a guess."""
-    caveats = []
+    caveats: list[str] = []
     chosen = encoding or _declared(data) or "utf-8"
     try:
         text = data.decode(chosen)

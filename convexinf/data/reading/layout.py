@@ -183,28 +183,28 @@ class _Body:
         keys = [kinds.find("d") if "d" in kinds else kinds.find("n") for kinds in ahead]
         self.key = min(min(keys, default=0), self.width - 1)  # a column of dates or numbers
         self.dated = any("d" in kinds for kinds in ahead)
-        self.rows: list[list[str]] = []
+        self.cells: list[str] = []  # flat, since millions of lists keep the collector busy
         self.lines = array.array("q")
         self.empty_line = 0  # the last one met
         self.data_until = 0  # a look ahead found no new table up to this line
 
     def read(self) -> Head | None:
         """Fill the grid, and give the head of the next table if there is one."""
-        width, key, rows, lines = self.width, self.key, self.rows, self.lines
-        block, following = max(_BLOCK_CELLS // width, 20), None
+        width, key, cells, lines = self.width, self.key, self.cells, self.lines
+        block, following = max(_BLOCK_CELLS, 20 * width), None
         labelled = key > 0 and not self.dated  # then a row of totals looks like any other
         for line, fields in self.stream:
             # Nearly every row passes this cheap test.
-            plain = len(fields) == width and _VALUE.match(fields[key])
-            plain = plain and (fields[-1] or any(fields[1:]))
+            full = len(fields) == width and (fields[-1] or any(fields[1:]))
+            plain = full and _VALUE.match(fields[key])
             if plain and not (labelled and _SUMMARY.match(fields[0].lstrip())):
-                rows.append(fields)
+                cells += fields
                 lines.append(line)
             else:
                 ended, following = self._judge(Row(line, fields))
                 if ended:
                     break
-            if len(rows) >= block:
+            if len(cells) >= block:
                 self._pack()
         self._pack()
         self.grid.lines = np.frombuffer(lines, dtype=np.int64) if lines else np.zeros(0, int)
@@ -212,9 +212,10 @@ class _Body:
 
     def _pack(self) -> None:
         require_shape(self.grid.file, len(self.lines), self.width)
-        if self.rows:
-            self.grid.blocks.append(np.array(self.rows, dtype=np.dtypes.StringDType()))
-            self.rows.clear()
+        if self.cells:
+            block = np.array(self.cells, dtype=np.dtypes.StringDType())
+            self.grid.blocks.append(block.reshape(-1, self.width))
+            self.cells.clear()
 
     def _judge(self, row: Row) -> tuple[bool, Head | None]:
         """Keep or skip an unusual row, or find that the table has ended above it."""
@@ -270,7 +271,7 @@ class _Body:
         head = find_head(self.stream.peek)
         if head and head.first and head.header and (apart or head.above):
             return True, head
-        noted = apart or len(row.kinds) < self.width or _FOOTER.match(row.texts[0])
+        noted = apart or len(row.kinds) < self.width or bool(_FOOTER.match(row.texts[0]))
         noted = noted or (row.filled == 1 and len(row.texts[0].split()) > 2)
         if noted and self._only_notes_remain():
             for line, _ in self.stream:
@@ -298,5 +299,5 @@ class _Body:
                 f"table has {self.width}, in {received(row.texts)}. Correct it (a value that holds "
                 f"the separator needs quotes), or set separator, header or skip_lines=[{row.line}]."
             )
-        self.rows.append(row.fields[: self.width] + [""] * (self.width - len(row.fields)))
+        self.cells += row.fields[: self.width] + [""] * (self.width - len(row.fields))
         self.lines.append(row.line)

@@ -61,7 +61,7 @@ def _clock(part: dict[str, str]) -> tuple[float, float]:
     """Give the time of day and the offset from UTC in microseconds; NaN if wrong or absent."""
     if not part.get("hour"):
         return 0, np.nan
-    hour, (minute, second, *_) = int(part["hour"]), map(float, [*part["rest"][1:].split(":"), 0])
+    hour, minute, second = int(part["hour"]), int(part["rest"][1:3]), float(part["rest"][4:] or 0)
     if hour > (12 if part["half"] else 23) or minute > 59 or second >= 60:
         return np.nan, np.nan
     if part["half"]:
