@@ -12,7 +12,8 @@ from convexinf.data.alignment import Rows
 from convexinf.data.calendar import is_dated
 from convexinf.data.inputs import is_constant
 from convexinf.errors import InputError, warn
-from convexinf.models.fit import Fit, label_terms, largest
+from convexinf.models.drawing import label_terms, largest
+from convexinf.models.fit import Fit
 from convexinf.models.model import Model
 from convexinf.models.steps import effect_scales, varying_columns
 from convexinf.options import Array, Seed, check_flag, check_int, check_probability
@@ -90,7 +91,7 @@ class FitBootstrap(Result):
         shares = self.selection_frequency
         if not self._regular:
             table = table.assign(selected=[1.0] * (len(table) - len(shares)) + shares.tolist())
-        if (shares < 1).any():
+        if self._fit.strength or self._fit.model.threshold or (shares < 1).any():
             stable = shares.index[shares >= 0.9]
             conclusion = f"Terms selected in at least 90% of resamples: {listing(stable)}."
         else:

@@ -22,7 +22,7 @@ from convexinf.models.steps import Refits, Solved, last_step
 from convexinf.options import Array
 from convexinf.programs import Absolute, AdaptiveLasso, Huber, Program
 from convexinf.programs.penalties import column_values
-from convexinf.solvers import Solution, Solver, solve_path
+from convexinf.solvers import Solution, Solver
 
 if TYPE_CHECKING:
     from convexinf.models.model import Model
@@ -143,10 +143,7 @@ def trace(
 ) -> list[dict[str, Solved]]:
     """Solve at each strength, then reweight, threshold and refit as the model asks."""
     refits, path = refits or Refits(solver), []
-    for strength, found in zip(
-        strengths.tolist(), solve_path(program, strengths, solver=solver), strict=True
-    ):
-        solved = Solved(program.with_strength(strength), found)
+    for solved in steps.solve_along(program, strengths, solver):
         if isinstance(model.penalty, AdaptiveLasso):
             solved = steps.reweighted(solved, model.penalty, solver)
         done = {"fit": solved}
@@ -214,12 +211,7 @@ def _pilot(base: Program, weights: Array, kind: str, solver: Solver | None) -> S
     if kind == "unpenalized":
         return steps.solve_step(steps.unpenalized(base, kept, "pilot"), solver)
     program = steps.with_lasso(base, weights, 1.0)
-    strengths = automatic_grid(program, _PILOT_GRID)
-    solutions = solve_path(program, strengths, solver=solver)
-    path = [
-        Solved(program.with_strength(strength), found)
-        for strength, found in zip(strengths, solutions, strict=True)
-    ]
+    path = steps.solve_along(program, automatic_grid(program, _PILOT_GRID), solver)
     # A term that the pilot misses is lost for good, so it pays only Akaike's price for each.
     return path[_least_shrunk(information_criterion(path, Refits(solver), 2.0))]
 

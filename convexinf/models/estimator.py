@@ -26,6 +26,9 @@ class ConvexRegressor(RegressorMixin, BaseEstimator):
     by position and taken in the order given. Column names reach the constraints if X is a
     DataFrame; in a pipeline, ask for that with ``set_output(transform="pandas")``.
 
+    An integer sample weight equals a repeated row only where the strength is fixed and the optimum
+    is unique: "bic" and "cv" count rows, not weights.
+
     Parameters
     ----------
     model : Model, optional

@@ -11,14 +11,15 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import warn
 from convexinf.models.diagnostics import binding_constraints, fit_notes
+from convexinf.models.drawing import MOST_SHOWN, label_terms, largest, strength_axis
 from convexinf.models.estimation import Estimate
 from convexinf.models.observations import Observations, new_rows, term_index
 from convexinf.models.steps import Solved, effect_scales
-from convexinf.options import Array, Missing, Seed
+from convexinf.options import Missing, Seed
 from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
-from convexinf.text import count, listing, plot_label
+from convexinf.text import count, listing
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     from convexinf.models.bootstrap import FitBootstrap
     from convexinf.models.model import Model
     from convexinf.resampling import Scheme
-
-MOST_PLOTTED = 20
 
 
 class StatesItsProblem:
@@ -193,7 +192,9 @@ class Fit(StatesItsProblem, Result):
 
     def _describe(self) -> Description:
         model, program, p = self._model, self._estimate.program, len(self.coef)
-        facts: list[tuple[str, object]] = [("Loss", repr(program.loss))]
+        facts: list[tuple[str, object]] = [("Loss", repr(model.loss))]
+        if "scale" in self.programs:
+            facts.append(("Chosen delta", getattr(program.loss, "delta", None)))
         if model.penalty is not None:
             facts.append(("Penalty", repr(model.penalty)))
         if self.tuning is not None:
@@ -204,10 +205,10 @@ class Fit(StatesItsProblem, Result):
             facts.append(("Refit", "without the penalty, on the selected terms"))
         solver = self.solver + (f", after {'; '.join(self.fallbacks)}" if self.fallbacks else "")
         facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", solver)]
-        shown = self.coef if p <= MOST_PLOTTED else self.coef[self.selected]
+        shown = self.coef if p <= MOST_SHOWN else self.coef[self.selected]
         if model.intercept:
             shown = pd.concat([pd.Series({"intercept": self.intercept}), shown])
-        title = "Coefficients" if p <= MOST_PLOTTED else "Coefficients other than zero"
+        title = "Coefficients" if p <= MOST_SHOWN else "Coefficients other than zero"
         tables = {title: shown.to_frame("estimate")} if len(shown) else {}
         if labels := [item.label for item in program.constraints]:
             binds = [label in self.binding for label in labels]
@@ -250,26 +251,3 @@ def labelled_fit(model: Model, data: Observations, found: Estimate, solver: Solv
         _estimate=found,
         _solver=solver,
     )
-
-
-def largest(effects: Array, most: int = MOST_PLOTTED) -> Array:
-    """Return the positions of the effects that a plot has room for, in the user's order."""
-    return np.sort(np.argsort(-np.abs(effects), kind="stable")[:most])
-
-
-def label_terms(ax: Axes, data: Observations, shown: Array, *, title: str) -> Axes:
-    """Finish a plot that has one line for each term and standardized coefficients across."""
-    ax.set_yticks(range(len(shown)), [plot_label(data.names[j]) for j in shown], fontsize="small")
-    ax.set_ylim(len(shown) - 0.5, -0.5)
-    ax.axvline(0, color="black", linewidth=0.8)
-    if len(shown) < len(data.names):
-        title += f": the largest {len(shown)} of {len(data.names):,}"
-    return finish(ax, title=title, x=f"Standardized effect on {data.outcome}", y="Term")
-
-
-def strength_axis(ax: Axes, strengths: Array) -> None:
-    """Make the horizontal axis logarithmic, with room for a strength of zero."""
-    if strengths.min() > 0:
-        ax.set_xscale("log")
-    elif strengths.max() > 0:
-        ax.set_xscale("symlog", linthresh=strengths[strengths > 0].min())

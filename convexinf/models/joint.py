@@ -14,20 +14,21 @@ from convexinf.data.alignment import Rows
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received, warn
 from convexinf.models.diagnostics import binding_constraints, fit_notes
-from convexinf.models.fit import StatesItsProblem, largest
+from convexinf.models.drawing import draw_terms, largest
+from convexinf.models.fit import StatesItsProblem
 from convexinf.models.model import Model, choose_solver
 from convexinf.models.observations import Observations, new_rows, observe, term_index
 from convexinf.models.stacking import Stack
 from convexinf.models.steps import Solved, effect_scales
 from convexinf.options import Array, Missing, check_flag, check_probability
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import finish, one_panel
 from convexinf.programs import Penalty, Program, Programs, Quantile
 from convexinf.programs.constraints import Constraints
 from convexinf.programs.feasibility import TOLERANCE
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solution, solve
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.text import count, listing, plot_label
+from convexinf.text import count, listing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -211,15 +212,12 @@ class JointFit(StatesItsProblem, Result):
         ax = one_panel(ax)
         effects = self.coef * effect_scales(next(iter(self.programs.values())))
         shown = largest(effects.abs().max().to_numpy(), 7)
-        for position, j in enumerate(shown):
-            name = plot_label(effects.columns[j])
-            ax.plot(effects.iloc[:, j], marker="o", label=name, **line_style(position))
-        ax.axhline(0, color="black", linewidth=0.8)
+        draw_terms(ax, effects.iloc[:, shown], marker="o")
         title = "Coefficients by quantile"
         if len(shown) < effects.shape[1]:
             title += f": the largest {len(shown)} of {effects.shape[1]:,}"
         effect = f"Standardized effect on {self._data.outcome}"
-        return finish(ax, title=title, x="Quantile level", y=effect)
+        return finish(ax, title=title, x="Quantile level", y=effect, legend=False)
 
     def _solved(self) -> Solved:
         stack = self._stack()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.inputs import as_table
+from convexinf.data.inputs import as_frame, as_table
 from convexinf.errors import InputError
 from convexinf.options import Array, Missing, check_choice, find_name
 from convexinf.text import count
@@ -68,14 +69,21 @@ def new_rows(X: Any, names: tuple[str, ...], missing: Missing = "raise") -> pd.D
         raise InputError(
             f"X must have the {count(len(names), 'column')} of the fit; received {len(given)}."
         )
-    # Positions stand in for the labels, which `align` would sort.
-    kept = align({"X": table.reset_index(drop=True)}, missing=missing, min_rows=1)
-    return kept.frames["X"].set_axis(table.index[kept.index])
+    frame = as_frame("X", table)
+    absent = np.isnan(frame.to_numpy())
+    if check_choice("missing", missing, ("raise", "drop")) == "raise" and absent.any():
+        align({"X": frame}, min_rows=1, allow_repeats=True)  # raises, naming the first such cell
+    return frame[~absent.any(axis=1)]
 
 
 def term_index(names: tuple[str, ...]) -> pd.Index:
-    """Return column names as an index, without the cost of inferring their type."""
-    return pd.Index(names, dtype=object)
+    """Return column names as an index. Building one takes as long as a small solve."""
+    return _index(names).view()
+
+
+@functools.lru_cache(maxsize=16)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
 
 
 def _unnamed(p: int) -> tuple[str, ...]:

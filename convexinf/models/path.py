@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.models.fit import largest, strength_axis
+from convexinf.models.drawing import draw_terms, largest, strength_axis
 from convexinf.models.observations import Observations, term_index
 from convexinf.models.steps import Solved, effect_scales, last_step
 from convexinf.options import Array
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import finish, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.storage import to_json
-from convexinf.text import count, display, plot_label
+from convexinf.text import count, display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,14 +77,8 @@ class ModelPath(Result):
         if others.shape[1]:
             lines = ax.plot(others.index, others.to_numpy(), color="#b0b0b0", linewidth=0.6)
             lines[0].set_label(count(others.shape[1], "other"))
-        marker = "o" if len(effects) < 3 else None
-        for position, j in enumerate(named):
-            name = plot_label(effects.columns[j])
-            ax.plot(effects.iloc[:, j], label=name, marker=marker, **line_style(position))
-        ax.axhline(0, color="black", linewidth=0.8)
+        draw_terms(ax, effects.iloc[:, named], marker="o" if len(effects) < 3 else None)
         strength_axis(ax, self.strengths)
-        if named:
-            ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         effect = f"Standardized effect on {self._outcome}"
         return finish(ax, title="Coefficient path", x="Strength", y=effect, legend=False)
 

@@ -11,7 +11,7 @@ from convexinf.options import Array
 from convexinf.programs import AdaptiveLasso, Lasso, Penalty, Program
 from convexinf.programs.penalties import column_values
 from convexinf.programs.program import column_moments
-from convexinf.solvers import Solution, Solver, solve
+from convexinf.solvers import Solution, Solver, solve, solve_path
 
 
 class Solved(NamedTuple):
@@ -30,6 +30,17 @@ def solve_step(program: Program, solver: Solver | None) -> Solved:
     """Solve a supporting step with the user's solver, unless it is of a kind that solver lacks."""
     usable = solver is not None and solver.supports(program)
     return Solved(program, solve(program, solver=solver if usable else None))
+
+
+def solve_along(program: Program, strengths: Array, solver: Solver | None) -> list[Solved]:
+    """Return the program at each strength, with its solution."""
+    solutions, penalty = solve_path(program, strengths, solver=solver), program.penalty
+    if penalty is None:
+        return [Solved(program, found) for found in solutions]
+    return [
+        Solved(program._replace(strength=level, penalty=penalty._replace(strength=level)), found)
+        for level, found in zip(strengths.tolist(), solutions, strict=True)
+    ]
 
 
 def unpenalized(program: Program, kept: Array, step: str) -> Program:

@@ -1,0 +1,50 @@
+"""What the plots of fits, paths and bootstraps share."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from convexinf.models.observations import Observations
+from convexinf.options import Array
+from convexinf.plotting import finish, line_style
+from convexinf.text import plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_SHOWN = 20
+
+
+def largest(effects: Array, most: int = MOST_SHOWN) -> Array:
+    """Return the positions of the effects that a plot has room for, in the user's order."""
+    return np.sort(np.argsort(-np.abs(effects), kind="stable")[:most])
+
+
+def label_terms(ax: Axes, data: Observations, shown: Array, *, title: str) -> Axes:
+    """Finish a plot that has one line for each term and standardized coefficients across."""
+    ax.set_yticks(range(len(shown)), [plot_label(data.names[j]) for j in shown], fontsize="small")
+    ax.set_ylim(len(shown) - 0.5, -0.5)
+    ax.axvline(0, color="black", linewidth=0.8)
+    if len(shown) < len(data.names):
+        title += f": the largest {len(shown)} of {len(data.names):,}"
+    return finish(ax, title=title, x=f"Standardized effect on {data.outcome}", y="Term")
+
+
+def strength_axis(ax: Axes, strengths: Array) -> None:
+    """Make the horizontal axis logarithmic, with room for a strength of zero."""
+    if strengths.min() > 0:
+        ax.set_xscale("log")
+    elif strengths.max() > 0:
+        ax.set_xscale("symlog", linthresh=strengths[strengths > 0].min())
+
+
+def draw_terms(ax: Axes, effects: pd.DataFrame, *, marker: str | None) -> None:
+    """Draw each column as a line, with the legend beside the axes where it hides nothing."""
+    for position, (name, values) in enumerate(effects.items()):
+        ax.plot(values, label=plot_label(name), marker=marker, **line_style(position))
+    ax.axhline(0, color="black", linewidth=0.8)
+    if effects.shape[1]:
+        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
