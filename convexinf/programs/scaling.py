@@ -87,8 +87,7 @@ def scale(program: Program) -> tuple[Program, Scaling]:
             f"y and the columns of X must have spreads between {1 / _WIDEST_UNITS:g} and "
             f"{_WIDEST_UNITS:g}; received {min(spreads):.3g} to {max(spreads):.3g}. Rescale them."
         )
-    columns = np.array(X.T, order="C")  # each column contiguous, as the solvers read them
-    columns -= centers[:, None]
+    columns = np.subtract(X.T, centers[:, None], order="C")  # contiguous, as the solvers read them
     columns *= (1 / scales)[:, None]
     factors = y_scale / scales
 

@@ -1,7 +1,7 @@
-"""Newton steps that finish an elastic net exactly once its support is nearly known.
+"""Newton steps that solve an elastic net exactly, on the few columns that matter.
 
-Coordinate descent finds the support quickly, but needs thousands of passes for the last digits
-when columns are many or correlated. With the signs fixed the problem is one linear system.
+Coordinate descent needs thousands of passes for the last digits when columns are many or
+correlated. With the support and the signs fixed, the problem is one linear system.
 """
 
 from __future__ import annotations
@@ -10,20 +10,21 @@ import numpy as np
 
 from convexinf.options import Array
 
-_MAX_STALE = 12  # columns that have left the support, but may stay in the factor
+_MAX_STALE = 8  # columns that have left the support, but may stay in the factor
 _MAX_SUPPORT = 3000  # beyond this a factorization costs more than the passes that it saves
 
 
 class ActiveSet:
-    """Minimizes ``||y - X b||^2 / (2n) + l1 ||b||_1 + l2 ||b||^2 / 2`` from a nearby point."""
+    """Minimizes ``||y - (X / w) b||^2 / (2n) + l1 ||b||_1 + l2 ||b||^2 / 2`` from a point."""
 
-    def __init__(self, X: Array, y: Array, tol: float) -> None:
+    def __init__(self, X: Array, y: Array, weights: Array, tol: float) -> None:
         n, p = X.shape
-        self._X, self._moment = X, y @ X / n
-        self._norms = np.sqrt(np.einsum("tj,tj->j", X, X) / n) + 1e-100
+        self._X, self._weights, self.moment = X, weights, y @ X / n / weights
+        self._norms = np.sqrt(np.vecdot(X.T, X.T) / n) / weights + 1e-100
         self._allowed = tol * np.sqrt(y @ y / n)
         # Rows of X'X / n, computed when their column first enters.
         self._gram, self._seen, self._row = np.empty((0, p)), np.zeros(0, int), np.full(p, -1)
+        self._point, self._gradient = np.zeros(p), self.moment
         # The Cholesky factor of X'X / n + l2 I over the columns in `_order`.
         self._factor, self._order, self._l2 = np.zeros((0, 0)), np.zeros(0, int), 0.0
 
@@ -34,7 +35,10 @@ class ActiveSet:
             if len(support) > _MAX_SUPPORT:
                 break
             self._include(support)
-            pull = self._moment - coef[self._seen] @ self._gram[: len(self._seen)] - l2 * coef
+            if (self._point != coef).any():
+                fit = self.moment - coef[self._seen] @ self._gram[: len(self._seen)]
+                self._point, self._gradient = coef.copy(), fit
+            pull = self._gradient - l2 * coef
             signs = np.sign(np.where(coef == 0, pull, coef))
             slack = pull - l1 * signs
             excess = np.where(coef == 0, slack * signs, np.abs(slack)) / self._norms
@@ -69,7 +73,9 @@ class ActiveSet:
         if used + len(new) > len(self._gram):
             spare = np.empty((min(used + len(new), len(self._row) - used), len(self._row)))
             self._gram = np.vstack([self._gram[:used], spare])
-        self._gram[used : used + len(new)] = self._X[:, new].T @ self._X / len(self._X)
+        rows = self._gram[used : used + len(new)]
+        np.matmul((self._X[:, new] / (len(self._X) * self._weights[new])).T, self._X, out=rows)
+        rows /= self._weights
         self._row[new], self._seen = used + np.arange(len(new)), np.append(self._seen, new)
 
     def _factorize(self, support: Array, l2: float) -> bool:

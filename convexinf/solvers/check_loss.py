@@ -72,8 +72,9 @@ def certified(problem: CheckProblem, coefs: Array, duals: Array, tol: float) -> 
     columns, y, tau, costs = problem
     sizes = np.abs(coefs)
     coefs = np.where(sizes < _ROUNDING, 0.0, coefs)
-    np.minimum(np.maximum(duals, tau - 1, out=duals), tau, out=duals)
-    residuals, pulls = y - coefs @ columns, duals @ columns.T
+    duals.clip(tau - 1, tau, out=duals)
+    residuals, pulls = coefs @ columns, duals @ columns.T
+    np.subtract(y, residuals, out=residuals)
     # Summed as terms that are each zero at the optimum, so that outliers cannot hide an error.
     duals -= tau
     duals += residuals < 0

@@ -1,4 +1,4 @@
-"""Lasso and elastic net by scikit-learn's coordinate descent."""
+"""Lasso and elastic net, by Newton steps and scikit-learn's coordinate descent."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _NEWTON_STEPS = 200
 
 
 class Coordinate:
-    """Coordinate descent on columns divided by their weights, finished by Newton steps.
+    """Newton steps on a working set, with coordinate descent wherever they do not settle.
 
     Parameters
     ----------
@@ -48,39 +48,47 @@ class Coordinate:
             coef[:] = np.linalg.lstsq(X, y, rcond=1e-11)[0]
         if len(positive):
             order = positive[np.argsort(-strengths[positive], kind="stable")]
-            data = np.column_stack([X[:, penalized] / program.weights[penalized], y])
-            # Unpenalized columns are projected out, and fitted to what the others leave.
-            free = np.linalg.lstsq(X[:, ~penalized], data, rcond=1e-11)[0]
-            data -= X[:, ~penalized] @ free
-            path = self._descend(data, strengths[order], getattr(program.penalty, "l1_ratio", 1.0))
+            design, outcome = X if penalized.all() else X[:, penalized], y
+            weights = program.weights[penalized]
+            free = np.zeros((0, design.shape[1] + 1))
+            if not penalized.all():
+                # Unpenalized columns are projected out, and fitted to what the others leave.
+                others = X[:, ~penalized]
+                free = np.linalg.lstsq(others, np.column_stack([design, y]), rcond=1e-11)[0]
+                design -= others @ free[:, :-1]
+                outcome = y - others @ free[:, -1]
+            l1_ratio = getattr(program.penalty, "l1_ratio", 1.0)
+            path = self._descend(design, outcome, weights, strengths[order], l1_ratio)
             if path is None:
                 return [failure("iteration limit")]
-            slopes = path / program.weights[penalized]
+            slopes = path / weights
             # At the very strength where a column enters, rounding may leave a trace of it.
             coef[np.ix_(order, penalized)] = np.where(np.abs(slopes) < 1e-12, 0.0, slopes)
-            coef[np.ix_(order, ~penalized)] = free[:, -1] - path @ free[:, :-1].T
+            coef[np.ix_(order, ~penalized)] = free[:, -1] - slopes @ free[:, :-1].T
         return [Solution(row, float(y_mean - x_mean @ row)) for row in coef]
 
-    def _descend(self, data: Array, strengths: Array, l1_ratio: float) -> Array | None:
-        X, y = np.asfortranarray(data[:, :-1]), np.ascontiguousarray(data[:, -1])
+    def _descend(
+        self, X: Array, y: Array, weights: Array, strengths: Array, l1_ratio: float
+    ) -> Array | None:
+        """Return the weighted coefficients at each strength, or None at the iteration limit."""
         if l1_ratio == 0:
-            left, values, right = np.linalg.svd(X, full_matrices=False)
+            left, values, right = np.linalg.svd(X / weights, full_matrices=False)
             return values / (values**2 + len(y) * strengths[:, None]) * (y @ left) @ right
-        exact, coef = ActiveSet(X, y, self.tol), np.zeros(X.shape[1])
+        exact, coef = ActiveSet(X, y, weights, self.tol), np.zeros(X.shape[1])
         levels = strengths
         if 2 * X.shape[1] > len(y):
             # A wide design is solved sooner by walking down to a small strength than by a jump.
-            ladder = np.abs(y @ X).max() / len(y) / l1_ratio / 20 * 0.6 ** np.arange(25)
+            ladder = np.abs(exact.moment).max() / l1_ratio / 20 * 0.6 ** np.arange(25)
             below = strengths[np.minimum(np.searchsorted(-strengths, -ladder), len(strengths) - 1)]
             levels = np.unique(np.append(strengths, ladder[ladder * 0.6 > below]))[::-1]
         path = np.empty((len(levels), len(coef)))
         for level, strength in enumerate(levels):
             l1, l2 = strength * l1_ratio, strength * (1 - l1_ratio)
-            # Along a path the last answer is usually close enough to finish from.
-            left, passes = self.max_iter, 0 if level else 10
+            # Zero, or the last answer on a path, is usually close enough to finish from.
+            left, passes = self.max_iter, 0
             while True:
                 passes = min(passes, left)
-                if passes and self._sweep(X, y, coef, strength, l1_ratio, passes):
+                if passes and self._sweep(X / weights, y, coef, strength, l1_ratio, passes):
                     exact.finish(coef, l1, l2, 3)
                     break
                 steps = min(_NEWTON_STEPS + 4 * passes, left - passes)
@@ -102,7 +110,7 @@ class Coordinate:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             _, found, gaps = enet_path(
-                X,
+                np.asfortranarray(X),
                 y,
                 l1_ratio=l1_ratio,
                 alphas=np.array([strength]),

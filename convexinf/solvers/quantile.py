@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from convexinf.compiled import has_numba
 from convexinf.errors import InputError
 from convexinf.options import Array, check_flag, check_int, check_probability
 from convexinf.programs import Program
@@ -195,16 +196,6 @@ class Simplex(QuantileSolver):
         if _kernel()(np.ascontiguousarray(columns), y, tau, costs, self.max_iter, coefs, duals):
             raise Unsolved("iteration limit")
         return coefs, duals
-
-
-@functools.cache
-def has_numba() -> bool:
-    """Tell whether numba imports. One that does not suit the installed NumPy counts as absent."""
-    try:
-        import numba  # noqa: F401
-    except (ImportError, OSError):
-        return False
-    return True
 
 
 @functools.cache

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from convexinf.compiled import has_numba
 from convexinf.errors import InputError, received, suggestion
 from convexinf.programs import Program
 from convexinf.solvers.coordinate import Coordinate
 from convexinf.solvers.direct import Direct
 from convexinf.solvers.protocol import Solver, SolverSpec
-from convexinf.solvers.quantile import HighsDual, Simplex, has_numba
+from convexinf.solvers.quantile import HighsDual, Simplex
 from convexinf.solvers.through_cvxpy import ThroughCvxpy, installed_solvers
 
 # Fastest first.

@@ -10,14 +10,11 @@ so the loops skip it and a sparse fit costs little however many columns there ar
 from __future__ import annotations
 
 import math
-import sys
-from collections.abc import Callable
-from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 
+from convexinf.compiled import compile_kernel
 from convexinf.options import Array
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "nogil": True}
@@ -259,26 +256,6 @@ def _path(
     return 0
 
 
-class _Notice(event.Listener):
-    """Explains the wait. numba raises this event only when its cache has nothing to load."""
-
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said and sys.stderr is not None:
-            print("convexinf: compiling the simplex solver, about 10 s, once.", file=sys.stderr)
-        self.said = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-def _compiled() -> Callable[..., int]:
-    with event.install_listener("numba:compile", _Notice()):
-        try:
-            return numba.njit(_SIGNATURE, cache=True, **_OPTIONS)(_path)
-        except (RuntimeError, OSError):  # nowhere to keep the cache
-            return numba.njit(_SIGNATURE, **_OPTIONS)(_path)
-
-
-simplex_path = _compiled()
+simplex_path = compile_kernel(
+    _path, _SIGNATURE, "compiling the simplex solver, about 10 s, once.", **_OPTIONS
+)

@@ -24,7 +24,7 @@ class Timing(NamedTuple):
     once: bool = False
 
     def __str__(self) -> str:
-        return figure(self.seconds) + "*" * self.once
+        return figure(self.seconds) + ("*" if self.once else "")
 
 
 class Table(NamedTuple):

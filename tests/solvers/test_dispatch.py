@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import convexinf as ci
+from convexinf.compiled import has_numba
 from convexinf.solvers import registry, solve_path
 from convexinf.solvers.protocol import failure
-from convexinf.solvers.quantile import has_numba
 from convexinf.solvers.through_cvxpy import ThroughCvxpy
 
 RNG = np.random.default_rng(0)

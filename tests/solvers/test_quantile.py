@@ -1,5 +1,3 @@
-import subprocess
-import sys
 import tracemalloc
 
 import numpy as np
@@ -8,6 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import convexinf as ci
+from convexinf.compiled import compile_kernel
 from convexinf.solvers import quantile, registry, row_fixing, solve_path
 from convexinf.solvers.check_loss import Unsolved, certified, check_problem
 
@@ -203,21 +202,13 @@ def test_without_numba_the_dual_is_chosen_and_the_simplex_says_how_to_install(mo
 
 
 @needs_numba
-def test_with_nowhere_to_cache_it_compiles_and_says_so_once():
-    # A stand-in for the kernel's body keeps the compilation short.
-    script = """
-from convexinf.solvers import simplex_kernel as kernel
-import sys
-print("loaded", file=sys.stderr)
-def _path(columns, y, tau, costs, max_iter, coefs, duals):
-    return max_iter
-kernel._path = _path  # it has no file, so numba has no place for its cache
-print(kernel._compiled().signatures[0][4])
-"""
-    quantile._kernel()
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout.strip() == "int64", done.stderr
-    assert done.stderr.split("loaded\n")[1].count("compiling the simplex") == 1
+def test_with_nowhere_to_cache_a_kernel_compiles_and_says_so_once(capsys):
+    def double(x):
+        return 2 * x
+
+    double.__code__ = double.__code__.replace(co_filename="<nowhere>")
+    assert compile_kernel(double, "i8(i8)", "compiling.")(4) == 8
+    assert capsys.readouterr().err == "convexinf: compiling.\n"
 
 
 def test_highs_options_pass_through():
