@@ -42,11 +42,12 @@ def find_support(x: Array, y: Array, stated: Any, magnitude: float = 0.0) -> Sup
     """Check a stated support or take the pooled range. `magnitude` sizes what x and y came from."""
     low, high = float(min(x.min(), y.min())), float(max(x.max(), y.max()))
     if stated is not None:
-        if not isinstance(stated, list | tuple | np.ndarray) or np.size(stated) != 2:
+        stated = stated.tolist() if isinstance(stated, np.ndarray) else stated
+        if not isinstance(stated, list | tuple) or len(stated) != 2:
             raise InputError(f"support must be a pair (low, high); received {received(stated)}.")
         first, last = (
             own if end is None else check_number("Each end of support", end)
-            for own, end in zip((low, high), stated, strict=False)
+            for own, end in zip((low, high), stated, strict=True)
         )
         slack = _ROUNDING * max(-low, high)
         if first > low + slack or last < high - slack:

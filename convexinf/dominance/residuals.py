@@ -46,7 +46,8 @@ class Regression:
 
     def refitted(self, rows: Array) -> Array:
         """Return `net` for each resample of `rows`, with that resample's own slopes."""
-        X, y = self.covariates.take(rows, axis=0), self.outcome.take(rows)
+        # Whole columns stay together in memory, which makes sums over the rows fast.
+        X, y = np.moveaxis(self.covariates.T.take(rows, axis=1), 0, -1), self.outcome.take(rows)
         if _is_least_squares(self.model) and (self.solver is None or type(self.solver) is Direct):
             coef = _slopes(X, y, self.model.intercept)
         else:
@@ -87,7 +88,7 @@ def fit_regression(
             "rate of the test is not assured."
         )
     return Regression(
-        X,
+        np.asfortranarray(X),
         outcome,
         pd.Series(found.coef, index=names),
         model._repeatable(names, found.strength),
