@@ -16,7 +16,7 @@ from convexinf.models.estimation import estimate, learn
 from convexinf.models.model import Model, check_model
 from convexinf.models.observations import observe
 from convexinf.options import Missing
-from convexinf.programs import Program
+from convexinf.programs import AdaptiveLasso, Program
 from convexinf.solvers import Solver, available_solvers, solve
 from convexinf.solvers.registry import resolve_solver
 
@@ -62,7 +62,8 @@ def compare_solvers(
     data = observe(X, y, sample_weight, missing)
     base = model._program(data.X, data.y, data.names, data.sample_weight)
     penalty = model.penalty
-    if penalty and (isinstance(penalty.strength, str) or getattr(penalty, "reweight", 0)):
+    reweights = isinstance(penalty, AdaptiveLasso) and penalty.reweight > 0
+    if reweights or (penalty is not None and isinstance(penalty.strength, str)):
         program = estimate(model, base, None).steps["fit"].program
     else:
         program = learn(model, base, None)[0]

@@ -24,7 +24,7 @@ def information_criterion(path: Sequence[Solved], refits: Refits, cost: float) -
     n = effective_rows(program)
     terms = np.array([np.count_nonzero(item.solution.coef) for item in path])
     eligible = np.flatnonzero(terms <= max(n // 2, terms.min()))
-    solutions = [refits(path[k]).solution for k in eligible]
+    solutions = [refits(path[k]).solution for k in eligible.tolist()]
     distinct = {id(found): found for found in solutions}
     loss_of = {key: program.mean_loss(s.coef, s.intercept) for key, s in distinct.items()}
     losses = np.array([loss_of[id(found)] for found in solutions])
