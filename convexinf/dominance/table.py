@@ -211,12 +211,13 @@ def dominance_table(
         _require_resolution(min(len(test.draws) for test in tests.values()), len(tests), alpha)
         pvalues = holm(pvalues)
     found = dict(zip(tests, pvalues, strict=True))
+    verb = "dominate" if epsilon is None else "almost dominate"
     notes = dict.fromkeys(note for test in tests.values() for note in test.notes)
     return DominanceTable(
         pvalues=_square(found, list(samples)),
         ratios=_square({key: test.ratio for key, test in tests.items()}, list(samples)),
         pairs=pd.DataFrame(
-            [_reading(x, y, found[x, y], found[y, x], alpha) for x, y in keys],
+            [_reading(x, y, found[x, y], found[y, x], alpha, verb) for x, y in keys],
             index=pd.MultiIndex.from_tuples(keys, names=["x", "y"]),
             columns=["pvalue_xy", "pvalue_yx", "rejected", "reading"],
         ),
@@ -294,9 +295,11 @@ def _square(values: Mapping[tuple[str, str], float], names: list[str]) -> pd.Dat
     return pd.DataFrame(cells, index=names, columns=names)
 
 
-def _reading(x: str, y: str, forward: float, backward: float, alpha: float) -> tuple[Any, ...]:
+def _reading(
+    x: str, y: str, forward: float, backward: float, alpha: float, verb: str
+) -> tuple[Any, ...]:
     if forward <= alpha and backward <= alpha:
-        return forward, backward, "both", "neither dominates"
+        return forward, backward, "both", f"neither {verb}s"
     if forward > alpha and backward > alpha:
         return forward, backward, "neither", "cannot be ranked on these data"
-    return forward, backward, "one", f"only {x if backward <= alpha else y} may dominate"
+    return forward, backward, "one", f"only {x if backward <= alpha else y} may {verb}"

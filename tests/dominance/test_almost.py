@@ -8,19 +8,7 @@ import convexinf as ci
 from convexinf.dominance.comparison import compare
 from convexinf.dominance.components import Components
 from convexinf.dominance.samples import read_pair
-from convexinf.resampling import Scheme
 from convexinf.simulation.designs import almost as designs
-
-
-class Recorded(Scheme):
-    """Independent rows, which it remembers."""
-
-    def __init__(self):
-        self.rows = []
-
-    def indices(self, n, size, rng):
-        self.rows.append(rng.integers(n, size=(size, n)))
-        return self.rows[-1]
 
 
 def by_definition(x, y, rows, order, epsilon, recipe):
@@ -66,14 +54,14 @@ def by_definition(x, y, rows, order, epsilon, recipe):
 @pytest.mark.parametrize("recipe", ["calibrated", "paper"])
 @pytest.mark.parametrize(("order", "shift"), [(1, 0.2), (2, 0.7), (2, -0.3), (3, -0.3), (3, 0.8)])
 @pytest.mark.parametrize(("aggregate", "power"), [("max", 1), ("max", 2), ("sum", 1), ("sum", 2)])
-def test_every_draw_matches_the_definition(recipe, order, shift, aggregate, power):
-    rng, scheme = np.random.default_rng(0), Recorded()
+def test_every_draw_matches_the_definition(recorded, recipe, order, shift, aggregate, power):
+    rng = np.random.default_rng(0)
     x, y = rng.normal(shift, 2, 110), rng.normal(0, 1, 80)
     options = {"order": order, "epsilon": 0.1, "recipe": recipe}
     result = ci.almost_dominance_test(
-        x, y, aggregate=aggregate, power=power, scheme=scheme, n_resamples=19, rng=0, **options
+        x, y, aggregate=aggregate, power=power, scheme=recorded, n_resamples=19, rng=0, **options
     )
-    scores, draws = by_definition(x, y, scheme.rows, **options)
+    scores, draws = by_definition(x, y, recorded.rows, **options)
     combine = getattr(np, aggregate)
     np.testing.assert_allclose(result.components, scores, rtol=1e-6)
     assert result.statistic == pytest.approx(combine(np.maximum(scores, 0) ** power), rel=1e-6)

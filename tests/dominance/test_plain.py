@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import convexinf as ci
-from convexinf.resampling import IID, Scheme, Stationary, Subsampling
+from convexinf.resampling import IID, Stationary, Subsampling
 
 # PySDTest 0.0.21 under NumPy 2.2.6 on `samples()`, as result["test_stat"] after .testing() of
 #   test_sd(a, b, ngrid=100, s=order, resampling="bootstrap", quiet=True)   (sup), and
@@ -28,17 +28,6 @@ def samples():
 def curve(values, points, order):
     gaps = points[:, None] - values
     return (gaps ** (order - 1) * (gaps >= 0)).mean(axis=1) / math.factorial(order - 1)
-
-
-class Recorded(Scheme):
-    """Independent rows, which it remembers."""
-
-    def __init__(self):
-        self.rows = []
-
-    def indices(self, n, size, rng):
-        self.rows.append(rng.integers(n, size=(size, n)))
-        return self.rows[-1]
 
 
 @pytest.mark.parametrize("order", PYSDTEST)
@@ -69,12 +58,18 @@ def test_least_favourable_pvalue_matches_pysdtest(order):
 @pytest.mark.parametrize("order", [1, 2, 3])
 @pytest.mark.parametrize("statistic", ["integral", "sup"])
 @pytest.mark.parametrize("method", ["contact", "least-favourable"])
-def test_every_draw_matches_the_definition(order, statistic, method):
+def test_every_draw_matches_the_definition(recorded, order, statistic, method):
     x, y = samples()
     x = x + 0.6
-    scheme = Recorded()
     result = ci.dominance_test(
-        x, y, order=order, statistic=statistic, method=method, scheme=scheme, n_resamples=39, rng=0
+        x,
+        y,
+        order=order,
+        statistic=statistic,
+        method=method,
+        scheme=recorded,
+        n_resamples=39,
+        rng=0,
     )
     pooled = np.sort(np.append(x, y))
     points = np.union1d(
@@ -93,7 +88,9 @@ def test_every_draw_matches_the_definition(order, statistic, method):
         return size * (excess**2 / np.diff(points)).sum(axis=-1)
 
     estimate = difference(x, y)
-    moves = np.array([difference(x[i], y[j]) for i, j in zip(*scheme.rows, strict=True)]) - estimate
+    moves = (
+        np.array([difference(x[i], y[j]) for i, j in zip(*recorded.rows, strict=True)]) - estimate
+    )
     contact = estimate >= -math.log(math.log(90)) * np.sqrt((moves**2).mean(axis=0))
     assert not contact.all()
     expected = measure(moves * contact if method == "contact" else moves)

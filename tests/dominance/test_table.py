@@ -14,10 +14,11 @@ def prospects():
 @pytest.mark.parametrize("epsilon", [None, 0.05])
 def test_readings(prospects, epsilon, check_result):
     table = ci.dominance_table(prospects, epsilon=epsilon, n_resamples=99, rng=0)
+    verb = "almost dominate" if epsilon else "dominate"
     assert table.pairs["reading"]["low"].to_dict() == {
         "copy": "cannot be ranked on these data",
-        "high": "only high may dominate",
-        "wide": "neither dominates",
+        "high": f"only high may {verb}",
+        "wide": f"neither {verb}s",
     }
     assert table.pairs["rejected"]["low"].tolist() == ["neither", "one", "both"]
     assert table.pvalues.loc["high", "low"] > table.pvalues.loc["low", "high"] == 0.01
