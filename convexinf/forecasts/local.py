@@ -22,6 +22,7 @@ from convexinf.solvers import solve
 from convexinf.text import count, listing
 
 _CLEAR_MARGIN = 1.3  # a statistic this many critical values survives a variance 70% too small
+_RARE_SHARE = 0.15
 _MAX_SCORE = 37.0  # the normal tail underflows beyond this
 
 
@@ -57,6 +58,9 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     skew, freedom = _skewness(residuals, n, lags) / np.sqrt(size), size / inflation
     score = _normal_score(_hall(estimate / np.where(flat, 1.0, std_error), skew), freedom)
     score[flat] = np.where(estimate[flat] < 0, _MAX_SCORE, -_MAX_SCORE)
+    unseen = _unseen_variance(weights, losses, estimate) / freedom
+    rare, null_error = unseen > 0, np.sqrt(variance + unseen)
+    score[rare] = np.minimum(score[rare], -estimate[rare] / null_error[rare])
 
     selected = score >= min(-0.75 * math.sqrt(math.log(n)), score.max())
     check_size("losses", int(selected.sum()) ** 2)
@@ -66,6 +70,8 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     draws = settings.draw(GaussianMultiplier.from_scores(chosen.T), _largest)
     critical = draws.critical_value(settings.alpha)
     ratio = special.stdtrit(freedom, special.ndtr(-critical))
+    upper = estimate - std_error * _hall_inverse(ratio, skew)
+    upper[rare] = np.maximum(upper, estimate + critical * null_error)[rare]
 
     facts = [("Estimator", f"local averages over {count(len(weights), 'window')}")]
     cautions = list(windows.cautions)
@@ -83,7 +89,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
         estimate=estimate,
         std_error=std_error,
         score=score,
-        upper=estimate - std_error * _hall_inverse(ratio, skew),
+        upper=upper,
         selected=selected,
         draws=draws,
         programs=programs,
@@ -110,6 +116,20 @@ def _is_flat(weights: Array, losses: Array) -> Array:
     """Tell which windows see one value only, up to rounding, and so have no sampling error."""
     low, high = span(losses, weights)
     return np.asarray(high - low <= 1e-9 * np.maximum(high, -low))
+
+
+def _unseen_variance(weights: Array, losses: Array, estimate: Array) -> Array:
+    """Return the variance of the rare setbacks that would lift a negative average to zero.
+
+    A rival that gains a little on most dates and loses much on a few, as with value at risk, looks
+    certain to win in a window that happens to hold none of the few. Setbacks of size B that add |m|
+    to the mean add |m| B to the variance, and the other dates show how large B is.
+    """
+    setbacks = np.maximum(losses, 0.0)
+    total = setbacks.sum(axis=1)
+    typical = _dot(setbacks, setbacks) / np.where(total > 0, total, 1.0)
+    rare = weights @ (losses > 0).T < _RARE_SHARE
+    return np.asarray(rare * np.maximum(-estimate, 0.0) * typical)
 
 
 def _whitened_sums(scores: Array, lags: int) -> Array:

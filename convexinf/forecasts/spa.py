@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.errors import InputError, received
-from convexinf.forecasts.comparison import find_benchmark, loss_differences, read_losses
+from convexinf.errors import InputError, received, warn
+from convexinf.forecasts.comparison import (
+    Differences,
+    States,
+    find_benchmark,
+    loss_differences,
+    read_losses,
+)
+from convexinf.forecasts.persistence import measure_persistence
+from convexinf.forecasts.windows import build_windows
 from convexinf.options import Array, Missing, Seed, check_resamples, check_rng
 from convexinf.parallel import check_jobs
 from convexinf.resampling import IID, Draws, Scheme, Stationary
 from convexinf.resampling.engine import draw_batches
 from convexinf.results import Description, TestResult, frozen
+from convexinf.text import listing
 
 _MIN_SPREAD = 1e-8  # of a difference with unit root mean square
+_CLEAR_MARGIN = 2.0  # in critical values
+_MAX_SKEW = 0.1  # of the sample mean
 _CELLS = 512  # arch draws one resample at a time, so this only sets batches of 256
 
 
@@ -120,10 +132,12 @@ def spa_test(
     lower, draws, upper = (Draws(column, Stationary(block)) for column in maxima.T)
     statistic = float(ratios.max(initial=0.0))
     pvalues = np.array([draws.pvalue(ratio) for ratio in ratios])
+    critical = draws.critical_value(alpha)
+    narrow = critical < statistic < _CLEAR_MARGIN * critical
     return SPAResult(
         statistic=statistic,
         pvalue=draws.pvalue(statistic),
-        critical_value=draws.critical_value(alpha),
+        critical_value=critical,
         alpha=alpha,
         draws=draws,
         null=differences.null,
@@ -140,8 +154,24 @@ def spa_test(
         pvalue_bounds=(lower.pvalue(statistic), upper.pvalue(statistic)),
         block_length=block,
         rows=rows,
-        notes=tuple(differences.notes()),
+        notes=(*map(warn, _cautions(differences) if narrow else []), *differences.notes()),
     )
+
+
+def _cautions(differences: Differences) -> list[str]:
+    """Name the features of the data under which the bootstrap rejects a true null too often."""
+    residuals = (differences.values - differences.values.mean(axis=0)).T
+    n = residuals.shape[1]
+    stateless = States(("",), np.zeros((n, 1)), (None,), np.ones(n, dtype=bool))
+    slow = measure_persistence(residuals, build_windows(stateless)).slow
+    skewed = np.sum(residuals**3, axis=1) > _MAX_SKEW * np.sum(residuals**2, axis=1) ** 1.5
+    return [
+        f"The rejection is narrow, and the loss differences of "
+        f"{listing(itertools.compress(differences.rivals, found))} {feature}. This test then "
+        "rejects a true null too often, so treat the rejection as tentative."
+        for found, feature in ((slow, "drift slowly"), (skewed, "have a long right tail"))
+        if found.any()
+    ]
 
 
 def _maxima(differences: Array, block: int, size: int, rng: np.random.Generator) -> Array:

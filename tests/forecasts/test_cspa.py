@@ -7,7 +7,13 @@ import polars as pl
 import pytest
 
 import convexinf as ci
-from convexinf.simulation.designs.forecasts import cspa_flat, cspa_paper, cspa_qlike, cspa_slow
+from convexinf.simulation.designs.forecasts import (
+    cspa_flat,
+    cspa_paper,
+    cspa_qlike,
+    cspa_quantile,
+    cspa_slow,
+)
 
 both = pytest.mark.parametrize("recipe", ["calibrated", "paper"])
 run = functools.partial(ci.cspa_test, benchmark="base", n_resamples=499, rng=0)
@@ -221,7 +227,7 @@ def test_constant_differences(contest, recipe, check_result):
 @pytest.mark.parametrize("solver", [None, "OSQP"])
 def test_windows_without_variation(contest, solver):
     losses, state = contest
-    for shift, reject in ((0.0, False), (-1e-3, True)):
+    for shift, reject in ((0.0, False), (-0.5, True)):
         other = (losses["poor"] + 1).where(state > 16, losses["base"] + shift)
         result = run({"base": losses["base"], "other": other}, state, solver=solver)
         assert result.reject == (result.bound < 0) == reject
@@ -320,3 +326,14 @@ def test_a_region_of_scattered_dates_keeps_the_serial_correlation():
     result = ci.cspa_test(**data, region=kept, n_resamples=19)
     # Half of each lag's pairs survive, so the inflation is 1 + 0.8 / 0.2.
     assert result.estimates["std_error"][0] == pytest.approx(np.sqrt(5 / kept.sum()), rel=0.15)
+
+
+def test_a_window_without_violations_is_no_evidence():
+    def rejections(**settings):
+        samples = [cspa_quantile(rng=seed, **settings).data for seed in range(20)]
+        results = [ci.cspa_test(**data, n_resamples=99, rng=0) for data in samples]
+        assert all(result.reject == (result.bound < 0) for result in results)
+        return sum(result.reject for result in results)
+
+    assert rejections(tau=0.01) <= 4  # a 5% test exceeds this with probability 0.003
+    assert rejections(tau=0.05, gain=2.0) >= 16

@@ -92,3 +92,16 @@ def test_bad_input(losses):
     with pytest.raises(ci.InputError, match="missing"):
         run(losses)
     assert run(losses, missing="drop").rows.missing == 1
+
+
+@pytest.mark.parametrize("feature", ["drift slowly", "long right tail"])
+def test_a_narrow_rejection_names_what_makes_it_doubtful(feature):
+    rng = np.random.default_rng(3)
+    slow = rng.normal(size=500) + 0.7 * np.sin(np.arange(500) * np.pi / 125)
+    gap = slow if feature == "drift slowly" else rng.lognormal(size=500)
+    gap = (gap - gap.mean()) / gap.std()
+    test = functools.partial(run, scheme=IID())
+    with pytest.warns(ci.ConvexinfWarning, match=feature):
+        narrow = test({"base": np.zeros(500), "other": gap - 2.8 / np.sqrt(500)})
+    assert (narrow.reject, len(narrow.notes)) == (True, 1)
+    assert test({"base": np.zeros(500), "other": gap - 1}).notes == ()

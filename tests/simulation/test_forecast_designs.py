@@ -8,16 +8,16 @@ N = 200_000
 
 
 def draw(design, **settings):
-    data = design(rng=0, n=N, rivals=1, **settings).data
+    data = design(rng=0, n=N, **settings).data
     return data["losses"]["rival1"] - data["losses"]["benchmark"], data["state"]
 
 
 @pytest.mark.parametrize("design", designs.DESIGNS)
 def test_samples_repeat_and_fit_the_procedure(design):
-    sample = design(rng=1, n=150, rivals=2)
-    assert sample.data["losses"].equals(design(rng=1, n=150, rivals=2).data["losses"])
+    sample = design(rng=1, n=150)
+    assert sample.data["losses"].equals(design(rng=1, n=150).data["losses"])
     assert sample.truth["null"]
-    assert len(ci.cspa_test(**sample.data, n_resamples=19, recipe="paper").rivals) == 2
+    assert ci.cspa_test(**sample.data, n_resamples=19, recipe="paper").rows.used == 150
     with pytest.raises(ci.InputError):
         design(n=10**12)
 
@@ -48,3 +48,5 @@ def test_other_designs_have_their_defining_feature():
     assert (y.autocorr(6), y.autocorr(12)) == pytest.approx((0.5, 0), abs=0.025)
     y, x = draw(designs.cspa_binary, gain=1.0)
     assert y.groupby(x).mean().tolist() == pytest.approx([-1, 0], abs=0.02)
+    y, x = draw(designs.cspa_quantile, tau=0.05, gain=1.0)
+    assert (y / x).mean() == pytest.approx(-0.05 * 0.3, abs=4 * y.sem())

@@ -22,6 +22,7 @@ from convexinf.options import (
     check_rng,
     check_size,
 )
+from convexinf.programs import Quantile
 from convexinf.simulation.sample import Sample
 
 
@@ -116,6 +117,27 @@ def cspa_overlapping(
     return _sample(totals[horizon:] - totals[:-horizon], x)
 
 
+def cspa_quantile(
+    *, rng: Seed = None, n: int = 1000, tau: float = 0.01, gap: float = 0.3, gain: float = 0.0
+) -> Sample:
+    """Draw differences of check losses between a bold and a cautious value-at-risk forecast.
+
+    The outcome is x AR(0) with x = exp(AR(0.95) / 4). The rival forecasts `gap` standard deviations
+    above the true quantile and the benchmark as far below it, so the rival gains a little on most
+    dates and loses much on a few. Y is shifted to a conditional mean of -gain tau gap x, and the
+    null holds for gain <= 0.
+    """
+    from scipy.special import ndtr, ndtri
+
+    loss, gain, generator = Quantile(tau), check_number("gain", gain), check_rng(rng)
+    forecasts = ndtri(loss.tau) + check_number("gap", gap, 0, strict=True) * np.array([1, -1])
+    x = np.exp(_autoregression(generator, n, 1, 0.95) / 4)
+    density = np.exp(-(forecasts**2) / 2) / math.sqrt(2 * math.pi)
+    expected = density + forecasts * (ndtr(forecasts) - tau)
+    excess = loss.value(_autoregression(generator, n, 1, 0.0) - forecasts) - expected
+    return _sample(x * (excess[:, :1] - excess[:, 1:] - gain * tau * gap), x, null=gain <= 0)
+
+
 def _autoregression(generator: np.random.Generator, n: int, rivals: int, rho: float) -> Array:
     from scipy.signal import lfilter
 
@@ -139,5 +161,14 @@ def _sample(differences: Array, state: Array, *, null: bool = True) -> Sample:
     return Sample(data=data, truth={"null": null})
 
 
-DESIGNS = (cspa_paper, cspa_flat, cspa_binary, cspa_kink, cspa_qlike, cspa_slow, cspa_overlapping)
+DESIGNS = (
+    cspa_paper,
+    cspa_flat,
+    cspa_binary,
+    cspa_kink,
+    cspa_qlike,
+    cspa_slow,
+    cspa_overlapping,
+    cspa_quantile,
+)
 MEASURES = ()
