@@ -34,9 +34,16 @@ _WORKING_SET_STEP = 50
 # Telling zero from small takes more than the default accuracy. A solver that cannot reach one
 # setting gets the next, and must report "optimal" under it.
 _SETTINGS: dict[str, list[dict[str, Any]]] = {
+    # Clarabel's own scaling can inflate a bound that is far out of reach, and then fail.
     "CLARABEL": [
-        {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": max(tol, 1e-10)}
+        {
+            "tol_gap_abs": tol,
+            "tol_gap_rel": tol,
+            "tol_feas": max(tol, 1e-10),
+            "equilibrate_enable": rescale,
+        }
         for tol in (1e-11, 1e-8)
+        for rescale in (True, False)
     ],
     "ECOS": [
         {"abstol": tol, "reltol": tol, "feastol": max(tol, 1e-9), "max_iters": 300}

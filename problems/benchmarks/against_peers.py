@@ -154,7 +154,7 @@ def adaptive_cross_validation() -> Iterator[Row]:
 
     def gap(search: GridSearchCV) -> float:
         theirs = -search.cv_results_["mean_test_score"]
-        return np.abs(theirs / ours.value.tuning["cv"].to_numpy() - 1).max()
+        return np.abs(theirs / ours.value.tuning["score"].to_numpy() - 1).max()
 
     work = "Adaptive quantile lasso, 5 folds, 20 strengths, 1,000 x 15"
     yield compare(work, ours, {"asgl": asgl}, gap, 100, tolerance=1e-2)
@@ -228,7 +228,7 @@ def plain_dominance() -> Iterator[Row]:
         return timed(statistic)
 
     work, ourselves = "Plain dominance test, n = 1,000, 999 resamples", ours.value.statistic
-    yield compare(work, ours, {"PySDTest": pysdtest}, lambda s: abs(s / ourselves - 1), 200)
+    yield compare(work, ours, {"PySDTest": pysdtest}, lambda s: abs(s / ourselves - 1), 200, 1e-3)
 
 
 def rolling_betas() -> Iterator[Row]:
