@@ -102,7 +102,7 @@ def merged(cells: Cells, rows: Array, states: States) -> Cells:
         members = members[np.argsort(chosen.low[members, i], kind="stable")]
         points = (cells.low[:, i] == cells.high[:, i]).all()
         first = previous = -1
-        for k in members:
+        for k in members.tolist():
             if first >= 0 and (
                 rows[k] == rows[previous] + 1
                 if points

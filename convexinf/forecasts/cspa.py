@@ -154,9 +154,9 @@ class Contest:
     def weigh(self, differences: Differences) -> Evidence:
         """Run the recipe."""
         if not differences.rivals:
-            nothing = np.zeros((len(self.layout.cells.low), 0))
+            none = np.zeros((len(self.layout.cells.low), 0))
             draws = Draws(np.zeros(self.settings.n_resamples))
-            return Evidence(self.layout.cells, *[nothing] * 4, nothing > 0, draws, {})
+            return Evidence(self.layout.cells, none, none, none, none, none > 0, draws, {})
         if isinstance(self.layout, Bases):
             return series_evidence(differences, self.layout, self.settings)
         return local_evidence(differences, self.layout, self.settings)

@@ -98,7 +98,12 @@ def series_evidence(differences: Differences, bases: Bases, settings: Settings) 
     check_size("losses", n * coef.size)
     scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
     lags = settings.lags_for(n)
-    meat = long_run_covariance(scores, lags=lags, prewhiten=settings.prewhiten, center=False) / n
+    try:
+        meat = (
+            long_run_covariance(scores, lags=lags, prewhiten=settings.prewhiten, center=False) / n
+        )
+    except InputError as error:
+        raise InputError(f"The covariance of the loss differences failed: {error}") from error
 
     # The error of the fit at a grid point is these loadings times the mean of the rival's scores.
     loadings = n * np.linalg.pinv(basis.T @ basis, hermitian=True) @ basis[bases.grid].T

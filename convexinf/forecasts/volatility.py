@@ -167,7 +167,7 @@ class _Roll:
         model = Model(penalty=Lasso("cv"), cv=folds, strengths=_STRENGTHS)
         names = [f"realized[t-{lag + 1}]" for lag in range(_MONTH)]
         tuned = model._fit_arrays(X[spans[0]], self.y[spans[0]], names=names, solver=self.solver)
-        build = functools.partial(Program, penalty=Lasso(tuned.strength), step="AR22-LASSO")
+        build = functools.partial(Program, penalty=Lasso(tuned.strength or 0.0), step="AR22-LASSO")
         return self._solve([build(X[rows], self.y[rows]) for rows in spans])
 
     def _arfima(self, days: range) -> Array:

@@ -49,7 +49,8 @@ def build_windows(states: States) -> Windows:
     n = len(values)
     check_size("state", 200 * len(states.inside))
     ranks = np.column_stack([_midranks(column) for column in values.T])
-    families, trend, cautions = [], [np.ones((n, 1))], []
+    families, trend = [], [np.ones((n, 1))]
+    cautions: list[str] = []
     for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
         if labels is None:
             families.append(
