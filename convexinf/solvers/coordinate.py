@@ -72,8 +72,8 @@ class Coordinate:
     ) -> Array | None:
         """Return the weighted coefficients at each strength, or None at the iteration limit."""
         if l1_ratio == 0:
-            left, values, right = np.linalg.svd(X / weights, full_matrices=False)
-            return values / (values**2 + len(y) * strengths[:, None]) * (y @ left) @ right
+            basis, values, right = np.linalg.svd(X / weights, full_matrices=False)
+            return values / (values**2 + len(y) * strengths[:, None]) * (y @ basis) @ right
         exact, coef = ActiveSet(X, y, weights, self.tol), np.zeros(X.shape[1])
         levels = strengths
         if 2 * X.shape[1] > len(y):

@@ -68,8 +68,8 @@ def _prediction_errors(columns: Array, sample: Array) -> Array:
 
 def _sides(scores: Array, band: int) -> Array:
     """Mark rows as above (1) or below (-1), leaving open (0) the `band` nearest on each side."""
-    first_above = np.count_nonzero(scores <= 1e-9)
-    last_below = np.count_nonzero(scores < -1e-9) - 1
+    first_above = int(np.count_nonzero(scores <= 1e-9))
+    last_below = int(np.count_nonzero(scores < -1e-9)) - 1
     low, high = max(last_below - band, 0), min(first_above + band, len(scores) - 1)
     ordered = np.sort(scores)
     return (scores > ordered[high]).astype(np.int8) - (scores < ordered[low])
