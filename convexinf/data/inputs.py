@@ -77,7 +77,8 @@ def as_table(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFram
         stem = prefix or name
         names = [f"{stem}{j + 1}" for j in range(table.shape[1])] if table.shape[1] > 1 else [stem]
     else:
-        names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in table.columns]
+        given = table.columns.tolist()
+        names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in given]
     columns = pd.Index(names)
     if not columns.is_unique:
         twice = columns[columns.duplicated()][0]
@@ -152,9 +153,11 @@ def _from_polars(column: Any) -> Any:
 def _index_by_date_column(table: pd.DataFrame) -> pd.DataFrame:
     dates = [
         position
-        for position, (column, dtype) in enumerate(zip(table.columns, table.dtypes, strict=True))
+        for position, (column, dtype) in enumerate(
+            zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)
+        )
         if dtype.kind == "M"
-        or isinstance(dtype, pd.PeriodDtype)
+        or type(dtype) is pd.PeriodDtype
         or (
             str(column).casefold() == "date"
             and is_dated(as_dates(pd.Index(table.iloc[:, position])))

@@ -43,7 +43,7 @@ class Selector:
     ) -> None:
         self.X, self.names, self.loss, self.recipe, self.solver = X, names, loss, recipe, solver
         mean, self.deviation = column_moments(X, None)
-        n, p = len(X), max(np.count_nonzero(self.deviation), 1)
+        n, p = len(X), max(int(np.count_nonzero(self.deviation)), 1)
         if recipe == "paper":
             self._root_mean_square = np.hypot(mean, self.deviation)
             default_strength, default_threshold = math.sqrt(math.log(n * p) / n), 0.1

@@ -37,18 +37,21 @@ class Pair:
     @classmethod
     def of(cls, fits: Sequence[LocationScaleFit], X: pd.DataFrame) -> Pair:
         """Collect two fits that share their selections."""
-        means, scales = fits[0].mean_selected, fits[0].scale_selected
-        chosen = X[scales].to_numpy()
+        values, names = X.to_numpy(), X.columns.tolist()
+        means, scales = (
+            np.array([name in chosen for name in names])
+            for chosen in (set(fits[0].mean_selected), set(fits[0].scale_selected))
+        )
         return cls(
             mean=np.array([fit.mean for fit in fits]),
             scale=np.array([fit.scale for fit in fits]),
             linear_scale=np.array(
-                [fit.scale_intercept + chosen @ fit.scale_coef[scales].to_numpy() for fit in fits]
+                [fit.scale_intercept + values @ fit.scale_coef.to_numpy() for fit in fits]
             ),
             residuals=np.array([fit.residuals for fit in fits]),
-            mean_basis=_basis(X[means]),
-            scale_basis=_basis(X[scales]),
-            leverage=np.square(_basis(X[list(dict.fromkeys(means + scales))])).sum(axis=1),
+            mean_basis=_basis(values[:, means]),
+            scale_basis=_basis(values[:, scales]),
+            leverage=np.square(_basis(values[:, means | scales])).sum(axis=1),
             recipe=fits[0].recipe,
         )
 
@@ -182,7 +185,6 @@ def _least_squares(basis: Array, rows: Array, target: Array) -> tuple[Array, Arr
     return coef @ basis.T, coef @ transposed
 
 
-def _basis(columns: pd.DataFrame) -> Array:
-    values = columns.to_numpy()
+def _basis(values: Array) -> Array:
     standardized = (values - values.mean(axis=0)) / values.std(axis=0)
     return orthonormal_basis(np.column_stack([np.ones(len(values)), standardized]))
