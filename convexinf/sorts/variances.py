@@ -132,6 +132,11 @@ def make_variance(
             if lags is None
             else check_int("lags", lags, 0, n - 1)
         )
+        if lags > n / 40:
+            caveats.append(
+                f"With {count(lags, 'lag')} on {n} periods the Newey-West variance is noisy and "
+                "too small on average, so its tests reject more often than alpha."
+            )
     caveats.extend(_persistence(timeline, path, name))
     if n < 60:
         caveats.append(
@@ -176,7 +181,7 @@ def _persistence(timeline: Timeline, path: Path, name: VarianceName) -> list[str
     if found.get(subject, 0.0) <= max(0.1, 2.33 / math.sqrt(len(path.positions))):
         return []
     advice = {
-        "fama-macbeth": " For the sample's own expected returns, variance='adjusted' can be tighter.",
+        "fama-macbeth": " For these periods' own curve, variance='adjusted' can be tighter.",
         "newey-west": " The Newey-West variance reduces this but does not remove it.",
     }
     return [

@@ -56,7 +56,8 @@ def test_curve_and_variances_match_a_plain_loop(panel, sort, valued, check_resul
 
     options = {"maxlags": 4, "use_correction": True}
     hac = sm.OLS(a[:, 0], np.ones(T)).fit(cov_type="HAC", cov_kwds=options)
-    errors = result.with_variance("newey-west", lags=4).curve["std_error"]
+    with pytest.warns(ci.ConvexinfWarning, match="4 lags on 76 periods"):
+        errors = result.with_variance("newey-west", lags=4).curve["std_error"]
     assert errors.iloc[0] == pytest.approx(hac.bse[0])
     check_result(plug_in)
 

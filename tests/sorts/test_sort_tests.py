@@ -112,7 +112,7 @@ def test_a_fine_grid_draws_the_same_butterflies(sort):
     assert beyond == pytest.approx(0.05, abs=4 * np.sqrt(0.0475 / 1999 + 0.0475 / 4000))
 
 
-@pytest.mark.filterwarnings("ignore:The plug-in")
+@pytest.mark.filterwarnings("ignore:The plug-in", "ignore:With 11 lags")
 @pytest.mark.parametrize("variance", ["fama-macbeth", "adjusted", "plug-in", "newey-west"])
 def test_units_never_change_a_pvalue(panel, sort, variance):
     returns, factor = panel

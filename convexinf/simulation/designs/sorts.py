@@ -232,7 +232,7 @@ def _under(result: BetaSorts, variance: str) -> BetaSorts:
     if variance == result.variance:
         return result
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvexinfWarning)  # the plug-in always warns
+        warnings.simplefilter("ignore", ConvexinfWarning)  # the plug-in and Newey-West always warn
         return result.with_variance(variance)  # type: ignore[arg-type]
 
 
