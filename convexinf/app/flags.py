@@ -150,7 +150,9 @@ class Regression:
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Let a command take the classes above as parameters, showing typer their fields instead."""
     own = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
     flat = [p for p in own if p.name not in groups]
     flat += [p for parameters in members.values() for p in parameters.values()]
@@ -158,7 +160,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def call(**values: Any) -> None:
         for name, group in groups.items():
-            values[name] = group(**{field: values.pop(field) for field in members[name]})  # type: ignore[operator]
+            values[name] = group(**{field: values.pop(field) for field in members[name]})
         command(**values)
 
     signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in flat])

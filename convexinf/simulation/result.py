@@ -100,7 +100,9 @@ class SimulationResult(Result):
         lines = rows.assign(position=positions).groupby(np.array(names), sort=False)
         for number, (label, line) in enumerate(lines):
             line = line.sort_values("position") if numeric else line
-            style = line_style(number) | ({} if numeric else {"linestyle": "none"})
+            style = line_style(number)
+            if not numeric:
+                style["linestyle"] = "none"
             ax.errorbar(
                 line["position"],
                 line["estimate"],
@@ -110,7 +112,7 @@ class SimulationResult(Result):
                 label=plot_label(label) or None,
                 **style,
             )
-            first = {"label": "Published"} if number == 0 else {}
+            first: dict[str, Any] = {"label": "Published"} if number == 0 else {}
             if line["published"].notna().any():
                 ax.plot(line["position"], line["published"], "x", color=style["color"], **first)
         if name == "reject" and "alpha" not in self.varied:

@@ -1,20 +1,17 @@
 """The papers' data-generating processes and their measures, by name."""
 
-import importlib
-import pkgutil
 from collections.abc import Callable
 from typing import Any
 
-_FAMILIES = [
-    importlib.import_module(f"{__name__}.{module.name}")
-    for module in pkgutil.iter_modules(__path__)
-]
-DESIGNS: dict[str, Callable[..., Any]] = {
-    design.__name__: design for family in _FAMILIES for design in getattr(family, "DESIGNS", ())
-}
-MEASURES: dict[str, Callable[..., Any]] = {
-    measure.__name__: measure for family in _FAMILIES for measure in getattr(family, "MEASURES", ())
-}
-PROCEDURES: dict[str, Callable[..., Any]] = {
-    item.__name__: item for family in _FAMILIES for item in getattr(family, "PROCEDURES", ())
-}
+from convexinf.simulation.designs import almost, conditional, forecasts, risk, sorts
+
+
+def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
+    return {function.__name__: function for function in functions}
+
+
+DESIGNS = _by_name(
+    *almost.DESIGNS, *conditional.DESIGNS, *forecasts.DESIGNS, *risk.DESIGNS, *sorts.DESIGNS
+)
+MEASURES = _by_name(*almost.MEASURES, *risk.MEASURES, *sorts.MEASURES)
+PROCEDURES = _by_name(*conditional.PROCEDURES)

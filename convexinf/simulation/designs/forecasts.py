@@ -171,4 +171,3 @@ DESIGNS = (
     cspa_overlapping,
     cspa_quantile,
 )
-MEASURES = ()
