@@ -49,7 +49,7 @@ def interface():
         seen.add(id(value))
         for member in members(value) if inspect.isclass(value) and first else ():
             method = getattr(value, member, None)
-            found[f"{name}.{member}"] = parameters(method) if inspect.isroutine(method) else []
+            found[f"{name}.{member}"] = parameters(method) if callable(method) else []
     for name, command in typer.main.get_command(app).commands.items():
         found[f"convexinf {name}"] = [
             "*" * p.opts[0].startswith("-") + p.opts[0] + ("" if p.required else f"={p.default!r}")
