@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from convexinf import data, dominance, forecasts, resampling, risk, simulation, sorts
+    from convexinf import data, dominance, forecasts, models, resampling, risk, simulation, sorts
     from convexinf.data.reading import read_table
     from convexinf.dominance import (
         almost_dominance_test,
@@ -115,6 +115,7 @@ __all__ = [
     "forecast_losses",
     "forecasts",
     "get_solver",
+    "models",
     "predictive_r2",
     "read_table",
     "register_solver",

@@ -89,7 +89,7 @@ def dominance_test(
     method: str | None = None,
     scheme: Scheme | None = None,
     support: tuple[float | None, float | None] | None = None,
-    grid: int | None = None,
+    grid_points: int | None = None,
     horizon: int = 1,
     units: str | None = None,
     overlap: int = 1,
@@ -130,7 +130,7 @@ def dominance_test(
         Replaces the bootstrap that `sampling` implies, or sets the length of the subsamples.
     support : (low, high), optional
         An end left as None is that of the pooled data.
-    grid : int, optional
+    grid_points : int, optional
         Look at D only at this many equally spaced points, and integrate by the trapezoid rule. By
         default 101 such points are joined with 101 pooled quantiles.
     horizon : int
@@ -165,7 +165,7 @@ def dominance_test(
     order, recipe = check_order(order), check_recipe(recipe)
     n_resamples, alpha = check_resamples(n_resamples, alpha)
     method, scheme = check_method(statistic, method, scheme)
-    points = None if grid is None else check_int("grid", grid, 2, 100_000)
+    points = None if grid_points is None else check_int("grid_points", grid_points, 2, 100_000)
     pair = read_pair(
         x,
         y,

@@ -34,8 +34,8 @@ from convexinf.simulation.designs.risk import (
     caviar_white_noise,
 )
 from convexinf.simulation.designs.sorts import (
+    sorts_calibration,
     sorts_coverage,
-    sorts_everything,
     sorts_panel,
     sorts_persistence,
     sorts_rejections,
@@ -73,8 +73,8 @@ __all__ = [
     "cspa_quantile",
     "cspa_slow",
     "simulate",
+    "sorts_calibration",
     "sorts_coverage",
-    "sorts_everything",
     "sorts_panel",
     "sorts_persistence",
     "sorts_rejections",

@@ -210,7 +210,7 @@ def constrained_path() -> Iterator[Row]:
 
 def plain_dominance() -> Iterator[Row]:
     x, y = np.random.default_rng(0).normal([[0], [0.1]], 1, (2, 1000))
-    options = {"sampling": "independent", "grid": 100, "n_resamples": 999, "rng": 0}
+    options = {"sampling": "independent", "grid_points": 100, "n_resamples": 999, "rng": 0}
     ci.dominance_test(x, y, **options)
     ours = timed(lambda: ci.dominance_test(x, y, **options))
 

@@ -33,7 +33,8 @@ def members(cls):
     names = {name for base in own for name in vars(base)}
     if dataclasses.is_dataclass(cls):
         names |= {field.name for field in dataclasses.fields(cls)}
-    return sorted(name for name in names if not name.startswith("_"))
+    # scikit-learn adds the set_*_request methods, and they change with its version.
+    return sorted(name for name in names if name[0] != "_" and not name.endswith("_request"))
 
 
 def interface():

@@ -35,7 +35,7 @@ def test_statistics_match_pysdtest_on_its_grid(order):
     x, y = samples()
     spacing = np.ptp(np.append(x, y)) / 99
     for pair, (sup, integral) in zip(((x, y), (y, x)), PYSDTEST[order], strict=True):
-        options = {"order": order, "grid": 100, "n_resamples": 19}
+        options = {"order": order, "grid_points": 100, "n_resamples": 19}
         found = ci.dominance_test(*pair, statistic="sup", **options).statistic
         assert found == pytest.approx(sup, rel=1e-10)
         found = ci.dominance_test(*pair, **options).statistic
@@ -49,7 +49,12 @@ def test_statistics_match_pysdtest_on_its_grid(order):
 
 @pytest.mark.parametrize("order", PYSDTEST_PVALUES)
 def test_least_favourable_pvalue_matches_pysdtest(order):
-    options = {"statistic": "sup", "method": "least-favourable", "grid": 100, "n_resamples": 9999}
+    options = {
+        "statistic": "sup",
+        "method": "least-favourable",
+        "grid_points": 100,
+        "n_resamples": 9999,
+    }
     result = ci.dominance_test(*samples(), order=order, rng=0, **options)
     error = math.sqrt(2 * 0.2 * 0.8 / 9999)
     assert result.pvalue == pytest.approx(PYSDTEST_PVALUES[order], abs=3.5 * error)
@@ -100,7 +105,7 @@ def test_every_draw_matches_the_definition(recorded, order, statistic, method):
 
 def test_subsampling_uses_every_window_uncentred():
     x, y = (values[:90] for values in samples())
-    options = {"order": 2, "statistic": "sup", "grid": 50}
+    options = {"order": 2, "statistic": "sup", "grid_points": 50}
     result = ci.dominance_test(x, y, scheme=Subsampling(20), **options)
     points = np.linspace(*result.support, 50)
     gaps = [curve(x[i : i + 20], points, 2) - curve(y[i : i + 20], points, 2) for i in range(71)]

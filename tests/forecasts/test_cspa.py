@@ -147,13 +147,13 @@ def test_series_matches_statsmodels_newey_west(contest):
     [{"terms": 7}, {"basis": "bspline"}, {"trim": 1.0}, {"prewhiten": False}, {"lags": 0}],
 )
 def test_each_series_option_matters(option):
-    data = cspa_paper(rng=5, a=1.5, rho=0.6).data
+    data = cspa_paper(rng=5, a=1.5, persistence=0.6).data
     test = functools.partial(ci.cspa_test, **data, recipe="paper", n_resamples=99)
     assert abs(test(**option).statistic - test().statistic) > 1e-3
 
 
 def test_trimming_is_counted_and_lags_reach_the_default():
-    data = cspa_paper(rng=5, a=1.5, rho=0.6).data
+    data = cspa_paper(rng=5, a=1.5, persistence=0.6).data
     x = data["state"]
     result = ci.cspa_test(**data, recipe="paper", n_resamples=99)
     assert result.trimmed == (abs(x - x.mean()) > 2 * x.std(ddof=0)).sum() > 0
@@ -321,7 +321,7 @@ def test_a_narrow_rejection_with_a_slow_component_warns():
 
 
 def test_a_region_of_scattered_dates_keeps_the_serial_correlation():
-    data = cspa_flat(rng=0, n=8000, rho=0.8).data
+    data = cspa_flat(rng=0, n=8000, persistence=0.8).data
     kept = np.random.default_rng(1).random(8000) < 0.5
     result = ci.cspa_test(**data, region=kept, n_resamples=19)
     # Half of each lag's pairs survive, so the inflation is 1 + 0.8 / 0.2.

@@ -29,14 +29,14 @@ def test_the_uniform_boundary_has_its_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("settings", "lag_one"), [({"persistence": 0.5}, 0.5), ({"span": 4}, 0.75)]
+    ("settings", "lag_one"), [({"persistence": 0.5}, 0.5), ({"overlap": 4}, 0.75)]
 )
 def test_paired_series(settings, lag_one):
     data = almost.almost_equal(rng=0, n=100_000, **settings).data
     x, y = data["x"], data["y"]
     found = [y.std(), np.corrcoef(x, y)[0, 1], np.corrcoef(y[1:], y[:-1])[0, 1]]
     assert found == pytest.approx([1, 0.5, lag_one], abs=0.015)
-    assert (data["sampling"], data["overlap"]) == ("paired", settings.get("span", 1))
+    assert (data["sampling"], data["overlap"]) == ("paired", settings.get("overlap", 1))
 
 
 def test_levels_shift_and_covariates():
@@ -58,7 +58,7 @@ def test_measures():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"n": 10**12}, {"span": 3, "persistence": 0.5}, {"span": 3, "n_y": 9}, {"ratio": 0}],
+    [{"n": 10**12}, {"overlap": 3, "persistence": 0.5}, {"overlap": 3, "n_y": 9}, {"ratio": 0}],
 )
 def test_bad_settings(settings):
     with pytest.raises(ci.InputError):

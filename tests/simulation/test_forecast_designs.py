@@ -23,7 +23,7 @@ def test_samples_repeat_and_fit_the_procedure(design):
 
 
 def test_paper_design_has_the_stated_moments():
-    y, x = draw(designs.cspa_paper, a=1.5, c=0.5, rho=0.4)
+    y, x = draw(designs.cspa_paper, a=1.5, c=0.5, persistence=0.4)
     noise = y - 1 + 1.5 * np.exp(-((x - 0.5) ** 2))
     assert y.mean() == pytest.approx(1 - 1.5 * np.exp(-0.25 / 3) / np.sqrt(3), abs=0.025)
     assert (noise.var(), x.var()) == pytest.approx((3, 1), rel=0.02)

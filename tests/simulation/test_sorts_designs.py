@@ -4,7 +4,7 @@ import pytest
 import convexinf as ci
 from convexinf.simulation.designs.sorts import (
     _reshaped,
-    sorts_everything,
+    sorts_calibration,
     sorts_panel,
     sorts_persistence,
     sorts_rejections,
@@ -43,7 +43,7 @@ def test_measures_see_a_curve_that_is_wrong():
     sample = sorts_panel(rng=2, shape="flat", n=130, n_assets=150)
     returns, factor = sample.data.values()
     result = ci.beta_sorts(returns + 10 * sample.truth["beta"] ** 2, factor, n_resamples=99, rng=0)
-    found = sorts_everything(result, sample, rng=0)
+    found = sorts_calibration(result, sample, rng=0)
     assert found["uniform_fama_macbeth"] == found["uniform_plug_in"] == 0
     assert found["size_high_low"] == found["size_monotone"] == found["size_butterfly"] == 1
 

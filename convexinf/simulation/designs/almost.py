@@ -80,7 +80,7 @@ def almost_normal(
     order: int = 1,
     ratio: float = 0.05,
     persistence: float | None = None,
-    span: int = 1,
+    overlap: int = 1,
 ) -> Sample:
     """Draw x = mean + 1.5 u and y = v for standard normal u and v, clipped to the support [-5, 5].
 
@@ -94,7 +94,7 @@ def almost_normal(
         Sets the mean so that the violation ratio of this order takes this value.
     persistence : float, optional
         Make u and v paired AR(1) series with this coefficient and correlation 0.5.
-    span : int
+    overlap : int
         Make them paired, standardized moving sums of this many periods, with correlation 0.5.
 
     Returns
@@ -103,7 +103,8 @@ def almost_normal(
         `truth` has the `ratio` and the `mean`.
     """
     mean = _solve("normal", check_int("order", order, 1, 5), check_probability("ratio", ratio, 0.5))
-    data, limit = _normal_pair(check_rng(rng), _sizes(n, n_y), persistence, span), _LIMITS["normal"]
+    data = _normal_pair(check_rng(rng), _sizes(n, n_y), persistence, overlap)
+    limit = _LIMITS["normal"]
     data["x"] = np.clip(mean + _SPREAD * data["x"], -limit, limit)
     data["y"] = np.clip(data["y"], -limit, limit)
     return Sample({**data, "support": (-limit, limit)}, {"ratio": ratio, "mean": mean})
@@ -116,7 +117,7 @@ def almost_equal(
     n_y: int | None = None,
     shift: float = 0.0,
     persistence: float | None = None,
-    span: int = 1,
+    overlap: int = 1,
     levels: int | None = None,
     residual: bool = False,
 ) -> Sample:
@@ -125,7 +126,7 @@ def almost_equal(
     Parameters
     ----------
     rng : int, SeedSequence or Generator, optional
-    n, n_y, persistence, span
+    n, n_y, persistence, overlap
         As in `almost_normal`.
     shift : float
     levels : int, optional
@@ -139,7 +140,7 @@ def almost_equal(
         `truth` has the `shift`.
     """
     generator = check_rng(rng)
-    data = _normal_pair(generator, _sizes(n, n_y), persistence, span)
+    data = _normal_pair(generator, _sizes(n, n_y), persistence, overlap)
     data["x"] = data["x"] + check_number("shift", shift)
     if levels is not None:
         number = check_int("levels", levels, 2, _MAX_ROWS)
@@ -202,28 +203,28 @@ def _sizes(n: int, n_y: int | None) -> tuple[int, int]:
 
 
 def _normal_pair(
-    rng: np.random.Generator, sizes: tuple[int, int], persistence: float | None, span: int
+    rng: np.random.Generator, sizes: tuple[int, int], persistence: float | None, overlap: int
 ) -> dict[str, Any]:
-    if check_int("span", span, 1, _MAX_ROWS) == 1 and persistence is None:
+    if check_int("overlap", overlap, 1, _MAX_ROWS) == 1 and persistence is None:
         x, y = (rng.standard_normal(size) for size in sizes)
         return {"x": x, "y": y, "sampling": "independent"}
-    if sizes[0] != sizes[1] or (span > 1 and persistence is not None):
+    if sizes[0] != sizes[1] or (overlap > 1 and persistence is not None):
         raise InputError(
-            "Paired series must have one length, and either persistence or a span; received "
-            f"sizes {sizes}, persistence={persistence} and span={span}."
+            "Paired series must have one length, and either persistence or an overlap; received "
+            f"sizes {sizes}, persistence={persistence} and overlap={overlap}."
         )
-    shocks = rng.standard_normal((2, sizes[0] + span - 1))
+    shocks = rng.standard_normal((2, sizes[0] + overlap - 1))
     shocks[1] = _CORRELATION * shocks[0] + math.sqrt(1 - _CORRELATION**2) * shocks[1]
     if persistence is None:
         totals = np.cumsum(np.pad(shocks, ((0, 0), (1, 0))), axis=1)
-        x, y = (totals[:, span:] - totals[:, :-span]) / math.sqrt(span)
+        x, y = (totals[:, overlap:] - totals[:, :-overlap]) / math.sqrt(overlap)
     else:
         from scipy.signal import lfilter
 
         slope = check_number("persistence", persistence, -1, 1, strict=True)
         shocks[:, 1:] *= math.sqrt(1 - slope**2)  # the first row has the stationary variance
         x, y = lfilter([1.0], [1.0, -slope], shocks)
-    return {"x": x, "y": y, "sampling": "paired", "overlap": span}
+    return {"x": x, "y": y, "sampling": "paired", "overlap": overlap}
 
 
 def _with_covariates(

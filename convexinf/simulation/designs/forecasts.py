@@ -1,6 +1,7 @@
 """Designs for forecast comparison.
 
-AR(rho) is a stationary Gaussian autoregression with unit variance, independent of all others.
+AR(r) is a stationary Gaussian autoregression with coefficient r and unit variance, independent of
+all others.
 Each sample has `losses` with the columns "benchmark", "rival1", "rival2" and so on. A design states
 Y, each rival's loss minus the benchmark's, and ``truth["null"]`` tells whether E[Y | state] >= 0.
 """
@@ -33,37 +34,37 @@ def cspa_paper(
     rivals: int = 1,
     a: float = 1.0,
     c: float = 0.0,
-    rho: float = 0.0,
+    persistence: float = 0.0,
 ) -> Sample:
-    """Draw Y = 1 - a exp(-(x - c)^2) + sqrt(3) AR(rho), with the state x = AR(0.5).
+    """Draw Y = 1 - a exp(-(x - c)^2) + sqrt(3) AR(persistence), with the state x = AR(0.5).
 
     This is the design of Li, Liao and Quaedvlieg (2022). The null holds for a <= 1.
     """
     a, c, generator = check_number("a", a), check_number("c", c), check_rng(rng)
     x = _autoregression(generator, n, 1, 0.5)
-    noise = math.sqrt(3) * _autoregression(generator, n, rivals, rho)
+    noise = math.sqrt(3) * _autoregression(generator, n, rivals, persistence)
     return _sample(1 - a * np.exp(-((x - c) ** 2)) + noise, x, null=a <= 1)
 
 
 def cspa_flat(
-    *, rng: Seed = None, n: int = 500, rivals: int = 1, rho: float = 0.0, states: int = 1
+    *, rng: Seed = None, n: int = 500, rivals: int = 1, persistence: float = 0.0, states: int = 1
 ) -> Sample:
-    """Draw Y = AR(rho), the least favourable null, with one to three AR(0.5) states."""
+    """Draw Y = AR(persistence), the least favourable null, with one to three AR(0.5) states."""
     generator = check_rng(rng)
     x = _autoregression(generator, n, check_int("states", states, 1, 3), 0.5)
-    return _sample(_autoregression(generator, n, rivals, rho), x)
+    return _sample(_autoregression(generator, n, rivals, persistence), x)
 
 
 def cspa_binary(
-    *, rng: Seed = None, n: int = 500, rivals: int = 3, rho: float = 0.4, gain: float = 0.0
+    *, rng: Seed = None, n: int = 500, rivals: int = 3, persistence: float = 0.4, gain: float = 0.0
 ) -> Sample:
-    """Draw Y = AR(rho) - gain 1{state is "high"}, where the state is the sign of an AR(0.5).
+    """Draw Y = AR(persistence) - gain 1{state is "high"}; the state is the sign of an AR(0.5).
 
     The null holds for gain <= 0.
     """
     gain, generator = check_number("gain", gain), check_rng(rng)
     high = _autoregression(generator, n, 1, 0.5) > 0
-    differences = _autoregression(generator, n, rivals, rho) - gain * high
+    differences = _autoregression(generator, n, rivals, persistence) - gain * high
     return _sample(differences, np.where(high, "high", "low"), null=gain <= 0)
 
 
@@ -98,12 +99,12 @@ def cspa_slow(
     n: int = 1000,
     rivals: int = 3,
     weight: float = 0.4,
-    rho: float = 0.95,
+    persistence: float = 0.95,
 ) -> Sample:
-    """Draw Y = weight AR(rho) + AR(0) with x = AR(0.95): a null whose noise hides a slow drift."""
+    """Draw Y = weight AR(persistence) + AR(0) with x = AR(0.95): a null with a slow drift."""
     generator = check_rng(rng)
     x = _autoregression(generator, n, 1, 0.95)
-    slow = check_number("weight", weight) * _autoregression(generator, n, rivals, rho)
+    slow = check_number("weight", weight) * _autoregression(generator, n, rivals, persistence)
     return _sample(slow + _autoregression(generator, n, rivals, 0.0), x)
 
 
@@ -138,15 +139,17 @@ def cspa_quantile(
     return _sample(x * (excess[:, :1] - excess[:, 1:] - gain * tau * gap), x, null=gain <= 0)
 
 
-def _autoregression(generator: np.random.Generator, n: int, rivals: int, rho: float) -> Array:
+def _autoregression(
+    generator: np.random.Generator, n: int, rivals: int, persistence: float
+) -> Array:
     from scipy.signal import lfilter
 
     shape = check_int("n", n, 1), check_int("rivals", rivals, 1)
     check_size("n and rivals", math.prod(shape))
-    rho = check_number("rho", rho, -1, 1, strict=True)
+    persistence = check_number("persistence", persistence, -1, 1, strict=True)
     shocks = generator.standard_normal(shape)
-    shocks[1:] *= math.sqrt(1 - rho**2)
-    return np.asarray(lfilter([1.0], [1.0, -rho], shocks, axis=0))
+    shocks[1:] *= math.sqrt(1 - persistence**2)
+    return np.asarray(lfilter([1.0], [1.0, -persistence], shocks, axis=0))
 
 
 def _sample(differences: Array, state: Array, *, null: bool = True) -> Sample:

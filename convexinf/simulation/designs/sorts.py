@@ -171,7 +171,7 @@ def sorts_persistence(result: BetaSorts, sample: Sample) -> dict[str, float]:
     return {name: float(value) for name, value in {**found, "persistence_warned": warned}.items()}
 
 
-def sorts_everything(result: BetaSorts, sample: Sample, *, rng: Seed = None) -> dict[str, float]:
+def sorts_calibration(result: BetaSorts, sample: Sample, *, rng: Seed = None) -> dict[str, float]:
     """Measure coverage, size and power in one replication, and any effects of persistence.
 
     The portfolios stay as they were sorted, and a(beta) in their holding returns is changed to
@@ -237,4 +237,4 @@ def _under(result: BetaSorts, variance: str) -> BetaSorts:
 
 
 DESIGNS = (sorts_panel,)
-MEASURES = (sorts_coverage, sorts_rejections, sorts_persistence, sorts_everything)
+MEASURES = (sorts_coverage, sorts_rejections, sorts_persistence, sorts_calibration)
