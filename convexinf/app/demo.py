@@ -36,21 +36,21 @@ def _tour() -> Iterator[Outcome]:
     recent = returns.loc["2017":"2018"]
     covariates = ci.data.market_features(returns).loc[recent.index]
     yield _call(
-        "1. Would every investor prefer the NASDAQ to the S&P 500 in every state? (2017-2018)",
+        "Would every risk-averse investor prefer the NASDAQ, in every state? (2017-2018)",
         "conditional_dominance_test",
         (recent["NASDAQ"], recent["S&P 500"], covariates),
         order=2,
         rng=_SEED,
     )
     yield _call(
-        "2. Would nearly every risk-averse investor prefer the S&P 500? (1999-2018)",
+        "Would nearly every risk-averse investor prefer the S&P 500? (1999-2018)",
         "almost_dominance_test",
         (sp500, nasdaq),
         order=2,
         rng=_SEED,
     )
 
-    yield _call("3. What is tomorrow's 5% value at risk?", "caviar", (sp500.iloc[-1000:],))
+    yield _call("What is tomorrow's 5% value at risk?", "caviar", (sp500.iloc[-1000:],))
     history = sp500.iloc[-2250:]
     quantiles = pd.DataFrame(
         {
@@ -59,12 +59,18 @@ def _tour() -> Iterator[Outcome]:
         }
     )
     realized = sp500.loc[quantiles.index]
-    yield _call("3. Do such forecasts pass a backtest?", "backtest", (realized, quantiles))
+    yield _call(
+        "Do such forecasts pass a backtest?",
+        "backtest",
+        (realized, quantiles),
+        n_resamples=999,
+        rng=_SEED,
+    )
 
     losses = ci.forecast_losses(realized, quantiles, loss="check", tau=0.05)
     vix = ci.data.lags(ci.data.load_dataset("vix").dropna()).dropna()
     yield _call(
-        "4. Is historical simulation the best forecast at every level of yesterday's VIX?",
+        "Is historical simulation the best forecast at every level of yesterday's VIX?",
         "cspa_test",
         (losses, vix),
         benchmark="historical",
@@ -72,10 +78,10 @@ def _tour() -> Iterator[Outcome]:
     )
 
     panel = ci.simulation.sorts_panel(rng=_SEED).data
-    title = "5. Is exposure to a factor rewarded? (SIMULATED panel)"
+    title = "Is exposure to a factor rewarded? (SIMULATED panel)"
     sorts = ci.beta_sorts(panel["returns"], panel["factor"], rng=_SEED)
     yield Outcome(title, "beta_sorts", {"rng": _SEED}, sorts)
-    title = "5. Is that curve flat? (SIMULATED panel)"
+    title = "Is that curve flat? (SIMULATED panel)"
     yield Outcome(title, "high_minus_low_test", {"rng": _SEED}, sorts.high_minus_low_test())
 
 

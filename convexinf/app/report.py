@@ -41,7 +41,7 @@ def _section(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _image(result: Result) -> str | None:
+def _image(result: Result) -> dict[str, Any] | None:
     import matplotlib
 
     matplotlib.use("Agg")  # no window should open
@@ -52,6 +52,7 @@ def _image(result: Result) -> str | None:
     except NotImplementedError:
         return None
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=150)
     plt.close(figure)
-    return base64.b64encode(picture.getvalue()).decode()
+    width = round(100 * figure.get_figwidth())  # so that text has one size in every plot
+    return {"png": base64.b64encode(picture.getvalue()).decode(), "width": width}

@@ -54,6 +54,7 @@ def align(
     *,
     missing: Missing = "raise",
     min_rows: int = 2,
+    optional: Collection[str] = (),
     keep_missing: Collection[str] = (),
     allow_repeats: bool = False,
     prefixes: Mapping[str, str] | None = None,
@@ -63,10 +64,12 @@ def align(
     Parameters
     ----------
     inputs : mapping
-        Argument names and their values. None is skipped. The first labelled input gives the labels.
+        Argument names and their values. The first labelled input gives the labels.
     missing : {"raise", "drop"}
     min_rows : int
         The fewest rows that may remain.
+    optional : collection of str
+        Inputs that are left out when they are None.
     keep_missing : collection of str
         Inputs whose NaNs are meaningful, such as an unbalanced panel.
     allow_repeats : bool
@@ -79,7 +82,7 @@ def align(
     frames = {
         name: as_frame(name, value, prefix=(prefixes or {}).get(name))
         for name, value in inputs.items()
-        if value is not None or name == first
+        if value is not None or name not in optional
     }
     labelled = [name for name, frame in frames.items() if has_labels(inputs[name], frame)]
     _label_by_position(frames, labelled)

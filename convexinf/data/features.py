@@ -86,7 +86,11 @@ def products(data: Any, other: Any = None) -> pd.DataFrame:
     """
     inputs = {"data": data, "other": other}
     frames = align(
-        inputs, min_rows=1, keep_missing=inputs, prefixes={"data": "x", "other": "z"}
+        inputs,
+        min_rows=1,
+        optional=["other"],
+        keep_missing=inputs,
+        prefixes={"data": "x", "other": "z"},
     ).frames
     left, right = frames["data"], frames.get("other", frames["data"])
     check_size("products", left.size * right.shape[1])

@@ -89,7 +89,9 @@ def market_features(
         Of the first market. Only dates that every input has are used.
     """
     inputs = {"returns": returns, "prices": prices, "volume": volume}
-    frames = align(inputs, keep_missing=inputs, prefixes={"returns": "r"}).frames
+    frames = align(
+        inputs, optional=("prices", "volume"), keep_missing=inputs, prefixes={"returns": "r"}
+    ).frames
     pair = frames["returns"]
     if pair.shape[1] != 2:
         raise InputError(f"returns must have 2 columns; received {pair.shape[1]}.")

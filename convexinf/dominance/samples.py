@@ -66,8 +66,9 @@ def read_pair(
     keys = ("covariates", "covariates" if y_covariates is None else "y_covariates")
     tables = {"covariates": covariates, "y_covariates": y_covariates}
     if sampling == "paired":
-        as_table("y", y)  # align would take None for an input left out
-        both = align({"x": x, "y": y, **tables}, missing=missing, min_rows=min_rows)
+        both = align(
+            {"x": x, "y": y, **tables}, optional=tables, missing=missing, min_rows=min_rows
+        )
         parts, rows = [both, both], both.rows
     elif max(horizon, overlap) > 1:
         raise InputError(
@@ -76,7 +77,13 @@ def read_pair(
         )
     else:
         parts = [
-            align({n: v, key: tables[key]}, missing=missing, min_rows=min_rows, allow_repeats=True)
+            align(
+                {n: v, key: tables[key]},
+                optional=tables,
+                missing=missing,
+                min_rows=min_rows,
+                allow_repeats=True,
+            )
             for n, v, key in zip("xy", (x, y), keys, strict=True)
         ]
         a, b = (part.rows for part in parts)

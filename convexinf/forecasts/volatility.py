@@ -92,6 +92,7 @@ def rolling_volatility(
     resolved = resolve_solver(solver)
     data = align(
         {"realized": realized, "quarticity": quarticity},
+        optional=["quarticity"],
         missing=missing,
         min_rows=window + _MONTH + 1,
     )

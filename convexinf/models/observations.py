@@ -32,12 +32,12 @@ class Observations:
 def observe(X: Any, y: Any, sample_weight: Any = None, missing: Missing = "raise") -> Observations:
     """Check and join a model's inputs."""
     check_choice("missing", missing, ("raise", "drop"))
-    if y is None:
-        raise InputError("y must be a series with one value for each row of X; received None.")
     if sample_weight is None and (clean := _already_clean(X, y)) is not None:
         return clean
     inputs = {"X": X, "y": y, "sample_weight": sample_weight}
-    aligned = align(inputs, missing=missing, allow_repeats=True, prefixes={"X": "x"})
+    aligned = align(
+        inputs, missing=missing, optional=["sample_weight"], allow_repeats=True, prefixes={"X": "x"}
+    )
     frame, outcome = aligned.frames["X"], aligned.series("y")
     weights = None if sample_weight is None else aligned.series("sample_weight").to_numpy()
     return Observations(

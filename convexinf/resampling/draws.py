@@ -11,7 +11,7 @@ import numpy as np
 
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError
-from convexinf.options import Array, check_probability
+from convexinf.options import Array, check_flag, check_probability
 from convexinf.plotting import ALERT, SHADE, finish, one_panel
 from convexinf.text import percent
 
@@ -41,6 +41,7 @@ class Draws:
     add_one: bool = True
 
     def __post_init__(self) -> None:
+        check_flag("add_one", self.add_one)
         values = as_array("draws", self.values, ndim=(1, 2)).copy()
         if values.size == 0:
             raise InputError(f"draws must not be empty; received shape {values.shape}.")

@@ -151,8 +151,6 @@ def backtest(
     alpha, generator = check_probability("alpha", alpha, 0.5), check_rng(rng)
     if n_resamples is not None:
         n_resamples, _ = check_resamples(n_resamples, alpha)
-    if quantiles is None:
-        raise InputError("quantiles must be a series or a table of forecasts; received None.")
     # A mapping of series is a table whose rows have labels.
     labelled = isinstance(quantiles, Mapping) and any(
         isinstance(item, pd.Series) for item in quantiles.values()

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from convexinf.errors import InputError, SolverError, received, warn
-from convexinf.options import Array, Missing, Recipe, check_choice, check_int, check_probability
+from convexinf.options import (
+    Array,
+    Missing,
+    Recipe,
+    check_choice,
+    check_flag,
+    check_int,
+    check_probability,
+)
 from convexinf.parallel import check_jobs, run_tasks
 from convexinf.programs.constraints import Constraints
 from convexinf.risk import comparators
@@ -131,7 +139,9 @@ def rolling_var(
         arrays += [history.x.to_numpy(), history.first_stage_inputs.to_numpy()]
     else:
         _refuse(method, regressors=regressors, drivers=drivers, support=support)
-        _refuse(method, constraints=constraints or None, stationary=stationary or None)
+        _refuse(
+            method, constraints=constraints, stationary=check_flag("stationary", stationary) or None
+        )
         forecaster = functools.partial(_comparator(method, tau, solver), window=window)
 
     step = total if method == "riskmetrics" else min(step, total)

@@ -127,6 +127,7 @@ def read_history(y: Any, regressors: Any, drivers: Any, missing: Missing) -> His
         form = check_choice("regressors, if not data,", named, ("absolute", "asymmetric"))
     data = align(
         {"y": y, "regressors": None if form else regressors, "drivers": drivers},
+        optional=("regressors", "drivers"),
         missing=missing,
         prefixes={"regressors": "x", "drivers": "driver"},
     )

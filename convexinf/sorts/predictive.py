@@ -127,8 +127,6 @@ def predictive_r2(
     PredictiveR2
     """
     recipe, chosen = check_recipe(recipe), named_solver(solver)
-    if predictors is None:
-        raise InputError("predictors must be a series or a table; received None.")
     series = as_series("returns", returns)
     rows = align({"returns": returns, "predictors": predictors}, missing=missing).rows
     dated = has_labels(returns, series.to_frame())
@@ -161,8 +159,9 @@ def predictive_r2(
             )
         require_variation(f"The sum of {count(h, 'return')}", y)
         require_variation("predictors", pd.DataFrame(Z, columns=names))
-        inside.append([_in_sample(z, y, chosen) for z in Z.T])
-        outside.append([_out_of_sample(z, y, sizes, chosen) for z in Z.T])
+        unit_y, unit_Z = y / np.abs(y).max(), Z / np.abs(Z).max(axis=0)  # squares can underflow
+        inside.append([_in_sample(z, unit_y, chosen) for z in unit_Z.T])
+        outside.append([_out_of_sample(z, unit_y, sizes, chosen) for z in unit_Z.T])
         numbers.append(len(sizes))
         for name, z in zip(names, Z.T, strict=True):
             step = f"{name}, h={h}"

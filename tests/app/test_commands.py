@@ -147,6 +147,6 @@ def test_hostile_names_stay_text_everywhere(command, returns, tmp_path):
 
 def test_demo_tours_all_five_procedures(command, tmp_path):
     text = command("demo", "--report", "demo.html").out
-    assert all(f"## {number}. " in text for number in range(1, 6))
+    assert text.count("## ") == 7
     assert "NASDAQ dominates S&P 500 at order 2 in every state (p = " in text
     assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<img") == 7
