@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import inspect
-import os
 import secrets
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -18,7 +17,8 @@ from convexinf.app.outcomes import Outcome, Run, TableResult
 from convexinf.app.spec import Analysis, ModelSection, Problem
 from convexinf.app.tables import Tables
 from convexinf.data.returns import looks_like_prices
-from convexinf.errors import InputError, warn
+from convexinf.errors import InputError
+from convexinf.resampling import Scheme
 from convexinf.results import Result
 from convexinf.text import count
 
@@ -54,15 +54,14 @@ def run_problem(
     """Build the tables and run every analysis. Relative file names start from `folder`."""
     seed = secrets.randbelow(10**9) if problem.seed is None else problem.seed
     shared = {"rng": seed, "solver": problem.solver, "n_jobs": n_jobs, "progress": True}
-    extra = data_dir or os.environ.get("CONVEXINF_DATA")
-    tables = Tables(problem.data, [folder, Path(extra)] if extra else [folder], shared)
+    tables = Tables(problem.data, folder, data_dir, shared)
     # A slip in the last analysis should not wait for the first to finish.
     calls = [_prepare(analysis, shared) for analysis in problem.analysis]
     outcomes = []
     for analysis, call in zip(problem.analysis, calls, strict=True):
         inputs = {name: tables.build(spec, name) for name, spec in analysis.inputs.items()}
         for name in inputs.keys() & PROCEDURES[analysis.procedure]:
-            tables.log += _price_warnings(name, inputs[name], tables.log)
+            _warn_of_prices(name, inputs[name], tables)
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
@@ -113,18 +112,18 @@ def _used(call: functools.partial[Any], inputs: Mapping[str, Any]) -> dict[str, 
     """Return every option of the call that can affect its answer, defaults included."""
     parameters = inspect.signature(call).parameters
     skipped = {*inputs, "progress", "n_jobs"}
-    return {name: item.default for name, item in parameters.items() if name not in skipped}
+    used = {name: item.default for name, item in parameters.items() if name not in skipped}
+    return {name: repr(item) if isinstance(item, Scheme) else item for name, item in used.items()}
 
 
-def _price_warnings(name: str, frame: pd.DataFrame, said: list[str]) -> list[str]:
+def _warn_of_prices(name: str, frame: pd.DataFrame, tables: Tables) -> None:
     for column, values in frame.select_dtypes("number").items():
         if looks_like_prices(values.to_numpy(dtype=float)):
-            message = (
+            tables.warn(
                 f"{column!r} looks like prices, but {name} should be returns. Pass --prices, or "
                 "add the transformation 'returns'."
             )
-            return [] if message in said else [warn(message)]
-    return []
+            return
 
 
 def _solver_table(table: pd.DataFrame) -> TableResult:

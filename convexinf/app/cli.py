@@ -1,5 +1,6 @@
 """The command line. It imports almost nothing until a command runs, so that help is instant."""
 
+import functools
 import sys
 import warnings
 from pathlib import Path
@@ -121,7 +122,7 @@ def simulate(
 
 
 def solvers(
-    file: Annotated[Path | None, Argument(help="Without one, the bundled factors.")] = None,
+    file: Annotated[Path | None, Argument(help="By default, a lasso on bundled data.")] = None,
     *,
     regression: Regression,
     reading: Reading,
@@ -132,6 +133,8 @@ def solvers(
 
     Example: convexinf solvers --tau 0.05 --penalty lasso --strength 0.01
     """
+    if file is None and regression == Regression():
+        regression = Regression(lags=12, penalty="lasso", strength="0.1")
     problem = shortcuts.regression_problem("compare_solvers", file, regression, reading, common)
     run_flags(problem, Workers(), output)
 
@@ -164,7 +167,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = functools.partial(_show_warning, set())
         try:
             app(arguments, prog_name="convexinf")
         except InputError as error:
@@ -175,8 +178,10 @@ def main(arguments: list[str] | None = None) -> None:
             _fail("The computation ran out of memory.", 1)
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
-    print(f"Warning: {printable(message)}", file=sys.stderr)
+def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Warning: {printable(message)}", file=sys.stderr)
 
 
 def _fail(message: str, status: int) -> None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +17,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from convexinf.app.outcomes import Run
+
+_REWORDING = {
+    r"^(In '\w+': )+": "",
+    r"^(columns|drop) must name": "The flags must name",
+    r"^([xy]) must be a single series": r"The flags must choose one column as \1",
+    r"n_resamples=": "--n-resamples ",
+    r"missing='drop'": "--missing drop",
+    r"--data-dir or CONVEXINF_DATA": "CONVEXINF_DATA",
+}
 
 
 def check_targets(output: Output, *inputs: Path, also: Path | None = None) -> None:
@@ -42,10 +54,32 @@ def run_flags(
     problem = validate(Problem, specification, "The flags")
     files = [Path(table.file) for table in problem.data.values() if table.file]
     check_targets(output, *files, also=also)
-    with on_cluster(workers.scheduler):
+    with on_cluster(workers.scheduler), _in_terms_of_flags():
         done = run_problem(problem, Path(), n_jobs=workers.n_jobs)
     deliver(done, output)
     return done
+
+
+def count_rows(data: dict[str, Any], name: str) -> int:
+    """Build one of a command's tables ahead of the run, for a default that needs its length."""
+    from convexinf.app.spec import Table, validate
+    from convexinf.app.tables import Tables
+
+    declared = {key: validate(Table, table, "The flags") for key, table in data.items()}
+    with _in_terms_of_flags():
+        return len(Tables(declared, Path()).named(name))
+
+
+@contextlib.contextmanager
+def _in_terms_of_flags() -> Iterator[None]:
+    """Reword errors for someone who wrote no problem file and no Python."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for pattern, words in _REWORDING.items():
+            message = re.sub(pattern, words, message)
+        raise InputError(message) from error
 
 
 def deliver(
@@ -56,12 +90,15 @@ def deliver(
     from convexinf.storage import write_atomically
 
     seeded = any(
-        outcome.options.get("rng") is not None and hasattr(outcome.result, "alpha")
+        outcome.options.get("rng") is not None
+        and hasattr(outcome.result, "alpha")
+        and getattr(outcome.result, "n_resamples", 0) is not None
         for outcome in run.outcomes
     )
     unsaid = seeded and "seed" not in (run.specification or {"seed": run.seed})
     for note in [*run.notes, *[f"Pass --seed {run.seed} to repeat these draws."] * unsaid]:
-        print(printable(note), file=sys.stderr)
+        if not note.startswith(outcomes.WARNING):
+            print(printable(note), file=sys.stderr)
     if output.json:
         print(outcomes.as_json(run))
     elif not shown:

@@ -22,6 +22,7 @@ from convexinf.text import csv_cell, plot_label, printable
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+WARNING = "Warning: "  # starts a note that was also issued as a warning
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "cvxpy", "clarabel", "ecos", "osqp", "highspy"),
     *("scikit-learn", "arch", "arviz", "numba"),

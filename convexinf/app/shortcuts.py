@@ -5,14 +5,16 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.delivery import run_flags
+from convexinf.app.delivery import count_rows, run_flags
 from convexinf.app.flags import Common, Output, Reading, Regression, Testing, Workers, given
-from convexinf.errors import InputError
+from convexinf.errors import InputError, warn
+from convexinf.text import count
 
 File = Annotated[Path, Argument(help="A CSV, Excel, Parquet or Stata file.")]
 Prices = Annotated[
     bool, Option("--prices", help="The columns are prices: use their simple returns in percent.")
 ]
+_WINDOW = 1000
 _COMPARATORS = ["caviar", "caviar11", "riskmetrics", "historical"]
 
 
@@ -139,15 +141,17 @@ def var(
     column: Annotated[str | None, Option(help="The returns, if there are several columns.")] = None,
     prices: Prices = False,
     tau: Annotated[float | None, Option(help="The quantile; 0.05 by default.")] = None,
-    window: Annotated[int, Option(min=1, help="Rows in each fit.")] = 1000,
+    window: Annotated[
+        int | None, Option(min=1, help="Rows in each fit: 1000, or at most 3/4 of a short file.")
+    ] = None,
     days: Annotated[int, Option(min=0, help="Backtest at most this many rows; 0 for none.")] = 500,
     method: Annotated[
         list[str] | None,
         Option(help=f"A method to backtest; repeat it. By default {', '.join(_COMPARATORS)}."),
     ] = None,
     refit_every: Annotated[int | None, Option(help="Rows between refits; 1 by default.")] = None,
-    recipe: Annotated[str | None, Option(help="calibrated (the default) or paper.")] = None,
     forecasts: Annotated[Path | None, Option(help="Write the backtested quantiles as CSV.")] = None,
+    testing: Testing,
     reading: Reading,
     common: Common,
     workers: Workers,
@@ -159,25 +163,29 @@ def var(
     """
     if forecasts is not None and not days:
         raise InputError("--forecasts must come with a backtest; received --days 0.")
-    options, methods = common.options(tau=tau, recipe=recipe), method or _COMPARATORS
-    rolling = {"op": "rolling_var", "method": methods, "window": window}
+    options, methods = common.options(tau=tau, recipe=testing.recipe), method or _COMPARATORS
     data = {
         "file": _file(file, reading.options()),
         "returns": _from("file", column, transform=common.returns(prices), **common.dates()),
-        "recent": _from("returns", last=window + days),
-        "forecasts": _from(
-            "recent", transform=[rolling | options | given(refit_every=refit_every)]
-        ),
     }
-    fit = {
-        "procedure": "caviar",
-        "inputs": {"y": _from("returns", last=window)},
-        "options": options,
-    }
+    latest = _from("returns", last=window or _WINDOW)
+    level = given(alpha=testing.alpha)
+    fit = {"procedure": "caviar", "inputs": {"y": latest}, "options": options | level}
+    if days:
+        rows = count_rows(data, "returns")
+        if window is None:
+            window = min(_WINDOW, max(3 * rows // 4, 1))
+            if window < _WINDOW:
+                warn(f"With only {count(rows, 'row')}, the backtest refits on windows of {window}.")
+        rolling = {"op": "rolling_var", "method": methods, "window": window}
+        steps = [rolling | options | given(refit_every=refit_every)]
+        data["recent"] = _from("returns", last=window + days)
+        data["forecasts"] = _from("recent", transform=steps)
+        days = max(min(days, rows - window), 1)
     backtest = {
         "procedure": "backtest",
         "inputs": {"y": _from("returns", last=days), "quantiles": "forecasts"},
-        "options": given(tau=tau, missing=common.missing),
+        "options": given(tau=tau, missing=common.missing, n_resamples=testing.n_resamples) | level,
     }
     problem = common.problem(data, [fit, backtest] if days else [fit])
     done = run_flags(problem, workers, output, also=forecasts)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +12,12 @@ import pandas as pd
 
 import convexinf as ci
 from convexinf.app.keywords import accepted, check_keywords, look_up
+from convexinf.app.outcomes import WARNING
 from convexinf.app.spec import Step, Table, validate
 from convexinf.app.transforms import TABLE_KEYWORDS, transforms
 from convexinf.data.alignment import align
 from convexinf.data.calendar import is_dated
-from convexinf.errors import InputError, received
+from convexinf.errors import InputError, received, warn
 from convexinf.options import find_name
 from convexinf.text import count, label, listing
 
@@ -27,8 +30,8 @@ class Tables:
     Parameters
     ----------
     declared : mapping
-    folders : sequence of Path
-        Where to look for a relative file name, in order.
+    folder, data_dir : Path
+        Where to look for a relative file name, in order. `data_dir` defaults to CONVEXINF_DATA.
     shared : mapping
         Keywords for every transformation that takes them.
 
@@ -36,13 +39,19 @@ class Tables:
     ----------
     built : dict
     log : list of str
-        The files read, and the rows that joins and transformations lost.
+        The files read, the rows that joins and transformations lost, and any warnings.
     """
 
     def __init__(
-        self, declared: Mapping[str, Table], folders: Sequence[Path], shared: Mapping[str, Any]
+        self,
+        declared: Mapping[str, Table],
+        folder: Path,
+        data_dir: Path | None = None,
+        shared: Mapping[str, Any] | None = None,
     ) -> None:
-        self._declared, self._folders, self._shared = declared, folders, shared
+        extra = data_dir or os.environ.get("CONVEXINF_DATA")
+        self._folders = [folder, Path(extra)] if extra else [folder]
+        self._declared, self._shared = declared, shared or {}
         self._open: list[str] = []
         self.built: dict[str, pd.DataFrame] = {}
         self.log: list[str] = []
@@ -68,6 +77,11 @@ class Tables:
             return _pick_rows(frame, spec)
         except InputError as error:
             raise InputError(f"In {name!r}: {error}") from error
+
+    def warn(self, message: str) -> None:
+        """Warn once, and keep the warning for the report."""
+        if WARNING + message not in self.log:
+            self.log.append(WARNING + warn(message))
 
     def _source(self, spec: Table, name: str) -> pd.DataFrame:
         if spec.bundled:
@@ -114,9 +128,15 @@ class Tables:
             if not (key == "regressors" and isinstance(value, str) and value not in self._declared):
                 reference = {"from": value} if isinstance(value, str) else value
                 keywords[key] = self.build(validate(Table, reference, key), key)
-        result = pd.DataFrame(function(frame, **accepted(function, self._shared) | keywords))
+        # A table has no notes, so its warnings would otherwise be missing from the report.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ci.ConvexinfWarning)
+            result = pd.DataFrame(function(frame, **accepted(function, self._shared) | keywords))
+        for item in caught:
+            self.warn(str(item.message))
         if step.op in ("drop_missing", "drop_leading", "subtract") and len(result) < len(frame):
-            self.log.append(f"{step.op} took {count(len(frame) - len(result), 'row')} from {name}.")
+            lost = count(len(frame) - len(result), "row")
+            self.log.append(f"The step {step.op!r} left out {lost} of {name}.")
         return result
 
 

@@ -13,6 +13,7 @@ import convexinf as ci
 from convexinf import data
 from convexinf.data.alignment import align, in_time_order
 from convexinf.data.returns import require_positive
+from convexinf.errors import warn
 from convexinf.options import check_number
 
 # Keywords whose value names another table.
@@ -54,7 +55,16 @@ def _drop_leading(table: pd.DataFrame) -> pd.DataFrame:
 
 def _subtract(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     both = align({"The table": table, "other": other}, keep_missing=["The table", "other"])
-    return both.frames["The table"].sub(both.series("other"), axis=0)
+    frame, rate = both.frames["The table"], both.series("other")
+    # Returns change sign, and move by far more than any rate of interest in the same units.
+    size, level = frame.abs().mean().median(), rate.mean()
+    if (frame < 0).sum().sum() > 0.2 * frame.count().sum() and level > size / 2:
+        warn(
+            f"{rate.name!r} averages {level:.3g}, but the returns that it is subtracted from move "
+            f"by only about {size:.3g}. If it is in percent and they are in decimals, the results "
+            "are wrong: pass --to-percent, or add the transformation 'percent' first."
+        )
+    return frame.sub(rate, axis=0)
 
 
 def _wide(table: pd.DataFrame, columns: Any = None) -> pd.DataFrame:

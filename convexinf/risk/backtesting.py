@@ -98,10 +98,10 @@ class BacktestResult(Result):
             pvalues = self.tests["pvalue"].unstack().loc[self.table.index, list(_TESTS)]
             tables = {"Coverage and loss": self.table, "p-values": _spelled_out(pvalues)}
             failed = list(pvalues.index[(pvalues <= self.alpha).any(axis=1)])
-            conclusion = (
-                f"{level} at least one test rejects {len(failed)} of the {len(pvalues)} forecasts "
-                f"({listing(failed)}); passing does not show that a forecast is right."
-            )
+            verdict = f"no test rejects any of the {len(pvalues)} forecasts"
+            if failed:
+                verdict = f"at least one test rejects each of {listing(failed)}"
+            conclusion = f"{level} {verdict}; passing does not show that a forecast is right."
         return Description(title=self._title(), facts=facts, tables=tables, conclusion=conclusion)
 
 

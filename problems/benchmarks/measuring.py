@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 import traceback
+import tracemalloc
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -58,6 +59,22 @@ def print_row(cells: Iterable[str]) -> None:
 def figure(value: float) -> str:
     """Write a number to three significant digits, without an exponent."""
     return f"{value:,.0f}" if value >= 100 else np.format_float_positional(value, 3, False, False)
+
+
+def against_target(seconds: float, target: float | None = None) -> tuple[str, str, str]:
+    """Return the cells for a time, its target and the verdict."""
+    if target is None:
+        return figure(seconds), "", ""
+    return figure(seconds), f"{target:g}", "met" if seconds <= target else "**missed**"
+
+
+def peak_megabytes(call: Callable[[], Any]) -> float:
+    """Return the most that Python and NumPy hold during a call, beyond what they held before."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def timed(call: Callable[[], Any]) -> Timing:

@@ -1,19 +1,13 @@
-"""Measurements with no peer: the solvers, the procedures at two sizes, and starting up."""
+"""Measurements with no peer: the solvers, and the procedures at two sizes."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import os
-import statistics
-import subprocess
-import sys
-import tempfile
-import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from measuring import Table, figure, timed
+from measuring import Table, figure, peak_megabytes, timed
 
 import convexinf as ci
 
@@ -109,53 +103,11 @@ def size_rows(procedure: Procedure) -> Iterator[Row]:
         if n == procedure.n:
             call()  # loads what it needs
         timing = timed(call)
-        tracemalloc.start()
-        call()
-        peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+        peaks.append(peak_megabytes(call))
         seconds.append(timing.seconds)
         cells += [str(timing), figure(peaks[-1])]
     growth = f"{seconds[1] / seconds[0]:.1f}, {peaks[1] / peaks[0]:.1f}"
     yield f"`{procedure.function}`", procedure.size.format(procedure.n), *cells, growth
-
-
-def against_target(work: str, seconds: float, target: float) -> Row:
-    return work, figure(seconds), f"{target:g}", "met" if seconds <= target else "**missed**"
-
-
-def conditional_row() -> Iterator[Row]:
-    call = PROCEDURES["conditional"].call(500)
-    call()
-    work = "Conditional dominance test, n = 500, p = 665, 999 resamples"
-    yield against_target(work, timed(call).seconds, 0.3)
-
-
-def in_new_process(setup: str, statement: str, runs: int, **variables: str) -> float:
-    script = f"{setup}\nimport time\nt = time.process_time()\n{statement}\n"
-    command = [sys.executable, "-c", script + "print(time.process_time() - t)"]
-    options = {"env": os.environ | variables, "stderr": subprocess.DEVNULL}
-    return statistics.median(
-        float(subprocess.check_output(command, **options)) for _ in range(runs)
-    )
-
-
-def startup_rows() -> Iterator[Row]:
-    setup = "import convexinf as ci"
-    fit = "ci.Model(loss=ci.Absolute()).fit([1, 2, 3, 4], [1, 3, 2, 5], solver={!r})"
-    yield against_target("`import convexinf`", in_new_process("", setup, 5), 0.3)
-    seconds = in_new_process(setup, "ci.Model", 3)
-    yield "First use of `ci.Model`, which loads NumPy and pandas", figure(seconds), "", ""
-    setup += "; ci.Model"
-    seconds = in_new_process(setup, fit.format("highs-dual"), 3)
-    yield 'Then the first fit with `"highs-dual"`', figure(seconds), "", ""
-    with tempfile.TemporaryDirectory() as cache:
-        for state, runs in (("cold", 1), ("warm", 3)):
-            cell = "numba absent"
-            if "simplex" in ci.available_solvers():
-                cell = figure(
-                    in_new_process(setup, fit.format("simplex"), runs, NUMBA_CACHE_DIR=cache)
-                )
-            yield f'Or the first fit with `"simplex"`, {state} cache', cell, "", ""
 
 
 TABLES = (
@@ -177,11 +129,5 @@ TABLES = (
         "the peak that Python and NumPy allocate during the call, beyond the input.",
         ("Procedure", "Size", "Seconds", "MB", "Seconds at 10x", "MB at 10x", "Growth (time, MB)"),
         {f"size-{name}": functools.partial(size_rows, item) for name, item in PROCEDURES.items()},
-    ),
-    Table(
-        "Other timings",
-        "Imports and first fits are timed in a new process.",
-        ("Work", "Seconds", "Target", "Verdict"),
-        {"conditional-target": conditional_row, "startup": startup_rows},
     ),
 )

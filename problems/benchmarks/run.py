@@ -41,9 +41,11 @@ def main() -> int:
     warnings.simplefilter("ignore")
 
     import against_peers
+    import large_jobs
     import on_their_own
+    import starting_up
 
-    tables = (against_peers.TABLE, *on_their_own.TABLES)
+    tables = (against_peers.TABLE, *on_their_own.TABLES, large_jobs.TABLE, starting_up.TABLE)
     names = [name for table in tables for name in table.rows]
     if arguments.list:
         print("\n".join(names))

@@ -81,6 +81,13 @@ def test_var(command, returns):
     assert backtest["result"] == "BacktestResult"
 
 
+def test_var_shortens_its_default_window_for_a_short_file(command, returns):
+    found = command("var", "returns.csv", "--column", "a", "--method", "historical", *QUICK)
+    assert found.results[1]["n_resamples"] == 99
+    assert "windows of 225" in found.err
+    assert [result["rows"]["used"] for result in found.results] == [300, 75]
+
+
 def test_sorts_on_a_long_panel_in_decimals(command):
     rng, months = np.random.default_rng(0), pd.date_range("2000", periods=70, freq="ME")
     factors = pd.DataFrame({"Mkt": rng.normal(0, 4, 70), "RF": rng.random(70)}, months)
@@ -95,6 +102,10 @@ def test_sorts_on_a_long_panel_in_decimals(command):
     expected = ci.beta_sorts(wide.sub(factors["RF"], axis=0), factors["Mkt"], window=24, **SAME)
     assert len(found) == 5
     assert found[1]["statistic"] == pytest.approx(expected.zero_test().statistic)
+    assert "in percent" not in command("sorts", "panel.csv", "factors.csv", *flags).err
+    mixed = command("sorts", "panel.csv", "factors.csv", *(f for f in flags if f != "--to-percent"))
+    assert mixed.err.count("pass --to-percent") == 1
+    assert any("pass --to-percent" in note for note in mixed.document["notes"])
 
 
 def test_fit_solvers_and_show(command, returns):
@@ -111,6 +122,7 @@ def test_fit_solvers_and_show(command, returns):
     [
         (("dominance", "absent.csv"), 2, "'absent.csv' must exist"),
         (("dominance", "returns.csv", "--x", "a", "--y", "d"), 2, "Choose from 'a', 'b', 'c'"),
+        (("cspa", "returns.csv", "--state", "d"), 2, "Error: The flags must name a column"),
         (("dominance", "returns.csv", "--x", "a"), 2, "--x and --y"),
         (("dominance", "returns.csv", "--option", "ordre=2"), 2, "Did you mean 'order'"),
         (("dominance", "returns.csv", "--read", "dayfrist=true"), 2, "Did you mean 'dayfirst'"),
