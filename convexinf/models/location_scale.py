@@ -215,14 +215,15 @@ def fit_together(
         solver=resolve_solver(solver),
     )
     values = {argument: series.to_numpy() for argument, series in outcomes.items()}
-    extra = {}
+    guides = values
     if len(values) == 2 and model.recipe == "calibrated":
-        # What moves the gap between two close series can be too weak to show in either.
+        # A column picked up from one series' noise would open a false gap between the two. Between
+        # equally noisy series, the noise in the sum is uncorrelated with that in the gap.
         (first, a), (second, b) = values.items()
-        if np.std(b - a) > 1e-10 * np.std(a):
-            extra[f"{second} - {first}"] = b - a
+        guides = {f"{first} + {second}": a + b, f"{second} - {first}": b - a}
+        guides = {name: v for name, v in guides.items() if np.std(v) > 1e-10 * np.std(a)}
     programs: dict[str, Program] = {}
-    mean_set, means = _fit_part(selector, "mean", values, extra, model.mean_constraints, programs)
+    mean_set, means = _fit_part(selector, "mean", values, guides, model.mean_constraints, programs)
     sizes = {argument: np.abs(values[argument] - means[argument].fitted) for argument in values}
     for argument, size in sizes.items():
         if size.mean() <= 1e-7 * values[argument].std():
@@ -230,7 +231,9 @@ def fit_together(
                 f"{argument} must not be an exact function of the covariates; received one that "
                 f"{received(X.columns[mean_set].tolist())} fit exactly. Use lagged covariates."
             )
-    scale_set, scales = _fit_part(selector, "scale", sizes, {}, model.scale_constraints, programs)
+    scale_set, scales = _fit_part(
+        selector, "scale", sizes, sizes, model.scale_constraints, programs
+    )
     fits = []
     for argument, series in outcomes.items():
         mean, scale, size = means[argument], scales[argument], sizes[argument]
@@ -262,14 +265,14 @@ def _fit_part(
     selector: Selector,
     part: str,
     responses: Mapping[str, Array],
-    extra: Mapping[str, Array],
+    guides: Mapping[str, Array],
     constraints: Constraints,
     programs: dict[str, Program],
 ) -> tuple[Array, dict[str, Refit]]:
-    """Select for every response and extra one, refit the responses on the union, log programs."""
+    """Select for every guide, refit the responses on the union, and log the programs."""
     suffix = " for {}" if len(responses) > 1 else ""
     kept = np.zeros(len(selector.names), dtype=bool)
-    for name, response in {**responses, **extra}.items():
+    for name, response in guides.items():
         if constraints or not is_constant(response):
             step = f"{part} lasso{suffix.format(name)}"
             chosen, programs[step] = selector.select(response, step, constraints)

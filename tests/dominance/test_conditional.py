@@ -145,8 +145,27 @@ def test_every_solver_gives_the_same_test(solver):
     assert result.pvalue == expected.pvalue
 
 
+def test_a_faint_effect_on_one_series_alone_is_not_selected():
+    # It clears the bar for y, as noise sometimes does, but not for the sum or the difference.
+    draws = np.random.default_rng(0).normal(size=(400, 3))
+    c, x, noise = 20 * np.linalg.qr(draws - draws.mean(axis=0))[0].T
+    z = pd.DataFrame({"c": c})
+    assert ci.LocationScale().fit(z, noise + 0.28 * c).mean_selected == ["c"]
+    assert run(x, noise + 0.28 * c, z).mean_selected == []
+    assert run(x, noise + 0.56 * c, z).mean_selected == ["c"]
+
+
+def test_a_marginal_rejection_in_a_short_sample_warns():
+    data = small(n=150, shift=0.5)
+    result = run(*data, alpha=0.2)
+    assert result.reject and "under 200 rows" in result.notes[0]
+    with pytest.warns(ci.ConvexinfWarning, match="under 200 rows"):
+        run(*data, alpha=result.pvalue)
+    assert not run(*small(n=200)).notes
+
+
 def test_failed_solve_names_the_step():
-    with pytest.raises(ci.SolverError, match=r"mean lasso for x'.*'OSQP'.*'user_limit'"):
+    with pytest.raises(ci.SolverError, match=r"mean lasso for x \+ y'.*'OSQP'.*'user_limit'"):
         run(*small(), solver=ci.get_solver("OSQP", max_iter=1, polishing=False))
 
 

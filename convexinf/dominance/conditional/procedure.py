@@ -11,7 +11,7 @@ from convexinf.data.regions import describe_region, region_mask
 from convexinf.dominance.conditional.gaps import Gaps, Pair, quantile_grid, random_grid
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.dominance.conditional.screening import published_screen, studentized_screen
-from convexinf.errors import InputError, received
+from convexinf.errors import InputError, received, warn
 from convexinf.models.location_scale import MIN_ROWS, LocationScale, fit_together
 from convexinf.options import (
     Array,
@@ -29,6 +29,7 @@ from convexinf.resampling.engine import draw_batches
 from convexinf.resampling.schemes import check_scheme
 from convexinf.solvers.protocol import SolverSpec
 
+_FEW_ROWS = 200
 _PAPER_POINTS = 100_000
 
 
@@ -55,7 +56,7 @@ def conditional_dominance_test(
 ) -> ConditionalDominanceResult:
     """Test that x stochastically dominates y in every state of the covariates.
 
-    Each series gets a `LocationScale` fit, on the union of the columns selected for either. The
+    Each series gets a `LocationScale` fit, on columns that are selected for both together. The
     gap D(z, u) is x's fitted conditional distribution function minus y's at order 1, and the
     difference of their integrals up to u at order 2; the null is D <= 0 everywhere. State z has
     the violation m(z) = sqrt(n) max(0, max_u D(z, u)), and a smooth bootstrap that repeats the
@@ -158,7 +159,7 @@ def conditional_dominance_test(
         screen_fired=fired,
         rows=data.rows,
         programs=fits[0].programs,
-        notes=_notes(selected, fired),
+        notes=_notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha),
         _fits=(fits[0], fits[1]),
         _row=row,
     )
@@ -205,10 +206,16 @@ def _standardized(violations: Array) -> Array:
     return np.where(varies, scores, -np.inf if varies.any() else 0.0)
 
 
-def _notes(selected: list[str], fired: bool | None) -> tuple[str, ...]:
+def _notes(selected: list[str], fired: bool | None, n: int, *, marginal: bool) -> tuple[str, ...]:
     notes = []
     if not selected:
         notes.append("No covariate was selected, so this is a test of unconditional dominance.")
+    elif n < _FEW_ROWS:
+        text = (
+            f"With under {_FEW_ROWS} rows the test can reject a true null up to twice as often as "
+            "its level says, most of all when the covariates are persistent."
+        )
+        notes.append(warn(text) if marginal else text)
     if fired:
         notes.append("The screen on the conditional means fired, and it caps the p-value.")
     return tuple(notes)

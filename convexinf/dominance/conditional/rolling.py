@@ -174,6 +174,7 @@ class RollingDominanceResult(Result):
                 other.plot(
                     when, counts, marker=marker, label=f"For the {part}", **line_style(number)
                 )
+            other.set_ylim(-0.2, max(other.get_ylim()[1], 1.2))
             other.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
             finish(other, x="End of window", y="Covariates selected")
         return main
