@@ -87,7 +87,8 @@ def build_timeline(
     numbers = np.arange(len(returns.values))
     stand_in = pd.Series(numbers, returns.index) if returns.dated else numbers
     stem = {name: name.removesuffix("s")}
-    aligned = align({"returns": stand_in, name: factors}, missing=missing, prefixes=stem)
+    inputs = {"returns": stand_in, name: factors}
+    aligned = align(inputs, missing=missing, optional=[name], prefixes=stem)
     matched = aligned.series("returns").to_numpy().astype(int)
     source, indexes = returns.index, {}
     if factors is not None:

@@ -78,7 +78,7 @@ def test_transformations(returns, tmp_path, step, expected):
     spec = validate(Table, {"file": "returns.csv", "transform": step, "end": 2020}, "table")
     found, wanted = Tables({}, tmp_path).build(spec, "t"), expected(returns).loc[:"2020"]
     np.testing.assert_allclose(found, wanted)
-    assert pd.DatetimeIndex(found.index).equals(wanted.index)
+    assert list(found.index) == list(wanted.index)
 
 
 @pytest.mark.parametrize("path", sorted(PROBLEMS.glob("simulations/*.toml")), ids=lambda p: p.stem)

@@ -119,7 +119,7 @@ def test_subsampling_uses_every_window_uncentred():
 
 
 def test_recipe_and_overlap_set_the_spread_of_paired_draws():
-    data = ci.simulation.almost_equal(rng=0, n=400, span=12).data
+    data = ci.simulation.almost_equal(rng=0, n=400, overlap=12).data
     options = {"statistic": "sup", "method": "least-favourable", "scheme": Stationary(10), "rng": 0}
 
     def draws(**changes):
