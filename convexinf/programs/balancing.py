@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.elementwise.elementwise import Elementwise
-from scipy import sparse
 
 from convexinf.options import Array
 
@@ -24,6 +24,18 @@ _DEGREE_TWO = {"QuadForm", "quad_over_lin"}
 _POWERS = {"power", "Power", "PowerApprox"}
 
 
+class Product(MulExpression):
+    """A matrix product that claims no bounds.
+
+    CVXPY 1.9 infers NaN bounds for its own, turns them into [0, 0] when the product is scaled, and
+    hands those to HiGHS and other solvers that take bounds, which then answer wrongly.
+    """
+
+    def bounds_from_args(self) -> tuple[Array, Array]:
+        """Return the whole real line for each element."""
+        return np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
+
+
 def balanced(expression: cp.Expression, probe: Probe) -> cp.Expression:
     """Return the same function, with the units moved out of each homogeneous part."""
     if not expression.args or expression.is_constant():
@@ -32,7 +44,7 @@ def balanced(expression: cp.Expression, probe: Probe) -> cp.Expression:
     kind = type(expression).__name__
     varying = [arg for arg in args if not arg.is_constant()]
     if kind == "MulExpression":
-        return _product(*args)
+        return Product(*args)
     if kind in _DEGREE_ONE:
         degree, divided = 1.0, len(args)
     elif kind in _POWERS and args[0] is varying[-1]:
@@ -68,21 +80,6 @@ def balanced_constraint(constraint: cp.Constraint, probe: Probe) -> cp.Constrain
         if inequality and unlimited.any():  # several solvers refuse an infinite bound
             left = cp.vec(left, order="F")[~unlimited] if not unlimited.all() else cp.Constant(-1)
     return left <= 0 if inequality else left == 0
-
-
-def _product(left: cp.Expression, right: cp.Expression) -> cp.Expression:
-    """Return ``left @ right`` with its constant stored sparsely.
-
-    CVXPY 1.9 infers NaN bounds for a dense product, turns them into [0, 0] when the product is
-    scaled, and hands those to HiGHS and other solvers that take bounds, which then answer wrongly.
-    """
-    if left.ndim == right.ndim == 1 and (left.is_constant() or right.is_constant()):
-        return cp.sum(cp.multiply(left, right))
-    factors = [
-        sparse.csc_array(side.value) if side.is_constant() and side.ndim == 2 else side
-        for side in (left, right)
-    ]
-    return cp.matmul(*factors)
 
 
 def _size(expression: cp.Expression, probe: Probe, *, each: bool) -> Array:

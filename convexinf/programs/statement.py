@@ -8,7 +8,7 @@ from scipy import sparse
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs.balancing import balanced, balanced_constraint
+from convexinf.programs.balancing import Product, balanced, balanced_constraint
 from convexinf.programs.constraints import Coefficients, FunctionConstraint, LinearConstraint
 from convexinf.programs.losses import Absolute, Huber, Quantile, Squared
 from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso
@@ -72,7 +72,7 @@ class Statement:
 
     def _fitted(self, X: Array, ones: Array) -> cp.Expression:
         level = self.intercept * ones if self._program.intercept else cp.Constant(0 * ones)
-        return X @ self.coef + level if X.shape[1] else level
+        return Product(X, self.coef) + level if X.shape[1] else level
 
     def _loss(self) -> cp.Expression:
         program = self._program
@@ -137,7 +137,7 @@ class Statement:
         if program.names:
             where = (np.flatnonzero(scaling.kept), np.arange(len(program.names)))
             shape = (len(scaling.kept), len(program.names))
-            slopes = sparse.csc_array((scaling.factors, where), shape=shape) @ self.coef
+            slopes = Product(sparse.csc_array((scaling.factors, where), shape=shape), self.coef)
             intercept -= (scaling.centers * scaling.factors) @ self.coef
         fitted = scaling.y_center + scaling.y_scale * fitted
         return Coefficients(slopes, intercept, fitted, scaling.names)

@@ -162,3 +162,12 @@ def test_lazy_programs_are_built_only_when_read():
     programs = Programs({"later": lambda: built.append(1) or ci.Program(X, Y)})
     assert (list(programs), "later" in programs, built) == (["later"], True, [])
     assert isinstance(programs["later"], ci.Program)
+
+
+def test_highs_solves_the_stated_problem_when_a_product_is_scaled():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(60, 3))
+    y = X @ [2, -1, 0.5] + rng.normal(size=60)
+    model = ci.Model(loss=ci.Absolute(), constraints=lambda b: cp.abs(2 * b.fitted) <= 5)
+    fit = model.fit(X, y, solver="CLARABEL")
+    assert fit.problem.solve("HIGHS") == pytest.approx(fit.objective)
