@@ -15,7 +15,7 @@ _SEED = 1
 
 def run_demo(*, show: bool) -> Run:
     """Run the tour. With `show`, print each result as soon as it is ready."""
-    print("Running five procedures; this takes about 20 seconds.", file=sys.stderr)
+    print("Running five procedures; this takes about 10 seconds.", file=sys.stderr)
     outcomes = []
     for outcome in _tour():
         outcomes.append(outcome)

@@ -257,5 +257,5 @@ def _path(
 
 
 simplex_path = compile_kernel(
-    _path, _SIGNATURE, "compiling the simplex solver, about 10 s, once.", **_OPTIONS
+    _path, _SIGNATURE, "compiling the simplex solver, a few seconds, once.", **_OPTIONS
 )

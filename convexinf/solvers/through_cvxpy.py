@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import itertools
 import time
 import warnings
 from typing import TYPE_CHECKING, Any
@@ -34,16 +35,20 @@ _WORKING_SET_STEP = 50
 # Telling zero from small takes more than the default accuracy. A solver that cannot reach one
 # setting gets the next, and must report "optimal" under it.
 _SETTINGS: dict[str, list[dict[str, Any]]] = {
-    # Clarabel's own scaling can inflate a bound that is far out of reach, and then fail.
+    # Clarabel's own scaling can inflate a bound that is far out of reach, and then fail. Refining
+    # each step takes a quarter of its time, and is seldom needed on a scaled program.
     "CLARABEL": [
         {
             "tol_gap_abs": tol,
             "tol_gap_rel": tol,
             "tol_feas": max(tol, 1e-10),
             "equilibrate_enable": rescale,
+            "iterative_refinement_enable": refine,
         }
-        for tol in (1e-11, 1e-8)
-        for rescale in (True, False)
+        for tol, rescale, refine in [
+            (1e-11, True, False),
+            *itertools.product((1e-11, 1e-8), (True, False), [True]),
+        ]
     ],
     "ECOS": [
         {"abstol": tol, "reltol": tol, "feastol": max(tol, 1e-9), "max_iters": 300}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 from against_peers import regression
 from measuring import Table, against_target, figure, peak_megabytes, timed
+from starting_up import command_seconds
 
 import convexinf as ci
 
@@ -86,21 +86,20 @@ def reading() -> Iterator[Row]:
 
 
 def two_cores() -> Iterator[Row]:
-    def seconds(n_jobs: int) -> float:
-        start = time.perf_counter()
-        ci.simulate("almost_equal", "dominance_test", replications=3000, rng=0, n_jobs=n_jobs)
-        return time.perf_counter() - start
-
-    one, two = seconds(1), seconds(2)
-    yield "A study of 3,000 dominance tests, one process", "", *against_target(one)
-    work = f"The same with `n_jobs=2`: {one / two:.2f} times as fast, against a target of 1.7"
+    study = Path(__file__).parents[1] / "simulations" / "calibration_dominance_tails.toml"
+    one, two = (
+        command_seconds("simulate", str(study), "--replications", "2000", "--n-jobs", jobs, runs=1)
+        for jobs in "12"
+    )
+    yield "`convexinf simulate`, 6,000 almost dominance tests", "", *against_target(one)
+    work = f"The same with `--n-jobs 2`: {one / two:.2f} times as fast, against a target of 1.7"
     yield work, "", *against_target(two, round(one / 1.7, 1))
 
 
 JOBS = (conditional, dominance, cspa, quantile_fit, refits, sorts, reading, two_cores)
 TABLE = Table(
     "Jobs with a budget",
-    "Memory is measured as above. The study is timed by the clock, with its workers' start-up.",
+    "Memory is measured as above. The study is timed by the clock, start-up included.",
     ("Work", "MB", "Seconds", "Target", "Verdict"),
     {f"job-{job.__name__.replace('_', '-')}": job for job in JOBS},
 )
