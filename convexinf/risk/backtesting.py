@@ -166,7 +166,7 @@ def backtest(
     tests, rows, notes = {}, {}, _level_warnings(quantiles, forecasts.columns, levels)
     for (name, column), level in zip(forecasts.items(), levels, strict=True):
         path = column.to_numpy()
-        hits = returns < path
+        hits = coverage.find_hits(returns, path)
         total, n = int(hits.sum()), len(hits)
         tests[name] = _tests(hits, path, level, n_resamples, generator)
         rows[name] = {

@@ -9,6 +9,7 @@ import pandas as pd
 
 from convexinf.options import Array
 from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
+from convexinf.risk.coverage import find_hits
 from convexinf.risk.specification import History, transformed
 from convexinf.text import count, percent, plot_label
 
@@ -25,7 +26,7 @@ def plot_quantiles(ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title
     ax.plot(when, values, color="#b0b0b0", linewidth=0.6, label=plot_label(y.name))
     alone = quantiles.shape[1] == 1
     for position, (name, path) in enumerate(quantiles.items()):
-        hit, style = values < path.to_numpy() - 1e-9 * values.std(), line_style(position)
+        hit, style = find_hits(values, path.to_numpy()), line_style(position)
         ax.plot(when, path.to_numpy(), linewidth=1.1, **style)
         marks: dict[str, Any] = {
             "marker": _MARKERS[position % len(_MARKERS)],

@@ -13,6 +13,7 @@ from convexinf.errors import InputError
 from convexinf.options import Recipe, check_choice
 from convexinf.programs import Quantile
 from convexinf.results import Description, Result, frozen
+from convexinf.risk.coverage import find_hits
 from convexinf.risk.plots import plot_news_impact, plot_quantiles
 from convexinf.risk.specification import History
 from convexinf.text import count, label, percent
@@ -117,7 +118,7 @@ class CaviarResult(Result):
     def _describe(self) -> Description:
         y = self._history.y
         residuals = (y - self.quantiles).to_numpy()[self._start :]
-        hits = int((residuals < -1e-9 * y.std()).sum())  # the fit passes through a few rows
+        hits = int(find_hits(y.to_numpy(), self.quantiles.to_numpy())[self._start :].sum())
         share = f"{hits / len(residuals):.2%}"
         return Description(
             title=f"CAViaR model of the {percent(self.tau)} quantile of {y.name}",

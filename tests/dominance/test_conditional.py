@@ -164,6 +164,13 @@ def test_a_marginal_rejection_in_a_short_sample_warns():
     assert not run(*small(n=200)).notes
 
 
+def test_the_published_tuning_warns_of_returns_in_decimals():
+    x, y, z = small()
+    assert not run(x, y, z, recipe="paper", grid_points=50).notes
+    with pytest.warns(ci.ConvexinfWarning, match="expects returns in percent"):
+        run(x / 100, y / 100, z, recipe="paper", grid_points=50)
+
+
 def test_failed_solve_names_the_step():
     with pytest.raises(ci.SolverError, match=r"mean lasso for x \+ y'.*'OSQP'.*'user_limit'"):
         run(*small(), solver=ci.get_solver("OSQP", max_iter=1, polishing=False))

@@ -170,3 +170,10 @@ def test_missing_forecasts_are_refused_or_counted(returns):
 def test_bad_input(change, words):
     with pytest.raises(ci.InputError, match=words):
         ci.backtest(**{"y": [1.0, -2.0, 3.0], "quantiles": [-1.0] * 3, **change})
+
+
+def test_rounding_does_not_decide_a_hit():
+    y = np.random.default_rng(0).normal(size=2000)
+    quantiles = np.full(2000, np.sort(y)[100])
+    for error, hits in ((-1e-14, 100), (1e-14, 100), (1e-6, 101)):
+        assert ci.backtest(y, quantiles + error).table["hits"].item() == hits

@@ -138,6 +138,14 @@ def conditional_dominance_test(
     first, second = (fit.name for fit in fits)
     if first == second:
         first, second = f"{first} (x)", f"{second} (y)"
+    notes = _notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha)
+    if paper and strength is None and not 0.1 < (spread := pair.observed.std()) < 50:
+        notes += (
+            warn(
+                "The tuning of recipe='paper' depends on units and expects returns in percent, but "
+                f"x and y have a standard deviation of {spread:.3g}. The default has no such limit."
+            ),
+        )
     where = describe_region(region, X)
     where = where if region is None or where.startswith("the ") else f"every state with {where}"
     return ConditionalDominanceResult(
@@ -159,7 +167,7 @@ def conditional_dominance_test(
         screen_fired=fired,
         rows=data.rows,
         programs=fits[0].programs,
-        notes=_notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha),
+        notes=notes,
         _fits=(fits[0], fits[1]),
         _row=row,
     )
