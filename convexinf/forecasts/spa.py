@@ -30,6 +30,7 @@ from convexinf.text import listing
 _MIN_SPREAD = 1e-8  # of a difference with unit root mean square
 _CLEAR_MARGIN = 2.0  # in critical values
 _MAX_SKEW = 0.1  # of the sample mean
+_MIN_MEMORIES = 150  # the rows, in units of 2 rho / (1 - rho)
 _CELLS = 512  # arch draws one resample at a time, so this only sets batches of 256
 
 
@@ -164,12 +165,19 @@ def _cautions(differences: Differences) -> list[str]:
     n = residuals.shape[1]
     stateless = States(("",), np.zeros((n, 1)), (None,), np.ones(n, dtype=bool))
     slow = measure_persistence(residuals, build_windows(stateless)).slow
+    rho = np.sum(residuals[:, 1:] * residuals[:, :-1], axis=1) / np.maximum(
+        np.sum(residuals**2, axis=1), _MIN_SPREAD
+    )
+    slow = slow | (n * (1 - rho) < 2 * _MIN_MEMORIES * rho)
     skewed = np.sum(residuals**3, axis=1) > _MAX_SKEW * np.sum(residuals**2, axis=1) ** 1.5
     return [
         f"The rejection is narrow, and the loss differences of "
         f"{listing(itertools.compress(differences.rivals, found))} {feature}. This test then "
         "rejects a true null too often, so treat the rejection as tentative."
-        for found, feature in ((slow, "drift slowly"), (skewed, "have a long right tail"))
+        for found, feature in (
+            (slow, "drift slowly for a sample this short"),
+            (skewed, "have a long right tail"),
+        )
         if found.any()
     ]
 

@@ -22,6 +22,8 @@ from convexinf.simulation.designs.forecasts import (
     cspa_qlike,
     cspa_quantile,
     cspa_slow,
+    spa_warnings,
+    spa_without_state,
 )
 from convexinf.simulation.designs.risk import (
     backtest_garch,
@@ -78,4 +80,6 @@ __all__ = [
     "sorts_panel",
     "sorts_persistence",
     "sorts_rejections",
+    "spa_warnings",
+    "spa_without_state",
 ]

@@ -105,3 +105,10 @@ def test_a_narrow_rejection_names_what_makes_it_doubtful(feature):
         narrow = test({"base": np.zeros(500), "other": gap - 2.8 / np.sqrt(500)})
     assert (narrow.reject, len(narrow.notes)) == (True, 1)
     assert test({"base": np.zeros(500), "other": gap - 1}).notes == ()
+
+
+def test_a_narrow_rejection_warns_of_strong_autocorrelation():
+    gap = ci.simulation.cspa_flat(rng=0, n=250, persistence=0.8).data["losses"]["rival1"]
+    gap = (gap - gap.mean()) / gap.std() - 2.8 / np.sqrt(250)
+    with pytest.warns(ci.ConvexinfWarning, match="drift slowly"):
+        run({"base": np.zeros(250), "other": gap}, scheme=IID())

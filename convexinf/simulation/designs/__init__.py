@@ -13,5 +13,5 @@ def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
 DESIGNS = _by_name(
     *almost.DESIGNS, *conditional.DESIGNS, *forecasts.DESIGNS, *risk.DESIGNS, *sorts.DESIGNS
 )
-MEASURES = _by_name(*almost.MEASURES, *risk.MEASURES, *sorts.MEASURES)
-PROCEDURES = _by_name(*conditional.PROCEDURES)
+MEASURES = _by_name(*almost.MEASURES, *forecasts.MEASURES, *risk.MEASURES, *sorts.MEASURES)
+PROCEDURES = _by_name(*conditional.PROCEDURES, *forecasts.PROCEDURES)

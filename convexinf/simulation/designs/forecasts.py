@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from convexinf.forecasts import SPAResult, spa_test
 from convexinf.options import (
     Array,
     Seed,
@@ -139,6 +140,18 @@ def cspa_quantile(
     return _sample(x * (excess[:, :1] - excess[:, 1:] - gain * tau * gap), x, null=gain <= 0)
 
 
+def spa_without_state(
+    losses: Any, state: Any, *, benchmark: str, n_resamples: int = 199, rng: Seed = None
+) -> SPAResult:
+    """Run `spa_test` on a sample of these designs, ignoring its state."""
+    return spa_test(losses, benchmark=benchmark, n_resamples=n_resamples, rng=rng)
+
+
+def spa_warnings(result: SPAResult, sample: Sample) -> dict[str, float]:
+    """Measure whether the test rejected, and whether it did so without a warning."""
+    return {"reject": result.reject, "reject_unwarned": result.reject and not result.notes}
+
+
 def _autoregression(
     generator: np.random.Generator, n: int, rivals: int, persistence: float
 ) -> Array:
@@ -174,3 +187,5 @@ DESIGNS = (
     cspa_overlapping,
     cspa_quantile,
 )
+MEASURES = (spa_warnings,)
+PROCEDURES = (spa_without_state,)
