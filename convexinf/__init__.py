@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         superior_set,
     )
     from convexinf.models import Fit, JointQuantiles, LocationScale, Model, compare_solvers
-    from convexinf.models.estimator import ConvexRegressor
+    from convexinf.models.sklearn_adapter import ConvexRegressor
     from convexinf.programs import (
         Absolute,
         AdaptiveLasso,
@@ -65,7 +65,7 @@ _HOMES = {
     ),
     "solvers": "Solution Solver available_solvers get_solver register_solver solve",
     "models": "Fit JointQuantiles LocationScale Model compare_solvers",
-    "models.estimator": "ConvexRegressor",
+    "models.sklearn_adapter": "ConvexRegressor",
     "dominance": (
         "almost_dominance_test conditional_dominance_test dominance_table "
         "dominance_test rolling_conditional_dominance violation_ratio"

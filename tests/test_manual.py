@@ -12,7 +12,7 @@ import pytest
 from convexinf.app.cli import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 pytestmark = pytest.mark.filterwarnings("ignore::convexinf.ConvexinfWarning", "ignore:FigureCanvas")
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 
 import convexinf as ci
-from convexinf.app.keywords import check_keywords
-from convexinf.app.outcomes import Outcome, Run, TableResult
-from convexinf.app.tables import describe_rows
+from convexinf.app.output.outcomes import Outcome, Run, TableResult
+from convexinf.app.problems.keywords import check_keywords
+from convexinf.app.problems.tables import describe_rows
 from convexinf.text import count
 
 

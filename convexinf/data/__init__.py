@@ -1,9 +1,8 @@
 """Input checks, alignment, file readers, features and bundled data."""
 
-from convexinf.data.bases import bspline, legendre
 from convexinf.data.datasets import load_dataset
-from convexinf.data.features import lags, powers, products
-from convexinf.data.indicators import (
+from convexinf.data.features.bases import bspline, legendre
+from convexinf.data.features.indicators import (
     market_features,
     momentum,
     oscillators,
@@ -11,6 +10,7 @@ from convexinf.data.indicators import (
     volume_changes,
     weekdays,
 )
+from convexinf.data.features.terms import lags, powers, products
 from convexinf.data.returns import returns_from_prices
 
 __all__ = [

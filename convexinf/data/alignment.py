@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.calendar import is_dated, matching_keys
+from convexinf.data.dates.calendar import is_dated, matching_keys
 from convexinf.data.inputs import as_frame, has_labels, locate, only_column
 from convexinf.errors import InputError
 from convexinf.options import Missing, check_choice

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.calendar import as_dates, is_dated
+from convexinf.data.dates.calendar import as_dates, is_dated
 from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import label

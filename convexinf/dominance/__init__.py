@@ -1,15 +1,15 @@
 """Plain, almost and conditional stochastic dominance."""
 
-from convexinf.dominance.almost import AlmostDominanceResult, almost_dominance_test
+from convexinf.dominance.almost.procedure import AlmostDominanceResult, almost_dominance_test
 from convexinf.dominance.conditional import (
     ConditionalDominanceResult,
     RollingDominanceResult,
     conditional_dominance_test,
     rolling_conditional_dominance,
 )
-from convexinf.dominance.plain import DominanceResult, dominance_test
-from convexinf.dominance.ratio import violation_ratio
-from convexinf.dominance.table import DominanceTable, dominance_table
+from convexinf.dominance.pairs.ratio import violation_ratio
+from convexinf.dominance.plain.procedure import DominanceResult, dominance_test
+from convexinf.dominance.table.procedure import DominanceTable, dominance_table
 
 __all__ = [
     "AlmostDominanceResult",

@@ -1,10 +1,10 @@
 """Comparison of forecasts, state by state and on average."""
 
-from convexinf.forecasts.cspa import cspa_test
-from convexinf.forecasts.cspa_result import CSPAResult
+from convexinf.forecasts.average.spa import SPAResult, spa_test
+from convexinf.forecasts.conditional.procedure import cspa_test
+from convexinf.forecasts.conditional.result import CSPAResult
+from convexinf.forecasts.conditional.superior_set import SuperiorSet, superior_set
 from convexinf.forecasts.losses import forecast_losses
-from convexinf.forecasts.spa import SPAResult, spa_test
-from convexinf.forecasts.superior import SuperiorSet, superior_set
 from convexinf.forecasts.volatility import rolling_volatility
 
 __all__ = [

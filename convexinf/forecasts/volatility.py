@@ -13,13 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convexinf.data.alignment import align
 from convexinf.data.inputs import locate, require_variation
 from convexinf.errors import InputError, received, warn
-from convexinf.forecasts.settings import is_closed_form
+from convexinf.forecasts.conditional.settings import is_closed_form
 from convexinf.models import Model
 from convexinf.options import Array, Missing, check_choice, check_int
 from convexinf.parallel import check_jobs, run_tasks
 from convexinf.programs import Lasso, Program
 from convexinf.solvers import Solver, solve
-from convexinf.solvers.direct import batched_least_squares
+from convexinf.solvers.least_squares.direct import batched_least_squares
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 from convexinf.text import count

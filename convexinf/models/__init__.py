@@ -1,12 +1,12 @@
 """Declaring, fitting and tuning penalized, constrained regressions."""
 
-from convexinf.models.bootstrap import FitBootstrap
-from convexinf.models.comparison import compare_solvers
 from convexinf.models.fit import Fit
-from convexinf.models.joint import JointFit, JointQuantiles
-from convexinf.models.location_scale import LocationScale, LocationScaleFit
+from convexinf.models.inference.bootstrap import FitBootstrap
+from convexinf.models.joint.model import JointFit, JointQuantiles
+from convexinf.models.location_scale.model import LocationScale, LocationScaleFit
 from convexinf.models.model import Model
 from convexinf.models.path import ModelPath
+from convexinf.models.solver_comparison import compare_solvers
 
 __all__ = [
     "Fit",

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from convexinf.models import steps
-from convexinf.models.estimation import Estimate
-from convexinf.models.grid import is_wide
+from convexinf.models.tuning import adjustments
+from convexinf.models.tuning.estimation import Estimate
+from convexinf.models.tuning.grid import is_wide
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.programs.feasibility import TOLERANCE, Feasibility
@@ -43,20 +43,20 @@ def binding_constraints(program: Program, coef: Array, intercept: float) -> list
 def fit_notes(model: Model, found: Estimate) -> list[Note]:
     """Return the caveats of a fit."""
     program, notes = found.program, []
-    names, varying = np.array(program.names, dtype=object), steps.varying_columns(program)
+    names, varying = np.array(program.names, dtype=object), adjustments.varying_columns(program)
     if not varying.all():
         notes.append(Note(f"Constant columns add nothing to this fit: {listing(names[~varying])}."))
     free = np.isfinite(program.weights) & ((program.weights == 0) | (program.strength == 0))
-    if steps.collinear(program, free & varying):
+    if adjustments.collinear(program, free & varying):
         text = "The unpenalized columns are collinear, so other coefficients may fit equally well."
         notes.append(Note(text, serious=not program.constraints))  # constraints may identify them
-    optional = steps.removable_columns(found.steps["fit"].program)
+    optional = adjustments.removable_columns(found.steps["fit"].program)
     if (model.penalty or model.threshold) and optional.any() and not found.coef[optional].any():
         which = "no penalized term" if found.coef.any() else "no term"
         notes.append(Note(f"The model is empty: {which} was selected.", serious=True))
     if model.threshold:
-        sizes = np.abs(found.steps.get("threshold", found.steps["fit"]).solution.coef)
-        sizes *= steps.effect_scales(program)
+        sizes = np.abs(found.adjustments.get("threshold", found.steps["fit"]).solution.coef)
+        sizes *= adjustments.effect_scales(program)
         if (needed := optional & (sizes > 0) & (sizes < model.threshold)).any():
             text = f"The constraints need terms below the threshold: {listing(names[needed])}."
             notes.append(Note(text))

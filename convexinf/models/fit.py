@@ -11,10 +11,10 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import warn
 from convexinf.models.diagnostics import binding_constraints, fit_notes
-from convexinf.models.drawing import MOST_SHOWN, label_terms, largest, strength_axis
-from convexinf.models.estimation import Estimate
 from convexinf.models.observations import Observations, new_rows, term_index
-from convexinf.models.steps import Solved, effect_scales
+from convexinf.models.plots import MOST_SHOWN, label_terms, largest, strength_axis
+from convexinf.models.tuning.adjustments import Solved, effect_scales
+from convexinf.models.tuning.estimation import Estimate
 from convexinf.options import Missing, Seed
 from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
 from convexinf.results import Description, Result, frozen
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
     from matplotlib.axes import Axes
 
-    from convexinf.models.bootstrap import FitBootstrap
+    from convexinf.models.inference.bootstrap import FitBootstrap
     from convexinf.models.model import Model
     from convexinf.resampling import Scheme
 
@@ -157,7 +157,7 @@ class Fit(StatesItsProblem, Result):
         -------
         FitBootstrap
         """
-        from convexinf.models.bootstrap import bootstrap_fit
+        from convexinf.models.inference.bootstrap import bootstrap_fit
 
         return bootstrap_fit(self, scheme, n_resamples, alpha, retune, rng, n_jobs, progress)
 

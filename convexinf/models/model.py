@@ -10,11 +10,11 @@ from typing import Any
 
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
-from convexinf.models.estimation import Estimate, estimate, learn, strength_grid, trace
 from convexinf.models.fit import Fit, labelled_fit
-from convexinf.models.folds import check_cv
 from convexinf.models.observations import observe
 from convexinf.models.path import ModelPath, labelled_path
+from convexinf.models.tuning.estimation import Estimate, estimate, learn, strength_grid, trace
+from convexinf.models.tuning.folds import check_cv
 from convexinf.options import Array, Missing, check_flag, check_int, check_number
 from convexinf.programs import ElasticNet, Loss, Penalty, Program
 from convexinf.programs.constraints import Constraints, bind_constraints, declare_constraints

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.models.drawing import draw_terms, largest, strength_axis
 from convexinf.models.observations import Observations, term_index
-from convexinf.models.steps import Solved, effect_scales, last_step
+from convexinf.models.plots import draw_terms, largest, strength_axis
+from convexinf.models.tuning.adjustments import Solved, effect_scales, last_step
 from convexinf.options import Array
 from convexinf.plotting import finish, one_panel
 from convexinf.results import Description, Result, frozen

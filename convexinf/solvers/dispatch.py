@@ -14,9 +14,9 @@ from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.programs.feasibility import TOLERANCE, Feasibility, simple_bounds
 from convexinf.programs.scaling import scale
-from convexinf.solvers.coordinate import Coordinate
+from convexinf.solvers.check_loss.solvers import QuantileSolver
+from convexinf.solvers.least_squares.elastic_net import Coordinate
 from convexinf.solvers.protocol import OPTIMAL, Solution, Solver, SolverSpec
-from convexinf.solvers.quantile import QuantileSolver
 from convexinf.solvers.registry import automatic_solvers, resolve_solver
 
 _ZERO_CUTOFFS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10, 1e-12)

@@ -8,11 +8,11 @@ from typing import Any
 from convexinf.compiled import has_numba
 from convexinf.errors import InputError, received, suggestion
 from convexinf.programs import Program
-from convexinf.solvers.coordinate import Coordinate
-from convexinf.solvers.direct import Direct
+from convexinf.solvers.check_loss.solvers import HighsDual, Simplex
+from convexinf.solvers.cvxpy_backend import ThroughCvxpy, installed_solvers
+from convexinf.solvers.least_squares.direct import Direct
+from convexinf.solvers.least_squares.elastic_net import Coordinate
 from convexinf.solvers.protocol import Solver, SolverSpec
-from convexinf.solvers.quantile import HighsDual, Simplex
-from convexinf.solvers.through_cvxpy import ThroughCvxpy, installed_solvers
 
 # Fastest first.
 _SPECIALISED: dict[str, Callable[..., Solver]] = {

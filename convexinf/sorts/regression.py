@@ -7,7 +7,7 @@ import numpy as np
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.solvers import Solver, solve
-from convexinf.solvers.direct import Direct, orthonormal_basis
+from convexinf.solvers.least_squares.direct import Direct, orthonormal_basis
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 

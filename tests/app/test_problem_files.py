@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import convexinf as ci
-from convexinf.app.keywords import with_objects
-from convexinf.app.spec import Table, load, validate
-from convexinf.app.tables import Tables
+from convexinf.app.problems.keywords import with_objects
+from convexinf.app.problems.spec import Table, load, validate
+from convexinf.app.problems.tables import Tables
 from convexinf.simulation.cells import build_cells
 
 PROBLEMS = Path(__file__).parents[2] / "problems"

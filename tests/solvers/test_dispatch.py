@@ -7,8 +7,8 @@ import pytest
 import convexinf as ci
 from convexinf.compiled import has_numba
 from convexinf.solvers import registry, solve_path
+from convexinf.solvers.cvxpy_backend import ThroughCvxpy
 from convexinf.solvers.protocol import failure
-from convexinf.solvers.through_cvxpy import ThroughCvxpy
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(200, 4)) + RNG.normal(size=(200, 1))

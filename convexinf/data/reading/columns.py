@@ -11,6 +11,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from convexinf.data.dates.spellings import is_identifier_name
 from convexinf.data.reading.grid import Cells, Grid
 from convexinf.data.reading.numerals import (
     AMBIGUOUS,
@@ -21,7 +22,6 @@ from convexinf.data.reading.numerals import (
     proven_decimal,
 )
 from convexinf.data.reading.settings import Settings
-from convexinf.data.reading.spellings import is_identifier_name
 from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import count

@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from convexinf.data.reading.grid import Grid
-from convexinf.data.reading.numerals import parse_numbers
-from convexinf.data.reading.settings import Settings
-from convexinf.data.reading.spellings import (
+from convexinf.data.dates.parser import ADVICE, DateColumn, assemble, digit_spelling, split
+from convexinf.data.dates.spellings import (
     MONTHS,
     is_date_name,
     is_identifier_name,
     is_time_name,
     written_spelling,
 )
-from convexinf.data.reading.stamps import ADVICE, DateColumn, assemble, digit_spelling, split
+from convexinf.data.reading.grid import Grid
+from convexinf.data.reading.numerals import parse_numbers
+from convexinf.data.reading.settings import Settings
 from convexinf.errors import InputError
 
 

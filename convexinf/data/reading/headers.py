@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from convexinf.data.dates.spellings import is_time_name, written_spelling
 from convexinf.data.reading.numerals import MISSING, is_number
-from convexinf.data.reading.spellings import is_time_name, written_spelling
 
 MAX_PREAMBLE = 1000
 _MAX_DETAILS = 40

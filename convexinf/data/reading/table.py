@@ -11,14 +11,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from convexinf.data.reading.binary import read_typed, read_workbook
 from convexinf.data.reading.columns import Columns
 from convexinf.data.reading.dates import Dates, read_dates
-from convexinf.data.reading.delimited import read_text
+from convexinf.data.reading.formats.binary import read_typed, read_workbook
+from convexinf.data.reading.formats.delimited import read_text
+from convexinf.data.reading.formats.sources import Source, find_title, open_source
 from convexinf.data.reading.grid import Grid
 from convexinf.data.reading.layout import no_table
 from convexinf.data.reading.settings import Settings, check_settings
-from convexinf.data.reading.sources import Source, find_title, open_source
 from convexinf.errors import InputError, received, warn
 from convexinf.options import find_name
 

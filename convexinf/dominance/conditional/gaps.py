@@ -12,10 +12,10 @@ import pandas as pd
 from convexinf.compiled import has_numba
 from convexinf.dominance.conditional.curves import TIE, curve, smoothed_curve
 from convexinf.errors import InputError
-from convexinf.models.location_scale import LocationScaleFit, floored
+from convexinf.models.location_scale.model import LocationScaleFit, floored
 from convexinf.options import Array, Recipe
 from convexinf.resampling import Smooth
-from convexinf.solvers.direct import orthonormal_basis
+from convexinf.solvers.least_squares.direct import orthonormal_basis
 
 _STATES = 100
 _QUANTILES = 20

@@ -12,7 +12,7 @@ from convexinf.dominance.conditional.gaps import Gaps, Pair, quantile_grid, rand
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.dominance.conditional.screening import published_screen, studentized_screen
 from convexinf.errors import InputError, received, warn
-from convexinf.models.location_scale import MIN_ROWS, LocationScale, fit_together
+from convexinf.models.location_scale.model import MIN_ROWS, LocationScale, fit_together
 from convexinf.options import (
     Array,
     Missing,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.dominance.conditional.curves import curve
-from convexinf.models.location_scale import LocationScaleFit
+from convexinf.models.location_scale.model import LocationScaleFit
 from convexinf.options import Recipe
 from convexinf.plotting import ALERT, finish, line_style, panels
 from convexinf.results import Description, TestResult, frozen

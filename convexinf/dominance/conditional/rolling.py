@@ -15,7 +15,7 @@ from convexinf.data.regions import region_mask
 from convexinf.dominance.conditional.procedure import align_inputs, conditional_dominance_test
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.errors import InputError, SolverError, warn
-from convexinf.models.location_scale import MIN_ROWS
+from convexinf.models.location_scale.model import MIN_ROWS
 from convexinf.options import Missing, Recipe, Seed, check_int, check_rng
 from convexinf.parallel import run_tasks
 from convexinf.plotting import finish, line_style, panels, time_axis

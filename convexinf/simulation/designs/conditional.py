@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from convexinf.data import features
+from convexinf import data
 from convexinf.dominance.conditional import ConditionalDominanceResult, conditional_dominance_test
 from convexinf.options import (
     Recipe,
@@ -116,10 +116,10 @@ def conditional_garch(
         + check_number("spillover", spillover) * r[499:-1, 0]
     )
     returns = pd.DataFrame({"x": r[500:, 0], "y": y})
-    lagged = features.lags(returns, 20).iloc[20:]
+    lagged = data.lags(returns, 20).iloc[20:]
     blocks = [
-        features.powers(lagged, 5),
-        features.products(lagged.iloc[:, :20], lagged.iloc[:, 20:]),
+        data.powers(lagged, 5),
+        data.products(lagged.iloc[:, :20], lagged.iloc[:, 20:]),
     ]
     kept = returns.iloc[20:]
     return Sample({"x": kept["x"], "y": kept["y"], "covariates": pd.concat(blocks, axis=1)})

@@ -21,7 +21,7 @@ from convexinf.options import (
 )
 from convexinf.simulation.sample import Sample
 from convexinf.sorts import BetaSorts
-from convexinf.sorts.hypotheses import neutral_butterflies
+from convexinf.sorts.curve.hypotheses import neutral_butterflies
 
 _FACTOR_SD = 4.5
 _VARIANCES = ("fama-macbeth", "adjusted", "plug-in", "newey-west")

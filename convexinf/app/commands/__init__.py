@@ -1,0 +1,1 @@
+"""The commands, one file for each family. Each turns its flags into a problem."""

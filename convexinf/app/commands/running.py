@@ -1,0 +1,79 @@
+"""Writing a command's flags as a problem specification, and running it."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from convexinf.app.commands.flags import Output, Workers, given
+from convexinf.app.output.delivery import check_targets, deliver
+from convexinf.errors import InputError
+
+if TYPE_CHECKING:
+    from convexinf.app.output.outcomes import Run
+
+_REWORDING = {
+    r"^(In '\w+': )+": "",
+    r"^(columns|drop) must name": "The flags must name",
+    r"^([xy]) must be a single series": r"The flags must choose one column as \1",
+    r"n_resamples=": "--n-resamples ",
+    r"missing='drop'": "--missing drop",
+    r"--data-dir or CONVEXINF_DATA": "CONVEXINF_DATA",
+}
+
+
+def file_table(path: Path, read: dict[str, Any]) -> dict[str, Any]:
+    """Declare the table in a file."""
+    return {"file": str(path), "read": read}
+
+
+def table_from(source: Any, columns: Any = None, **keys: Any) -> dict[str, Any]:
+    """Declare a table made from others."""
+    return {"from": source, **given(columns=columns, **keys)}
+
+
+def lag_steps(lags: int | None) -> list[dict[str, Any]]:
+    """Return the steps that replace a table by its lags."""
+    return [] if lags is None else [{"op": "lags", "lags": lags}, {"op": "drop_leading"}]
+
+
+def run_flags(
+    specification: dict[str, Any], workers: Workers, output: Output, *, also: Path | None = None
+) -> Run:
+    """Run the problem that a command's flags describe, exactly as a problem file's."""
+    from convexinf.app.problems.analyses import run_problem
+    from convexinf.app.problems.spec import Problem, validate
+    from convexinf.app.problems.studies import on_cluster
+
+    problem = validate(Problem, specification, "The flags")
+    files = [Path(table.file) for table in problem.data.values() if table.file]
+    check_targets(output, *files, also=also)
+    with on_cluster(workers.scheduler), _in_terms_of_flags():
+        done = run_problem(problem, Path(), n_jobs=workers.n_jobs)
+    deliver(done, output)
+    return done
+
+
+def count_rows(data: dict[str, Any], name: str) -> int:
+    """Build one of a command's tables ahead of the run, for a default that needs its length."""
+    from convexinf.app.problems.spec import Table, validate
+    from convexinf.app.problems.tables import Tables
+
+    declared = {key: validate(Table, table, "The flags") for key, table in data.items()}
+    with _in_terms_of_flags():
+        return len(Tables(declared, Path()).named(name))
+
+
+@contextlib.contextmanager
+def _in_terms_of_flags() -> Iterator[None]:
+    """Reword errors for someone who wrote no problem file and no Python."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        for pattern, words in _REWORDING.items():
+            message = re.sub(pattern, words, message)
+        raise InputError(message) from error

@@ -1,0 +1,59 @@
+"""Sending a run to standard output and to the files that the user asked for."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from convexinf.app.commands.flags import Output
+from convexinf.errors import InputError
+from convexinf.text import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from convexinf.app.output.outcomes import Run
+
+
+def check_targets(output: Output, *inputs: Path, also: Path | None = None) -> None:
+    """Refuse, before any work, a file that cannot be written or that would replace an input."""
+    taken = {path.resolve() for path in inputs}
+    for target in filter(None, (output.report, output.csv, also)):
+        if not target.parent.is_dir() or target.is_dir():
+            raise InputError(
+                f"An output must be a file in a folder that exists; received {str(target)!r}."
+            )
+        if target.resolve() in taken:
+            raise InputError(
+                f"An output must not replace an input or another output; received {str(target)!r}."
+            )
+        taken.add(target.resolve())
+
+
+def deliver(
+    run: Run, output: Output, *, shown: bool = False, csv_table: pd.DataFrame | None = None
+) -> None:
+    """Print the run, unless its text was `shown` as it went, and write the report and the CSV."""
+    from convexinf.app.output import outcomes, report
+    from convexinf.storage import write_atomically
+
+    seeded = any(
+        outcome.options.get("rng") is not None
+        and hasattr(outcome.result, "alpha")
+        and getattr(outcome.result, "n_resamples", 0) is not None
+        for outcome in run.outcomes
+    )
+    unsaid = seeded and "seed" not in (run.specification or {"seed": run.seed})
+    for note in [*run.notes, *[f"Pass --seed {run.seed} to repeat these draws."] * unsaid]:
+        if not note.startswith(outcomes.WARNING):
+            print(printable(note), file=sys.stderr)
+    if output.json:
+        print(outcomes.as_json(run))
+    elif not shown:
+        print(outcomes.as_text(run))
+    if output.report:
+        write_atomically(output.report, report.as_html(run))
+    if output.csv:
+        text = outcomes.as_csv(run) if csv_table is None else outcomes.table_csv(csv_table)
+        write_atomically(output.csv, text)

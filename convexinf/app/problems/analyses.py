@@ -1,0 +1,147 @@
+"""Running a problem: the one path from a specification to its results."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import secrets
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import convexinf as ci
+from convexinf.app.output.outcomes import Outcome, Run, TableResult
+from convexinf.app.problems.keywords import (
+    accepted,
+    build_model,
+    check_keywords,
+    look_up,
+    with_objects,
+)
+from convexinf.app.problems.spec import Analysis, ModelSection, Problem
+from convexinf.app.problems.tables import Tables
+from convexinf.data.returns import looks_like_prices
+from convexinf.errors import InputError
+from convexinf.resampling import Scheme
+from convexinf.results import Result
+from convexinf.text import count
+
+# Each procedure, with the inputs that should be returns.
+PROCEDURES = {
+    "fit": (),
+    "path": (),
+    "compare_solvers": (),
+    "dominance_test": ("x", "y"),
+    "almost_dominance_test": ("x", "y"),
+    "dominance_table": ("prospects",),
+    "conditional_dominance_test": ("x", "y"),
+    "rolling_conditional_dominance": ("x", "y"),
+    "cspa_test": (),
+    "superior_set": (),
+    "spa_test": (),
+    "caviar": ("y",),
+    "backtest": ("y",),
+    "rolling_betas": ("returns", "factors"),
+    "beta_sorts": ("returns",),
+    "predictive_r2": ("returns",),
+}
+_FOLLOW_UPS = (
+    *("bootstrap", "zero_test", "high_minus_low_test", "monotonicity_test", "butterfly_test"),
+    *("shape_fit", "with_variance"),
+)
+_RUN_WIDE = {"rng": "the key seed", "n_jobs": "--n-jobs", "progress": "a terminal"}
+
+
+def run_problem(
+    problem: Problem, folder: Path, *, data_dir: Path | None = None, n_jobs: int | None = None
+) -> Run:
+    """Build the tables and run every analysis. Relative file names start from `folder`."""
+    seed = secrets.randbelow(10**9) if problem.seed is None else problem.seed
+    shared = {"rng": seed, "solver": problem.solver, "n_jobs": n_jobs, "progress": True}
+    tables = Tables(problem.data, folder, data_dir, shared)
+    # A slip in the last analysis should not wait for the first to finish.
+    calls = [_prepare(analysis, shared) for analysis in problem.analysis]
+    outcomes = []
+    for analysis, call in zip(problem.analysis, calls, strict=True):
+        inputs = {name: tables.build(spec, name) for name, spec in analysis.inputs.items()}
+        for name in inputs.keys() & PROCEDURES[analysis.procedure]:
+            _warn_of_prices(name, inputs[name], tables)
+        result = call(**inputs)
+        if isinstance(result, pd.DataFrame):
+            result = _solver_table(result)
+        outcomes.append(Outcome(analysis.title, analysis.procedure, _used(call, inputs), result))
+        outcomes += _follow_up(analysis, result, shared)
+    return Run(
+        problem.title,
+        outcomes,
+        source=problem.source,
+        seed=seed,
+        solver=problem.solver,
+        specification=problem.model_dump(by_alias=True, exclude_defaults=True),
+        notes=tables.log,
+        tables=tables.built,
+    )
+
+
+def _prepare(analysis: Analysis, shared: Mapping[str, Any]) -> functools.partial[Any]:
+    name, options = analysis.procedure, with_objects(analysis.options)
+    look_up("procedure", name, PROCEDURES)
+    function: Callable[..., Any]
+    if name in ("fit", "path"):
+        function = getattr(build_model(analysis.model or ModelSection()), name)
+    else:
+        function = getattr(ci, name)
+        if analysis.model is not None or name == "compare_solvers":
+            options["model"] = build_model(analysis.model or ModelSection())
+    for key in options.keys() & _RUN_WIDE:
+        raise InputError(f"options must not set {key}, which comes from {_RUN_WIDE[key]}.")
+    for key in options.keys() & analysis.inputs.keys():
+        raise InputError(f"{key} must be among either the inputs or the options; received both.")
+    check_keywords(f"The procedure {name!r}", function, [*analysis.inputs, *options])
+    return functools.partial(function, **accepted(function, shared) | options)
+
+
+def _follow_up(analysis: Analysis, result: Result, shared: Mapping[str, Any]) -> list[Outcome]:
+    methods = {name: getattr(result, name) for name in _FOLLOW_UPS if hasattr(result, name)}
+    outcomes = []
+    for step in analysis.then:
+        method = look_up(f"follow-up to {analysis.procedure}", step.op, methods)
+        check_keywords(f"The follow-up {step.op!r}", method, step.keywords)
+        call = functools.partial(method, **accepted(method, shared) | with_objects(step.keywords))
+        outcomes.append(Outcome("", step.op, _used(call, {}), call()))
+    return outcomes
+
+
+def _used(call: functools.partial[Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every option of the call that can affect its answer, defaults included."""
+    parameters = inspect.signature(call).parameters
+    skipped = {*inputs, "progress", "n_jobs"}
+    used = {name: item.default for name, item in parameters.items() if name not in skipped}
+    return {name: repr(item) if isinstance(item, Scheme) else item for name, item in used.items()}
+
+
+def _warn_of_prices(name: str, frame: pd.DataFrame, tables: Tables) -> None:
+    for column, values in frame.select_dtypes("number").items():
+        if looks_like_prices(values.to_numpy(dtype=float)):
+            tables.warn(
+                f"{column!r} looks like prices, but {name} should be returns. Pass --prices, or "
+                "add the transformation 'returns'."
+            )
+            return
+
+
+def _solver_table(table: pd.DataFrame) -> TableResult:
+    solved = table[table["status"] == "optimal"]
+    conclusion = "No solver reached the optimum."
+    if len(solved):
+        fastest = solved["seconds"].idxmin()
+        conclusion = f"{count(len(solved), 'solver')} reached an optimum, {fastest} the soonest."
+    return TableResult(
+        title="Solver comparison",
+        table=table,
+        caption="Solvers",
+        conclusion=conclusion,
+        bars="seconds",
+    )

@@ -1,0 +1,186 @@
+"""Building the tables that a problem declares."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import convexinf as ci
+from convexinf.app.output.outcomes import WARNING
+from convexinf.app.problems.keywords import accepted, check_keywords, look_up
+from convexinf.app.problems.spec import Step, Table, validate
+from convexinf.app.problems.transforms import TABLE_KEYWORDS, transforms
+from convexinf.data.alignment import align
+from convexinf.data.dates.calendar import is_dated
+from convexinf.errors import InputError, received, warn
+from convexinf.options import find_name
+from convexinf.text import count, label, listing
+
+_MAX_DEPTH = 50
+
+
+class Tables:
+    """Builds each named table once, when first needed.
+
+    Parameters
+    ----------
+    declared : mapping
+    folder, data_dir : Path
+        Where to look for a relative file name, in order. `data_dir` defaults to CONVEXINF_DATA.
+    shared : mapping
+        Keywords for every transformation that takes them.
+
+    Attributes
+    ----------
+    built : dict
+    log : list of str
+        The files read, the rows that joins and transformations lost, and any warnings.
+    """
+
+    def __init__(
+        self,
+        declared: Mapping[str, Table],
+        folder: Path,
+        data_dir: Path | None = None,
+        shared: Mapping[str, Any] | None = None,
+    ) -> None:
+        extra = data_dir or os.environ.get("CONVEXINF_DATA")
+        self._folders = [folder, Path(extra)] if extra else [folder]
+        self._declared, self._shared = declared, shared or {}
+        self._open: list[str] = []
+        self.built: dict[str, pd.DataFrame] = {}
+        self.log: list[str] = []
+
+    def named(self, name: str) -> pd.DataFrame:
+        """Return a declared table."""
+        if name not in self.built:
+            if name in self._open or len(self._open) > _MAX_DEPTH:
+                chain = " from ".join(map(repr, [*self._open, name]))
+                raise InputError(f"A table must not be made from itself; received {chain}.")
+            self._open.append(name)
+            self.built[name] = self.build(look_up("table", name, self._declared), name)
+            self._open.pop()
+        return self.built[name]
+
+    def build(self, spec: Table, name: str) -> pd.DataFrame:
+        """Return the table that a specification describes."""
+        frame = self._source(spec, name)
+        try:
+            frame = _pick_columns(frame, spec)
+            for step in spec.transform:
+                frame = self._transform(frame, step, name)
+            return _pick_rows(frame, spec)
+        except InputError as error:
+            raise InputError(f"In {name!r}: {error}") from error
+
+    def warn(self, message: str) -> None:
+        """Warn once, and keep the warning for the report."""
+        if WARNING + message not in self.log:
+            self.log.append(WARNING + warn(message))
+
+    def _source(self, spec: Table, name: str) -> pd.DataFrame:
+        if spec.bundled:
+            return ci.data.load_dataset(spec.bundled)
+        if spec.file:
+            check_keywords("read", ci.read_table, spec.read, skip=1)
+            frame = ci.read_table(self._locate(spec.file), **spec.read)
+            self.log.append(f"Read {spec.file}: {describe_rows(frame)}.")
+            return frame
+        frames = {source: self.named(source) for source in spec.sources}
+        if len(frames) == 1:
+            return frames[spec.sources[0]]
+        joined = align(frames, min_rows=1, keep_missing=frames)
+        if joined.rows.unmatched:
+            self.log.append(f"Joined {listing(frames)} as {name}; rows: {joined.rows}.")
+        frame = pd.concat(joined.frames.values(), axis=1)
+        if not frame.columns.is_unique:
+            twice = frame.columns[frame.columns.duplicated()][0]
+            raise InputError(
+                f"The tables joined in {name!r} must have distinct column names; received "
+                f"{twice!r} twice. Use rename."
+            )
+        return frame
+
+    def _locate(self, file: str) -> Path:
+        for folder in self._folders:
+            try:
+                if (folder / file).exists():
+                    return folder / file
+            except (OSError, ValueError):  # not a possible file name
+                continue
+        places = " or ".join(repr(str(folder)) for folder in self._folders)
+        raise InputError(
+            f"The file {received(file)} must exist; it is not in {places}. "
+            "--data-dir or CONVEXINF_DATA names a folder to look in."
+        )
+
+    def _transform(self, frame: pd.DataFrame, step: Step, name: str) -> pd.DataFrame:
+        function, keywords = look_up("transformation", step.op, transforms()), step.keywords
+        check_keywords(f"The transformation {step.op!r}", function, keywords, skip=1)
+        for key in keywords.keys() & TABLE_KEYWORDS:
+            value = keywords[key]
+            # rolling_var also takes the name of a built-in set of regressors.
+            if not (key == "regressors" and isinstance(value, str) and value not in self._declared):
+                reference = {"from": value} if isinstance(value, str) else value
+                keywords[key] = self.build(validate(Table, reference, key), key)
+        # A table has no notes, so its warnings would otherwise be missing from the report.
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ci.ConvexinfWarning)
+            result = pd.DataFrame(function(frame, **accepted(function, self._shared) | keywords))
+        for item in caught:
+            self.warn(str(item.message))
+        if step.op in ("drop_missing", "drop_leading", "subtract") and len(result) < len(frame):
+            lost = count(len(frame) - len(result), "row")
+            self.log.append(f"The step {step.op!r} left out {lost} of {name}.")
+        return result
+
+
+def describe_rows(frame: pd.DataFrame) -> str:
+    """Count a table's rows, with their span if they are dated."""
+    dated = is_dated(frame.index) and len(frame)
+    span = f" from {label(frame.index.min())} to {label(frame.index.max())}" if dated else ""
+    return count(len(frame), "row") + span
+
+
+def _pick_columns(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
+    kept = [find_name("columns", name, frame.columns) for name in spec.columns]
+    dropped = {find_name("drop", name, frame.columns) for name in spec.drop}
+    frame = frame.iloc[:, [j for j in kept or range(frame.shape[1]) if j not in dropped]]
+    if spec.rename and len(spec.rename) != frame.shape[1]:
+        raise InputError(
+            f"rename must have one name for each of {count(frame.shape[1], 'column')}; "
+            f"received {len(spec.rename)}."
+        )
+    return frame.set_axis(spec.rename, axis=1) if spec.rename else frame
+
+
+def _pick_rows(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
+    whole = frame
+    for key, text in (("start", spec.start), ("end", spec.end)):
+        if text is None:
+            continue
+        if not is_dated(frame.index):
+            raise InputError(f"{key} must come with a dated table; received one without dates.")
+        index = frame.index
+        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+        period = _period(key, text)
+        local = stamps.tz_localize(None)
+        frame = frame[local >= period.start_time if key == "start" else local <= period.end_time]
+    if frame.empty:
+        raise InputError(f"No data are left; the table had {describe_rows(whole)}.")
+    return frame if spec.last is None else frame.iloc[-min(spec.last, len(frame)) :]
+
+
+def _period(key: str, text: str) -> pd.Period:
+    """Read a year, a month or a day, so that an end of 2019 includes all of 2019."""
+    try:
+        if text[:4].isdigit() and text[4:5] in ("", "-"):
+            return pd.Period(text)
+    except (ValueError, OverflowError):
+        pass
+    raise InputError(f"{key} must be YYYY, YYYY-MM or YYYY-MM-DD; received {received(text)}.")

@@ -1,0 +1,1 @@
+"""One parser and one calendar, for files, indexes and panels."""

@@ -1,0 +1,1 @@
+"""Regressors made from series. Row t never uses a later row."""

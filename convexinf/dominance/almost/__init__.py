@@ -1,0 +1,1 @@
+"""Almost stochastic dominance (Bae, 2023)."""

@@ -1,0 +1,1 @@
+"""Two samples and their curves: what the unconditional tests share."""

@@ -1,0 +1,85 @@
+"""Pictures of distribution functions, their integrals, and a table of verdicts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.dominance.pairs.curves import Support, mixed_grid
+from convexinf.options import Array
+from convexinf.plotting import ALERT, SHADE, finish, line_style, one_panel, panels
+from convexinf.text import percent, plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_ANNOTATED = 15
+
+
+def plot_curves(
+    ax: Any,
+    names: tuple[str, str],
+    values: tuple[Array, Array],
+    order: int,
+    support: Support,
+    outcome: str,
+) -> Axes:
+    """Draw the curves of the tested order, their difference, and the distribution functions."""
+    axes = panels(ax, 2 if order == 1 else 3, stacked=True)
+    unit = [support.to_unit(sample) for sample in values]
+    grid = mixed_grid(np.concatenate(unit), support.rounding, steps=1000)
+    curves = np.array([grid.integrate(grid.sample_sums(v, order))[0][:, 0] for v in unit])
+    points = support.low + support.width * grid.points
+    # Doubling the points draws true steps, so that the shading ends where the violation does.
+    steps = np.repeat(points, 2)[1:], np.repeat(curves[:, 0], 2, axis=1)[:, :-1]
+    at, (x, y) = steps if order == 1 else (points, curves[:, -1] * support.width ** (order - 1))
+    wrong = x - y > 1e-12 * (x + y)
+    hatched: dict[str, Any] = {"facecolor": "#f2c4c0", "edgecolor": ALERT, "hatch": "////", "lw": 0}
+    what = "Distribution function" if order == 1 else f"Integrated distribution, order {order}"
+
+    def label(panel: Axes, title: str, vertical: str) -> None:
+        last = ax is not None or panel is axes[-1]
+        finish(panel, title=title, x=outcome if last else "", y=vertical)
+
+    _draw_both(axes[0], names, at, (x, y))
+    axes[0].fill_between(at, x, y, where=wrong, interpolate=True, label="Violation", **hatched)
+    label(axes[0], f"{names[0]} dominates {names[1]} if its curve is never the higher", what)
+    if len(axes) > 1:
+        axes[1].fill_between(at, np.maximum(x - y, 0), label="Violation", **hatched)
+        axes[1].fill_between(at, np.minimum(x - y, 0), color=SHADE, lw=0, label="In favour")
+        axes[1].plot(at, x - y, color="black", linewidth=0.9)
+        axes[1].axhline(0, color="grey", linewidth=0.6)
+        label(axes[1], f"{names[0]} minus {names[1]}", "Difference")
+    if len(axes) > 2:
+        _draw_both(axes[2], names, *steps)
+        label(axes[2], "", "Distribution function")
+    return axes[0]
+
+
+def _draw_both(ax: Axes, names: tuple[str, str], points: Array, curves: Any) -> None:
+    for position, (name, curve) in enumerate(zip(names, curves, strict=True)):
+        ax.plot(points, curve, label=plot_label(name), linewidth=1.2, **line_style(position))
+
+
+def plot_pvalues(ax: Axes | None, pvalues: pd.DataFrame, alpha: float, claim: str) -> Axes:
+    """Draw a square of p-values, dark where the null is rejected."""
+    from matplotlib.colors import ListedColormap
+
+    ax, values = one_panel(ax), pvalues.to_numpy()
+    shades = np.ma.masked_where(np.isnan(values), values <= alpha)
+    colours = ListedColormap([SHADE, ALERT])
+    ax.pcolormesh(shades, cmap=colours, vmin=0, vmax=1, edgecolors="white", linewidth=1)
+    if len(values) <= _MOST_ANNOTATED:
+        for row, column in np.argwhere(~np.isnan(values)):
+            value = values[row, column]
+            text = f"{value:.3f}" if value >= 0.001 else "<0.001"
+            colour = "white" if value <= alpha else "black"
+            ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", c=colour, size="small")
+    ticks, names = np.arange(len(values)) + 0.5, [plot_label(name) for name in pvalues.index]
+    ax.set_xticks(ticks, names, rotation=30, ha="right", rotation_mode="anchor")
+    ax.set_yticks(ticks, names)
+    ax.set_ylim(len(values), 0)
+    title = f"p-values of '{claim}'; dark cells are rejected at {percent(alpha)}"
+    return finish(ax, title=title, x="Column prospect", y="Row prospect")

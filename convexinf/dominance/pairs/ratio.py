@@ -1,0 +1,105 @@
+"""The exact share of the area between two curves that lies on the wrong side."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from convexinf.dominance.pairs.curves import (
+    Grid,
+    Support,
+    check_order,
+    cleaned,
+    find_support,
+    rounding_error,
+)
+from convexinf.dominance.pairs.samples import Sampling, read_pair
+from convexinf.errors import warn
+from convexinf.options import Array, Missing
+
+
+def violation_ratio(
+    x: Any,
+    y: Any,
+    *,
+    order: int = 1,
+    support: tuple[float | None, float | None] | None = None,
+    sampling: Sampling | None = None,
+    horizon: int = 1,
+    units: str | None = None,
+    missing: Missing = "raise",
+) -> float:
+    """Measure how far the sample x is from dominating the sample y.
+
+    With F_m(t) = mean((t - X)^(m-1) 1(X <= t)) / (m-1)! and D = F_m of x minus F_m of y, the ratio
+    is the integral of max(D, 0) over the integral of |D|. It is exact: there is no grid.
+
+    Parameters
+    ----------
+    x, y : series
+        Outcomes, of which more is better.
+    order : int
+        m, from 1 to 20.
+    support : (low, high), optional
+        The range of integration. An end left as None is that of the pooled data. From order 2 on
+        the ratio depends on `high`.
+    sampling : {"paired", "independent"}, optional
+        Paired series are first cut to their common rows. See `dominance_test` for the default.
+    horizon : int
+        Compound one-period simple returns over every run of this many rows.
+    units : {"percent", "decimal"}, optional
+        Of those returns. Required with a horizon.
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    float
+        0 if x dominates y in the sample, 1 if y dominates x, and NaN if their distributions are
+        equal.
+    """
+    order = check_order(order)
+    pair = read_pair(
+        x, y, sampling=sampling, horizon=horizon, units=units, missing=missing, min_rows=1
+    )
+    lost = pair.rows.unmatched
+    for note in (*pair.notes, *([f"The ratio uses the common rows: {pair.rows}."] if lost else [])):
+        warn(note)
+    return exact_ratio(*pair.values, order, find_support(*pair.values, support))
+
+
+def exact_ratio(x: Array, y: Array, order: int, support: Support) -> float:
+    """Split D at every observation and every root, and add up the signed areas."""
+    x, y = support.to_unit(x), support.to_unit(y)
+    grid = Grid(np.concatenate([x, y, [1.0]]), support.rounding)
+    first, second = (grid.integrate(grid.sample_sums(values, order)) for values in (x, y))
+    error, _ = rounding_error(first[0] + second[0], first[1] + second[1], support.rounding)
+    starts, widths = cleaned(first[0] - second[0], error)[:, 0, :-1], grid.widths
+    # Once the curve of one order keeps its sign on a piece, the next has at most one root there.
+    for m in range(2, order + 1):
+        crossing = np.flatnonzero(np.sign(starts[m - 1]) * _advance(starts[:m], widths) < 0)
+        roots = _bisect(starts[:m, crossing], widths[crossing])
+        restarts = np.array([_advance(starts[: k + 1, crossing], roots) for k in range(order)])
+        restarts[m - 1] = 0.0
+        starts, widths = np.hstack([starts, restarts]), np.append(widths, widths[crossing] - roots)
+        widths[crossing] = roots
+    areas = _advance(np.vstack([starts, np.zeros_like(widths)]), widths)
+    total = np.abs(areas).sum()
+    return float(np.maximum(areas, 0).sum() / total) if total > 0 else math.nan
+
+
+def _advance(starts: Array, steps: Array) -> Array:
+    """Evaluate the last of a stack of curves, each the integral of the one before, a step on."""
+    value = starts[0]
+    for k in range(1, len(starts)):
+        value = starts[k] + value * steps / (len(starts) - k)
+    return value
+
+
+def _bisect(starts: Array, widths: Array) -> Array:
+    below, step = np.zeros_like(widths), widths
+    for _ in range(52 if len(widths) else 0):
+        step = step / 2
+        below = below + step * (np.sign(starts[-1]) * _advance(starts, below + step) > 0)
+    return below

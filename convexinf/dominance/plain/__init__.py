@@ -1,0 +1,1 @@
+"""Stochastic dominance of any order."""

@@ -1,0 +1,259 @@
+"""The test that one prospect dominates another for every decision maker of a class."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from convexinf.dominance.pairs.curves import check_order
+from convexinf.dominance.pairs.difference import Comparison, compare
+from convexinf.dominance.pairs.result import PairResult, shared_fields
+from convexinf.dominance.pairs.samples import Sampling, read_pair
+from convexinf.errors import InputError, received, warn
+from convexinf.options import (
+    Array,
+    Missing,
+    Recipe,
+    Seed,
+    check_choice,
+    check_int,
+    check_recipe,
+    check_resamples,
+)
+from convexinf.resampling import Scheme, Subsampling
+from convexinf.results import Description, frozen
+
+if TYPE_CHECKING:
+    from convexinf.models import Model
+    from convexinf.solvers.protocol import SolverSpec
+
+_METHODS = {
+    "contact": "contact-set",
+    "least-favourable": "least-favourable",
+    "subsampling": "subsampling",
+}
+
+
+@frozen
+class DominanceResult(PairResult):
+    """The outcome of `dominance_test`. It has the fields of every `TestResult`, and these.
+
+    Attributes
+    ----------
+    names : (str, str)
+    order : int
+    ratio : float
+        The sample's exact violation ratio; NaN if the two distributions are equal.
+    support : (float, float)
+    sampling : str
+    resampling : str
+        The scheme in words, with its block or subsample length.
+    rows : Rows
+        Rows of input; for independent samples, of both together.
+    sizes : (int, int)
+        The outcomes compared, after any compounding.
+    horizon, overlap : int
+        The periods that the test compounded, and the periods that each outcome covers.
+    coef : DataFrame or None
+        The slopes on the covariates, one column for each prospect.
+    recipe, method : str
+    form : str
+        "integral" or "sup".
+    """
+
+    form: str
+    method: str
+
+    def _describe(self) -> Description:
+        facts = self._test_facts()
+        if self.method == "subsampling":  # subsamples are not random draws
+            facts[-1] = ("p-value", f"{self.pvalue:.4g} ({len(self.draws):,} subsamples)")
+        method = ("Method", f"{self.form} statistic, {_METHODS[self.method]} critical value")
+        return Description(
+            title="Test of stochastic dominance",
+            facts=[*facts, self._ratio_fact(), method, *self._sample_facts()],
+            tables=self._tables(),
+            conclusion=self._verdict(),
+        )
+
+
+def dominance_test(
+    x: Any,
+    y: Any,
+    *,
+    order: int = 1,
+    sampling: Sampling | None = None,
+    statistic: str = "integral",
+    method: str | None = None,
+    scheme: Scheme | None = None,
+    support: tuple[float | None, float | None] | None = None,
+    grid_points: int | None = None,
+    horizon: int = 1,
+    units: str | None = None,
+    overlap: int = 1,
+    covariates: Any = None,
+    y_covariates: Any = None,
+    model: Model | None = None,
+    alpha: float = 0.05,
+    n_resamples: int = 999,
+    recipe: Recipe = "calibrated",
+    rng: Seed = None,
+    solver: SolverSpec = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    missing: Missing = "raise",
+) -> DominanceResult:
+    """Test the null hypothesis that x stochastically dominates y.
+
+    With F_m(t) = mean((t - X)^(m-1) 1(X <= t)) / (m-1)!, the null is that D, F_m of x minus F_m of
+    y, is nowhere positive on the support. The integral statistic is T sum(max(d, 0)^2 / h) over
+    grid cells of width h on which D integrates to d. The sup statistic is sqrt(T) max(D, 0) at its
+    largest grid point. T is n for paired samples, and n_x n_y / (n_x + n_y) otherwise.
+
+    Parameters
+    ----------
+    x, y : series
+        Outcomes, of which more is better.
+    order : int
+        m: 1 for all who prefer more, 2 for those who also dislike risk, and so on up to 20.
+    sampling : {"paired", "independent"}, optional
+        Paired rows are aligned and resampled together in blocks. Independent samples are resampled
+        apart, row by row. By default dated series and arrays of one length are paired.
+    statistic : {"integral", "sup"}
+    method : {"contact", "least-favourable", "subsampling"}, optional
+        Where the critical value comes from: the bootstrap over the set where the curves nearly
+        touch (Linton, Song and Whang, 2010), the bootstrap over the whole support, or subsamples
+        (Linton, Maasoumi and Whang, 2005). By default "contact", unless `scheme` is `Subsampling`.
+    scheme : Scheme, optional
+        Replaces the bootstrap that `sampling` implies, or sets the length of the subsamples.
+    support : (low, high), optional
+        An end left as None is that of the pooled data.
+    grid_points : int, optional
+        Look at D only at this many equally spaced points, and integrate by the trapezoid rule. By
+        default 101 such points are joined with 101 pooled quantiles.
+    horizon : int
+        Compound one-period simple returns over every run of this many rows.
+    units : {"percent", "decimal"}, optional
+        Of those returns. Required with a horizon.
+    overlap : int
+        For outcomes that overlap already, the number of periods that each covers.
+    covariates : table, optional
+        Compare x and y net of their own fitted slopes on these. The intercepts stay in.
+    y_covariates : table, optional
+        Replaces `covariates` for y.
+    model : Model, optional
+        The regression, refitted in every resample with its tuning held. Least squares by default.
+    alpha : float
+    n_resamples : int
+        With subsampling, the most subsamples to use; if there are more, they are evenly spaced.
+    recipe : {"calibrated", "paper"}
+        "paper" omits the correction for the variance that resampled blocks lose.
+    rng : int, SeedSequence or Generator, optional
+    solver : str or Solver, optional
+        For the regression.
+    n_jobs : int, optional
+    progress : bool
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    DominanceResult
+        A large p-value does not establish dominance: test the other direction too.
+    """
+    order, recipe = check_order(order), check_recipe(recipe)
+    n_resamples, alpha = check_resamples(n_resamples, alpha)
+    method, scheme = check_method(statistic, method, scheme)
+    points = None if grid_points is None else check_int("grid_points", grid_points, 2, 100_000)
+    pair = read_pair(
+        x,
+        y,
+        sampling=sampling,
+        horizon=horizon,
+        units=units,
+        overlap=overlap,
+        covariates=covariates,
+        y_covariates=y_covariates,
+        model=model,
+        solver=solver,
+        missing=missing,
+    )
+    comparison = compare(
+        pair,
+        order=order,
+        support=support,
+        points=points,
+        scheme=scheme,
+        n_resamples=n_resamples,
+        recipe=recipe,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    result = judge_plain(comparison, statistic, method, alpha, trapezoid=points is not None)
+    for note in result.notes:
+        warn(note)
+    return result
+
+
+def check_method(statistic: Any, method: Any, scheme: Scheme | None) -> tuple[str, Scheme | None]:
+    """Check the statistic, and settle the method and the scheme, which can imply each other."""
+    check_choice("statistic", statistic, ("integral", "sup"))
+    check_choice("method", method, (None, *_METHODS))
+    if method == "subsampling" and scheme is None:
+        scheme = Subsampling()
+    subsampled = isinstance(scheme, Subsampling)
+    if method is not None and (method == "subsampling") != subsampled:
+        raise InputError(
+            "method='subsampling' and scheme=Subsampling(...) must go together; received "
+            f"method={method!r} and scheme={received(scheme)}."
+        )
+    return method or ("subsampling" if subsampled else "contact"), scheme
+
+
+def judge_plain(
+    comparison: Comparison, form: str, method: str, alpha: float, *, trapezoid: bool = False
+) -> DominanceResult:
+    """Turn a resampled difference into the plain test."""
+    widths = comparison.grid.widths
+    if form == "sup" or trapezoid:
+        estimate, draws = comparison.estimate.heights, comparison.draws.heights
+        weights = (np.append(widths, 0) + np.append(0, widths)) / 2
+    else:
+        estimate, draws, weights = comparison.estimate.areas, comparison.draws.areas, 1 / widths
+    sizes = [len(values) for values in comparison.pair.values]
+    lengths, kept = sizes, np.ones(len(estimate), dtype=bool)
+    if method == "contact":
+        kept = estimate >= -comparison.band(draws)
+    elif method == "subsampling":
+        lengths = [s.length or 0 for s in comparison.schemes if isinstance(s, Subsampling)]
+        if alpha * (len(draws) + 1) < 1 - 1e-9:
+            raise InputError(
+                f"Subsampling must give at least 1/alpha - 1 subsamples for a test at alpha="
+                f"{alpha:g} to be able to reject; received {len(draws)}. Use shorter subsamples."
+            )
+
+    def measure(values: Array, where: Array | bool, rows: list[int]) -> Array:
+        excess = np.maximum(values, 0)
+        excess *= where
+        n = rows[0] if comparison.pair.sampling == "paired" else math.prod(rows) / sum(rows)
+        if form == "sup":
+            return np.asarray(math.sqrt(n) * excess.max(axis=-1))
+        return np.asarray(n * (np.square(excess, out=excess) @ weights))
+
+    scale = _user_units(comparison, form)
+    observed = scale * float(measure(estimate, True, sizes))
+    fields = shared_fields(comparison, observed, scale * measure(draws, kept, lengths), alpha)
+    return DominanceResult(**fields, form=form, method=method, notes=comparison.notes)
+
+
+def _user_units(comparison: Comparison, form: str) -> float:
+    width, order = comparison.support.width, comparison.order
+    power = order - 1 if form == "sup" else 2 * order - 1
+    if abs(power * math.log10(width)) > 200:
+        raise InputError(
+            f"x and y must be in units in which a statistic of order {order} fits a float; "
+            f"received a range of {width:g}. Rescale them."
+        )
+    return width**power

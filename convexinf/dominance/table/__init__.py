@@ -1,0 +1,1 @@
+"""Dominance among several prospects."""

@@ -1,0 +1,1 @@
+"""Forecasts compared on average."""

@@ -1,0 +1,1 @@
+"""Forecasts compared state by state (Li, Liao and Quaedvlieg, 2022)."""

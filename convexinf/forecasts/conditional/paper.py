@@ -1,0 +1,224 @@
+"""The recipe of Li, Liao and Quaedvlieg (2022): series regression with inequality selection."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from convexinf.data.features.bases import bspline_basis
+from convexinf.errors import InputError
+from convexinf.forecasts.conditional.findings import Cells, Evidence
+from convexinf.forecasts.conditional.settings import Settings, is_closed_form
+from convexinf.forecasts.inputs import MIN_ROWS, Differences, States
+from convexinf.options import Array, check_size
+from convexinf.programs import Program
+from convexinf.resampling import GaussianMultiplier, long_run_covariance
+from convexinf.solvers import solve
+from convexinf.text import count, listing
+
+_GRID_STEPS = 100
+_MIN_ERROR = 1e-8
+_MIN_CATEGORY = 10
+_ROWS_PER_COLUMN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Bases:
+    """Everything that depends on the states alone, and so serves every benchmark.
+
+    Attributes
+    ----------
+    inside : bool array
+        The dates that are in the region and survive trimming.
+    candidates : dict
+        A basis of full rank on those dates, for each number of terms on offer.
+    grid : array
+        The positions, among those dates, of the states to test at.
+    """
+
+    inside: Array
+    candidates: dict[int, Array]
+    grid: Array
+    cells: Cells
+
+
+def build_bases(states: States, settings: Settings) -> Bases:
+    """Trim the states, map them to [-1, 1], and evaluate each candidate basis."""
+    numeric = np.array([labels is None for labels in states.categories])
+    if settings.basis == "bspline" and numeric.tolist() != [True]:
+        raise InputError(
+            f"basis='bspline' must have one numeric state; received {listing(states.names)}."
+        )
+    inside = states.inside.copy()
+    if math.isfinite(settings.trim):
+        spread = _to_unit_range(states.values[inside][:, numeric])
+        distance = np.abs(spread - spread.mean(axis=0))
+        inside[inside] = (distance <= settings.trim * spread.std(axis=0) + 1e-12).all(axis=1)
+    values = states.values[inside]
+    if len(values) < MIN_ROWS:
+        raise InputError(
+            f"trim must leave at least {MIN_ROWS} rows; received {settings.trim:g}, which leaves "
+            f"{len(values)}."
+        )
+    for i in np.flatnonzero(~numeric):
+        _require_common_categories(states, int(i), values[:, i])
+
+    offered = (4, 5) if settings.basis == "bspline" else (3, 4, 5)
+    candidates = {}
+    for terms in offered if settings.terms is None else (settings.terms,):
+        columns = _columns(values, numeric, terms, settings.basis)
+        if columns is not None:
+            candidates[terms] = _independent(columns)
+    if not candidates:
+        raise InputError(
+            f"The series must have at least {_ROWS_PER_COLUMN} rows for each column of its basis; "
+            f"received {len(values)} rows. Lower terms, or use fewer states."
+        )
+    grid = _grid(values)
+    points, everywhere = values[grid], np.ones((len(grid), values.shape[1]), dtype=bool)
+    return Bases(inside, candidates, grid, Cells(points, points, points, everywhere, everywhere))
+
+
+def series_evidence(differences: Differences, bases: Bases, settings: Settings) -> Evidence:
+    """Fit each rival's conditional mean, select the states near the minimum, and draw there."""
+    losses = differences.values[bases.inside]
+    n, rivals = losses.shape
+    fits = {
+        terms: _fit(basis, losses, differences.rivals, settings)
+        for terms, basis in bases.candidates.items()
+    }
+    terms = min(fits, key=lambda terms: _aic(losses, bases.candidates[terms], fits[terms]))
+    basis, coef = bases.candidates[terms], fits[terms]
+    residuals = losses - basis @ coef
+    residuals[:, np.mean(residuals**2, axis=0) < _MIN_ERROR**2] = 0.0
+    check_size("losses", n * coef.size)
+    scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
+    lags = settings.lags_for(n)
+    try:
+        meat = (
+            long_run_covariance(scores, lags=lags, prewhiten=settings.prewhiten, center=False) / n
+        )
+    except InputError as error:
+        raise InputError(f"The covariance of the loss differences failed: {error}") from error
+
+    # The error of the fit at a grid point is these loadings times the mean of the rival's scores.
+    loadings = n * np.linalg.pinv(basis.T @ basis, hermitian=True) @ basis[bases.grid].T
+    blocks = np.einsum("jajb->jab", meat.reshape(rivals, len(coef), rivals, len(coef)))
+    variance = np.einsum("ag,jab,bg->gj", loadings, blocks, loadings)
+    std_error = np.sqrt(np.maximum(variance, _MIN_ERROR**2))
+    estimate = basis[bases.grid] @ coef
+    contrasts = loadings / std_error.T[:, None, :]
+
+    multiplier = GaussianMultiplier(meat)
+    everywhere = settings.draw(multiplier, functools.partial(_largest, list(contrasts)))
+    wide = float(np.quantile(everywhere.values, 1 - 0.1 / math.log(n)))
+    limit = np.min(estimate + wide * std_error) + 2 * max(wide, 0.0) * std_error
+    selected = estimate <= np.maximum(limit, estimate.min())
+    near = [block[:, selected[:, j]] for j, block in enumerate(contrasts)]
+    draws = settings.draw(multiplier, functools.partial(_largest, near))
+    family = "B-spline" if settings.basis == "bspline" else "Legendre"
+    covariance = f"{'pre-whitened ' * settings.prewhiten}Newey-West, {count(lags, 'lag')}"
+    return Evidence(
+        cells=bases.cells,
+        estimate=estimate,
+        std_error=std_error,
+        score=-estimate / std_error,
+        upper=estimate + draws.critical_value(settings.alpha) * std_error,
+        selected=selected,
+        draws=draws,
+        programs={
+            f"series: {name}": functools.partial(_program, basis, column, name)
+            for name, column in zip(differences.rivals, losses.T, strict=True)
+        },
+        facts=(
+            ("Estimator", f"{family} series, {count(basis.shape[1], 'column')}"),
+            ("Covariance", covariance),
+        ),
+        terms=terms,
+    )
+
+
+def _program(basis: Array, losses: Array, rival: str) -> Program:
+    names = [f"term {k + 1}" for k in range(basis.shape[1])]
+    return Program(basis, losses, intercept=False, names=names, step=f"series: {rival}")
+
+
+def _fit(basis: Array, losses: Array, rivals: tuple[str, ...], settings: Settings) -> Array:
+    if is_closed_form(settings.solver):
+        return np.linalg.lstsq(basis, losses, rcond=None)[0]
+    programs = map(functools.partial(_program, basis), losses.T, rivals)
+    return np.column_stack([solve(item, solver=settings.solver).coef for item in programs])
+
+
+def _aic(losses: Array, basis: Array, coef: Array) -> float:
+    # The floor stops the rounding errors of an exact fit from choosing the terms.
+    squares = np.maximum(np.mean((losses - basis @ coef) ** 2, axis=0), 1e-12)
+    return round(float(len(losses) * np.log(squares).sum() + 2 * coef.size), 6)
+
+
+def _largest(contrasts: list[Array], vectors: Array) -> Array:
+    parts = np.split(vectors, len(contrasts), axis=1)
+    pairs = zip(contrasts, parts, strict=True)
+    return np.max(
+        [(block.T @ part.T).max(axis=0, initial=-np.inf) for block, part in pairs], axis=0
+    )
+
+
+def _to_unit_range(values: Array) -> Array:
+    low, high = values.min(axis=0) / 2, values.max(axis=0) / 2
+    return np.asarray((values - (low + high)) / np.where(high > low, high - low, 1.0))
+
+
+def _require_common_categories(states: States, variable: int, codes: Array) -> None:
+    present, counts = np.unique(codes, return_counts=True)
+    if counts.min() < _MIN_CATEGORY:
+        rarest = (states.categories[variable] or ())[int(present[counts.argmin()])]
+        raise InputError(
+            f"state must have at least {_MIN_CATEGORY} rows in each category for recipe='paper'; "
+            f"received {counts.min()} for {rarest!r} in {states.names[variable]!r}."
+        )
+
+
+def _columns(values: Array, numeric: Array, terms: int, basis: str) -> Array | None:
+    """Return products of total degree below `terms`, or None if the rows are too few for them."""
+    unit, most = _to_unit_range(values), len(values) // _ROWS_PER_COLUMN
+    if basis == "bspline" and np.ptp(unit) > 0:
+        knots = np.unique(np.quantile(unit, np.linspace(0, 1, terms - 2)))
+        return bspline_basis(unit[:, 0], knots) if terms <= most else None
+    factors = []
+    for i, column in enumerate(values.T):
+        levels = np.unique(column)
+        if numeric[i]:
+            degree = min(terms, len(levels)) - 1
+            factors.append(list(enumerate(np.polynomial.legendre.legvander(unit[:, i], degree).T)))
+        else:  # an indicator counts as degree 1
+            check_size("state", len(levels) * len(column))
+            factors.append([(0, np.ones(len(column))), *((1, column == k) for k in levels[1:])])
+    wanted = (p for p in itertools.product(*factors) if sum(degree for degree, _ in p) < terms)
+    products = list(itertools.islice(wanted, most + 1))
+    if len(products) > most:
+        return None
+    return np.column_stack([math.prod(column for _, column in product) for product in products])
+
+
+def _independent(columns: Array) -> Array:
+    """Drop the columns that the others span, as happens with discrete or related states."""
+    from scipy.linalg import qr
+
+    triangle, order = qr(columns, mode="r", pivoting=True)
+    sizes = np.abs(triangle.diagonal())
+    return columns[:, np.sort(order[sizes > 1e-6 * sizes[0]])]
+
+
+def _grid(values: Array) -> Array:
+    """Pick the dates at every percentile of each variable, or every state if there are few."""
+    _, first = np.unique(values, axis=0, return_index=True)
+    if len(first) <= _GRID_STEPS + 1:
+        return first
+    positions = np.arange(_GRID_STEPS + 1) * (len(values) - 1) // _GRID_STEPS
+    dates = np.argsort(values, axis=0, kind="stable")[positions].ravel()
+    return np.asarray(dates[np.unique(values[dates], axis=0, return_index=True)[1]])

@@ -1,0 +1,198 @@
+"""The result of a conditional comparison, in the user's units."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.forecasts.conditional.findings import Evidence, merged, narrowest
+from convexinf.forecasts.conditional.plots import plot_differences
+from convexinf.forecasts.conditional.settings import Settings
+from convexinf.forecasts.inputs import Differences, States
+from convexinf.options import Array, Recipe
+from convexinf.programs import Programs
+from convexinf.results import Description, TestResult, frozen
+from convexinf.storage import to_json
+from convexinf.text import listing, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class CSPAResult(TestResult):
+    """The result of `cspa_test`. A difference is a rival's loss minus the benchmark's.
+
+    A place in the state space is given in words as "where", and in the state's units as "low" and
+    "high". With several states those two columns are repeated, after each state's name.
+
+    Attributes
+    ----------
+    benchmark : str
+    bound : float
+        The least of the upper confidence bounds. It is negative exactly when the test rejects.
+    region_rows, trimmed : int
+        How many rows lie in the region, and how many of those ``recipe="paper"`` trimmed.
+    terms : int or None
+        The number of series terms under ``recipe="paper"``.
+    rows : Rows
+    recipe : str
+    programs : mapping
+        One for each rival, fitted to its differences over their root mean square.
+    """
+
+    benchmark: str
+    bound: float
+    region_rows: int
+    trimmed: int
+    terms: int | None
+    rows: Rows
+    recipe: Recipe
+    _differences: Differences
+    _evidence: Evidence
+    _states: States
+
+    @property
+    def rivals(self) -> pd.DataFrame:
+        """One row for each rival, with p-values read from the draws of the joint test.
+
+        The columns are the `mean_difference`; the `statistic`, `pvalue`, `estimate` and place of
+        the strongest evidence for the rival; its least upper `bound`; and whether it `beats` the
+        benchmark.
+        """
+        found, scale, names = self._evidence, self._differences.scale, self._differences.rivals
+        best, each = found.score.argmax(axis=0), np.arange(len(names))
+        pvalues = np.array([self.draws.pvalue(value) for value in found.score[best, each]])
+        tested = self.region_rows - self.trimmed
+        return pd.DataFrame(
+            {
+                "mean_difference": self._differences.values.sum(axis=0) / tested * scale,
+                "statistic": found.score[best, each],
+                "pvalue": pvalues,
+                "estimate": found.estimate[best, each] * scale,
+                "bound": found.upper.min(axis=0) * scale,
+                "beats": pvalues <= self.alpha,
+                **found.cells.take(best).columns(self._states),
+            },
+            index=pd.Index(names, name="rival", dtype=object),
+        )
+
+    @property
+    def losing_states(self) -> pd.DataFrame:
+        """Each `rival` that beats the benchmark, with the narrowest places that show it."""
+        cells, states = self._evidence.cells, self._states
+        table: dict[str, list[Any]] = {"rival": [], **cells.take([]).columns(states)}
+        for name, upper in zip(self._differences.rivals, self._evidence.upper.T, strict=True):
+            ranges = merged(cells, narrowest(cells, upper < 0), states)
+            table["rival"] += [name] * len(ranges.low)
+            for key, column in ranges.columns(states).items():
+                table[key] += column
+        return pd.DataFrame(table)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Every rival in every window or at every grid point.
+
+        The columns are `rival`, the place, `estimate`, `std_error`, `upper`, `statistic`, and
+        whether the pair was `selected` for the draws. The upper bounds are not a uniform band.
+        """
+        found, scale, names = self._evidence, self._differences.scale, self._differences.rivals
+        places = found.cells.columns(self._states)
+        return pd.DataFrame(
+            {
+                "rival": [name for name in names for _ in found.estimate],
+                **{name: column * len(names) for name, column in places.items()},
+                "estimate": (found.estimate * scale).T.ravel(),
+                "std_error": (found.std_error * scale).T.ravel(),
+                "upper": (found.upper * scale).T.ravel(),
+                "statistic": found.score.T.ravel(),
+                "selected": found.selected.T.ravel(),
+            }
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as valid JSON values, with `rivals` and `losing_states`."""
+        tables = {"rivals": self.rivals, "losing_states": self.losing_states}
+        return {**super().to_dict(), **to_json(tables)}
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each rival's conditional loss difference, their lower envelope and its upper bound.
+
+        A new figure has one panel for each state variable.
+        """
+        title = f"{self.benchmark} against its rivals (p = {self.pvalue:.3g})"
+        return plot_differences(
+            ax, self._differences, self._evidence, self._states, self.alpha, title
+        )
+
+    def _data_facts(self) -> list[tuple[str, object]]:
+        facts: list[tuple[str, object]] = [("Recipe", self.recipe), ("Rows", str(self.rows))]
+        if self.region_rows < self.rows.used:
+            facts.append(("Rows in the region", f"{self.region_rows:,}"))
+        if self.trimmed:
+            facts.append(("Rows trimmed", f"{self.trimmed:,} with extreme states, not tested"))
+        return facts
+
+    def _describe(self) -> Description:
+        facts = [*self._test_facts(), (f"Upper bound ({percent(1 - self.alpha)})", self.bound)]
+        tables, conclusion, rivals = {}, self._verdict(), self.rivals
+        if len(rivals):
+            shown = rivals[["mean_difference", "statistic", "pvalue", "where"]]
+            tables[f"Loss minus that of {self.benchmark}, and where each rival does best"] = shown
+        if self.reject:
+            ranges = self.losing_states.groupby("rival", sort=False)["where"]
+            limit = 3 if len(self._states.names) == 1 else 1
+            places = ranges.agg(lambda where: listing(where, limit))
+            tables[f"Where {self.benchmark} loses"] = places.to_frame()
+            best = rivals.iloc[int(rivals["statistic"].to_numpy().argmax())]
+            conclusion = (
+                f"{conclusion[:-1]}; the clearest gain is by {best.name}, for {best['where']}."
+            )
+        return Description(
+            title="Conditional superior predictive ability",
+            facts=[*facts, *self._data_facts(), *self._evidence.facts],
+            tables=tables,
+            conclusion=conclusion,
+        )
+
+
+def report(
+    differences: Differences,
+    evidence: Evidence,
+    states: States,
+    tested: Array,
+    rows: Rows,
+    settings: Settings,
+) -> CSPAResult:
+    """Turn the evidence of either recipe into the result."""
+    draws, names = evidence.draws, differences.rivals
+    statistic = float(evidence.score.max()) if names else 0.0
+    return CSPAResult(
+        statistic=statistic,
+        pvalue=draws.pvalue(statistic),
+        critical_value=draws.critical_value(settings.alpha),
+        alpha=settings.alpha,
+        draws=draws,
+        null=f"{differences.null} {scope(states, tested)}",
+        benchmark=differences.benchmark,
+        bound=float(np.min(evidence.upper * differences.scale)) if names else 0.0,
+        region_rows=int(states.inside.sum()),
+        trimmed=int(states.inside.sum() - tested.sum()),
+        terms=evidence.terms,
+        rows=rows,
+        recipe=settings.recipe,
+        notes=tuple(differences.notes()),
+        programs=Programs(evidence.programs),
+        _differences=differences,
+        _evidence=evidence,
+        _states=states,
+    )
+
+
+def scope(states: States, tested: Array) -> str:
+    """Name the states that a hypothesis covers."""
+    which = "any value" if tested.all() else "any tested value"
+    return f"at {which} of {' and '.join(states.names)}"

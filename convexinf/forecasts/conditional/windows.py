@@ -1,0 +1,158 @@
+"""The non-negative weights over dates whose averages the calibrated recipe tests."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from convexinf.errors import InputError
+from convexinf.forecasts.conditional.findings import Cells
+from convexinf.forecasts.inputs import States
+from convexinf.options import Array, check_size
+from convexinf.solvers.least_squares.direct import orthonormal_basis
+from convexinf.text import listing
+
+_HALF_WIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
+_MIN_HALF_ROWS = 50
+_MIN_SIZE = 25
+_TREND_DEGREE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Everything that depends on the states alone, and so serves every benchmark.
+
+    Attributes
+    ----------
+    weights : array, window by date
+        Each row sums to one.
+    overlap : array, window by lag
+        The uncentred autocorrelations of the weights.
+    trend : array, date by column
+        An orthonormal basis for smooth functions of the state, zero outside the region.
+    """
+
+    weights: Array
+    overlap: Array
+    trend: Array
+    cells: Cells
+    inside: Array
+    cautions: tuple[str, ...]
+
+
+def build_windows(states: States) -> Windows:
+    """Lay hats over the ranks of each numeric state, and an indicator on each category."""
+    values = states.values[states.inside]
+    n = len(values)
+    check_size("state", 200 * len(states.inside))
+    ranks = np.column_stack([_midranks(column) for column in values.T])
+    families, trend = [], [np.ones((n, 1))]
+    cautions: list[str] = []
+    for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
+        if labels is None:
+            families.append(
+                [_hats(ranks[:, i], h) for h in _HALF_WIDTHS if n * h >= _MIN_HALF_ROWS]
+            )
+            trend.append(np.polynomial.legendre.legvander(2 * ranks[:, i] - 1, _TREND_DEGREE))
+        else:
+            families.append([_indicators(name, values[:, i], labels, cautions)])
+            trend.append(families[-1][0].T)
+
+    rows, limited, drawn = _distinct(families, n)
+    if len(rows) == 1 and np.ptp(values, axis=0).any():
+        cautions.append(
+            f"With {n} rows no part of the state's range holds enough dates to be tested alone, so "
+            "this is a test of the average loss. A numeric state needs at least 100 rows."
+        )
+    low, high, center = np.stack([_extent(column, rows) for column in values.T], axis=-1)
+    weights = np.zeros((len(rows), len(states.inside)))
+    weights[:, states.inside] = rows
+    basis = orthonormal_basis(np.hstack(trend))
+    padded = np.zeros((len(states.inside), basis.shape[1]))
+    padded[states.inside] = basis
+    cells = Cells(low, high, center, limited, drawn)
+    return Windows(weights, autocorrelations(weights), padded, cells, states.inside, (*cautions,))
+
+
+def autocorrelations(rows: Array) -> Array:
+    """Return sum_t v_t v_(t-l) / sum_t v_t^2 for each row, at lags 1 to n - 1. Zeros give zeros."""
+    from scipy import fft
+
+    n = rows.shape[-1]
+    length = fft.next_fast_len(2 * n - 1, real=True)
+    spectrum = fft.rfft(rows, length)
+    sums = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)
+    return np.asarray(sums[..., 1:n] / np.where(sums[..., :1] > 0, sums[..., :1], 1.0))
+
+
+def span(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the least and the greatest of the values that each window gives weight to."""
+    order = np.argsort(values)
+    present, ordered = (weights > 0)[:, order], values[order]
+    return ordered[present.argmax(axis=1)], ordered[::-1][present[:, ::-1].argmax(axis=1)]
+
+
+def _midranks(values: Array) -> Array:
+    """Return (rank - 1/2) / n, where ties share their mean rank."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - counts / 2)[which] / len(values))
+
+
+def _hats(ranks: Array, half_width: float) -> Array:
+    centers = half_width / 2 * np.arange(1, round(2 / half_width))
+    return np.maximum(1 - np.abs(ranks - centers[:, None]) / half_width, 0.0)
+
+
+def _indicators(name: str, codes: Array, labels: tuple[str, ...], cautions: list[str]) -> Array:
+    counts = np.bincount(codes.astype(int), minlength=len(labels))
+    common = np.flatnonzero(counts > _MIN_SIZE)
+    if not common.size:
+        raise InputError(
+            f"state must have a category with more than {_MIN_SIZE} rows; received {name!r}, whose "
+            f"commonest value has {counts.max()}. If it holds numbers, convert it from text."
+        )
+    rare = [labels[k] for k in np.flatnonzero((counts > 0) & (counts <= _MIN_SIZE))]
+    if rare:
+        cautions.append(
+            f"These values of {name} have {_MIN_SIZE} rows or fewer, so they are not tested on "
+            f"their own: {listing(rare)}."
+        )
+    check_size("state", len(common) * len(codes))
+    return (codes == common[:, None]).astype(float)
+
+
+def _candidates(families: list[list[Array]], n: int) -> Iterator[tuple[Array, list[int], bool]]:
+    """Yield each window, the variables that define it, and whether it is at the finest width."""
+    yield np.ones(n), [], False
+    for i, levels in enumerate(families):
+        for level in reversed(levels):
+            for row in level:
+                yield row, [i], level is levels[-1]
+    for (i, first), (j, second) in itertools.combinations(enumerate(families), 2):
+        if first and second:
+            for left, right in itertools.product(first[0], second[0]):
+                yield left * right, [i, j], False
+
+
+def _distinct(families: list[list[Array]], n: int) -> tuple[Array, Array, Array]:
+    """Keep the windows that are large enough, once each: ties in the state make many alike."""
+    found: dict[bytes, tuple[Array, Array, Array]] = {}
+    for row, variables, finest in _candidates(families, n):
+        if variables and row.sum() ** 2 <= _MIN_SIZE * (1 + 1e-9) * (row @ row):
+            continue
+        limited = np.zeros(len(families), dtype=bool)
+        limited[variables] = True
+        key = (row / row.max()).astype(np.float32).tobytes()
+        found.setdefault(key, (row / row.sum(), limited, limited & finest))
+    rows, limited, drawn = map(np.array, zip(*found.values(), strict=True))
+    return rows, limited, drawn
+
+
+def _extent(values: Array, weights: Array) -> Array:
+    """Return the least, the greatest and the weighted median value in each window."""
+    order = np.argsort(values)
+    middle = (weights[:, order].cumsum(axis=1) >= 0.5).argmax(axis=1)
+    return np.stack([*span(values, weights), values[order[middle]]])

@@ -1,0 +1,213 @@
+"""Refitting a model on resampled rows."""
+
+from __future__ import annotations
+
+import functools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.data.dates.calendar import is_dated
+from convexinf.data.inputs import is_constant
+from convexinf.errors import InputError, warn
+from convexinf.models.fit import Fit
+from convexinf.models.model import Model
+from convexinf.models.plots import label_terms, largest
+from convexinf.models.tuning.adjustments import effect_scales, varying_columns
+from convexinf.options import Array, Seed, check_flag, check_int, check_probability
+from convexinf.plotting import SHADE, finish, line_style, panels
+from convexinf.resampling import IID, Draws, Scheme, Smooth, Stationary, Subsampling, bootstrap
+from convexinf.resampling.schemes import check_scheme
+from convexinf.results import Description, Result, frozen
+from convexinf.solvers import Solver
+from convexinf.text import count, listing, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class FitBootstrap(Result):
+    """A fit's coefficients over bootstrap resamples.
+
+    Attributes
+    ----------
+    intervals : DataFrame
+        For the intercept and each slope: `estimate`, `std_error`, and the percentile interval
+        from `lower` to `upper`.
+    selection_frequency : Series
+        The share of resamples in which each slope is not zero.
+    draws : Draws
+        One column for each row of `intervals`. Its `scheme` shows any block length.
+    alpha : float
+    retune : bool
+    rows : Rows
+    """
+
+    intervals: pd.DataFrame
+    selection_frequency: pd.Series
+    draws: Draws
+    alpha: float
+    retune: bool
+    rows: Rows
+    _fit: Fit
+    _regular: bool
+
+    def to_arviz(self) -> Any:
+        """Return the draws as the variable "coef" over "term", in one chain."""
+        return self.draws.to_arviz("coef", self.intervals.index.tolist())
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the standardized intervals and, after any selection, how often each was chosen."""
+        shares = self.selection_frequency.to_numpy()
+        main, *others = panels(ax, 2 if (shares < 1).any() else 1)
+        scales = effect_scales(self._fit._estimate.program)
+        effects = self.intervals.iloc[-len(shares) :].mul(scales, axis=0)
+        shown = largest(effects[["lower", "estimate", "upper"]].abs().sum(axis=1).to_numpy())
+        effects, lines, color = effects.iloc[shown], range(len(shown)), line_style(0)["color"]
+        main.hlines(lines, effects["lower"], effects["upper"], color=color)
+        main.plot(effects["estimate"], lines, "o", color=color)
+        title = f"{percent(1 - self.alpha)} bootstrap intervals"
+        label_terms(main, self._fit._data, shown, title=title)
+        for other in others:
+            other.barh(lines, shares[shown], color=SHADE, edgecolor=color)
+            other.sharey(main)
+            other.tick_params(labelleft=False)
+            other.set_xlim(0, 1)
+            finish(other, title="Selection frequency", x="Share of resamples")
+        return main
+
+    def _describe(self) -> Description:
+        table, level = self.intervals, percent(1 - self.alpha)
+        facts = [
+            ("Model", repr(self._fit.model)),
+            ("Rows", str(self.rows)),
+            ("Resamples", f"{len(self.draws):,} by {self.draws.scheme!r}"),
+        ]
+        if self._fit.tuning is not None:
+            facts.append(("Strength", "chosen in each resample" if self.retune else "held fixed"))
+        shares = self.selection_frequency
+        if not self._regular:
+            table = table.assign(selected=[1.0] * (len(table) - len(shares)) + shares.tolist())
+        if self._fit.strength or self._fit.model.threshold or (shares < 1).any():
+            stable = shares.index[shares >= 0.9]
+            conclusion = f"Terms selected in at least 90% of resamples: {listing(stable)}."
+        else:
+            slopes = table.iloc[-len(shares) :]
+            clear = slopes.index[(slopes["lower"] > 0) | (slopes["upper"] < 0)]
+            conclusion = f"Slopes whose {level} interval excludes zero: {listing(clear)}."
+        return Description(
+            title=f"Bootstrap of the regression of {self._fit._data.outcome}",
+            facts=facts,
+            tables={f"{level} percentile intervals": table},
+            conclusion=conclusion,
+        )
+
+
+def bootstrap_fit(
+    fit: Fit,
+    scheme: Scheme | None,
+    n_resamples: int,
+    alpha: float,
+    retune: bool,
+    rng: Seed,
+    n_jobs: int | None,
+    progress: bool,
+) -> FitBootstrap:
+    """Run `Fit.bootstrap`."""
+    alpha, retune = check_probability("alpha", alpha), check_flag("retune", retune)
+    fewest = int(min(np.ceil(2 / alpha - 1 - 1e-9), 1e18))
+    check_int(f"For intervals at alpha={alpha:g}, n_resamples", n_resamples, fewest)
+    data, first = fit._data, int(not fit.model.intercept)
+    model = fit.model._repeatable(data.names, None if retune else fit.strength)
+    varying = varying_columns(fit._estimate.program)
+    drawn = bootstrap(
+        functools.partial(_refit, model, data.names, varying, fit._solver),
+        *(array for array in (data.X, data.y, data.sample_weight) if array is not None),
+        scheme=_resolved(scheme, fit),
+        n_resamples=n_resamples,
+        rng=rng,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    draws = Draws(drawn.values[:, first:-1], drawn.scheme)
+    lower, upper = draws.interval(alpha)
+    columns = {
+        "estimate": np.append(fit.intercept, fit._estimate.coef)[first:],
+        "std_error": draws.values.std(axis=0, ddof=1),
+        "lower": lower,
+        "upper": upper,
+    }
+    selected = drawn.values[:, 1:-1] != 0
+    regular = not (fit.strength or fit.model.threshold or fit.model.constraints)
+    notes = []
+    if fit.strength or fit.model.threshold:
+        notes.append(
+            "After shrinkage or selection these intervals show how the estimate varies. They are "
+            "not confidence intervals for the true coefficients, least of all for small ones."
+        )
+    elif not regular:
+        notes.append("An interval is not valid for a coefficient at or near a constraint's bound.")
+    if degenerate := int(drawn.values[:, -1].sum()):
+        notes.append(
+            warn(
+                f"In {count(degenerate, 'resample')} a column was constant, so its coefficient was "
+                "not determined and its interval is unreliable. A rare dummy variable does this."
+            )
+        )
+    return FitBootstrap(
+        intervals=pd.DataFrame(columns, index=["intercept", *data.names][first:]),
+        selection_frequency=pd.Series(selected.mean(axis=0), fit.coef.index, name="selected"),
+        draws=draws,
+        alpha=alpha,
+        retune=retune,
+        rows=fit.rows,
+        notes=tuple(notes),
+        programs=fit.programs,
+        _fit=fit,
+        _regular=regular,
+    )
+
+
+def _refit(
+    model: Model,
+    names: tuple[str, ...],
+    varying: Array,
+    solver: Solver | None,
+    X: Array,
+    y: Array,
+    weights: Array | None = None,
+) -> Array:
+    """Return the intercept, the slopes, and whether a column stopped varying."""
+    found = model._fit_arrays(X, y, names=names, sample_weight=weights, solver=solver)
+    degenerate = (varying & ~varying_columns(found.program)).any()
+    return np.concatenate([[found.intercept], found.coef, [degenerate]])
+
+
+def _resolved(scheme: Scheme | None, fit: Fit) -> Scheme:
+    data = fit._data
+    if scheme is None:
+        scheme = Stationary() if is_dated(data.index) else IID()
+    smooth = isinstance(check_scheme(scheme), Smooth)
+    if isinstance(getattr(scheme, "scheme", scheme), Subsampling):
+        raise InputError(
+            "scheme must draw as many rows as the sample has, or the intervals are too wide; "
+            f"received {scheme!r}."
+        )
+    if smooth and data.sample_weight is not None:
+        raise InputError(
+            f"scheme must not add noise to a fit's sample_weight; received {scheme!r}."
+        )
+    if not (smooth or isinstance(scheme, Stationary)):
+        return scheme
+    # The coefficients inherit the dependence of the scores, which may be far less than that of X.
+    residuals = fit.residuals.to_numpy()
+    program, used = fit._estimate.program, fit._estimate.coef != 0
+    if (tau := getattr(program.loss, "tau", None)) is not None:
+        residuals = tau - (residuals < -1e-9 * np.abs(residuals).mean())
+    columns = data.X[:, used] - program.moments[0][used] * program.intercept
+    scores = np.column_stack([residuals, columns * residuals[:, None]])
+    scores = scores[:, ~is_constant(scores)]
+    return scheme.resolve(scores if scores.size else data.y)

@@ -1,0 +1,1 @@
+"""Several quantiles fitted together."""

@@ -1,0 +1,96 @@
+"""The information criterion behind ``strength="bic"``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from convexinf.errors import InputError
+from convexinf.models.tuning.adjustments import Refits, Solved, effective_rows
+from convexinf.options import Array
+from convexinf.programs import Absolute, Program, Quantile, Squared
+
+
+def information_criterion(path: Sequence[Solved], refits: Refits, cost: float) -> Array:
+    """Return ``2 n kappa log(L / L_first) + cost * terms`` for each solution on a path.
+
+    L is the mean loss of the unpenalized refit on the solution's terms, so that shrinkage is not
+    held against a model. A solution with more terms than half the rows scores infinity, which
+    keeps the choice away from fits that interpolate.
+    """
+    program = path[0].program
+    n = effective_rows(program)
+    terms = np.array([np.count_nonzero(item.solution.coef) for item in path])
+    eligible = np.flatnonzero(terms <= max(n // 2, terms.min()))
+    solutions = [refits(path[k]).solution for k in eligible.tolist()]
+    distinct = {id(found): found for found in solutions}
+    loss_of = {key: program.mean_loss(s.coef, s.intercept) for key, s in distinct.items()}
+    losses = np.array([loss_of[id(found)] for found in solutions])
+    if losses.min() < 0:
+        raise InputError(
+            "strength='bic' needs a loss that is never negative; received a mean loss of "
+            f"{losses.min():g}. Use strength='cv'."
+        )
+    # Exact fits differ only by the solver's rounding.
+    floor = losses.max() * (1e-14 if program.loss.degree == 2 else 1e-8) or 1.0
+    gain = 2 * n * np.log(np.maximum(losses, floor) / max(losses[0], floor))
+    kappa, scores = 1 / (program.loss.degree or 2), np.full(len(path), np.inf)
+    for _ in range(2):
+        best = int(np.argmin(kappa * gain + cost * terms[eligible]))
+        if losses[best] > floor:
+            residuals = program.y - solutions[best].intercept - program.X @ solutions[best].coef
+            kappa = _calibration(program, residuals, losses[best], terms[eligible[best]]) or kappa
+    scores[eligible] = kappa * gain + cost * terms[eligible]
+    return scores
+
+
+def term_cost(n: int, columns: int) -> float:
+    """Return log n, or if larger 2 log p, which the best of p useless columns gains."""
+    return max(math.log(n), 2 * math.log(max(columns, 1)))
+
+
+def _calibration(program: Program, residuals: Array, mean_loss: float, terms: int) -> float:
+    """Return kappa = L E[loss''] / E[loss'^2], or 0 if the residuals do not determine it.
+
+    With it a useless term lowers the criterion's first part by a chi-squared amount. Reading the
+    check loss as a likelihood would set it to 1, four times too high at a normal 5% quantile.
+    """
+    loss = program.loss
+    weights = np.ones(len(residuals)) if program.sample_weight is None else program.sample_weight
+    if isinstance(loss, Quantile | Absolute):
+        tau = getattr(loss, "tau", 0.5)
+        density = _density_at_quantile(residuals, weights, tau, terms + program.intercept)
+        check_loss = mean_loss / (2 if isinstance(loss, Absolute) else 1)
+        return min(1.0, check_loss * density / (tau * (1 - tau))) / np.mean(weights**2)
+    if type(loss) is Squared:
+        if program.sample_weight is None:
+            return 0.5
+        slopes, curvature = residuals, 1.0
+    else:
+        spread = np.median(np.abs(residuals[weights > 0])) or np.abs(residuals).mean()
+        step, width = 1e-5 * spread, 3 * spread * effective_rows(program) ** -0.2
+        slopes = (loss.value(residuals + step) - loss.value(residuals - step)) / (2 * step)
+        shifted = loss.value(residuals + width) + loss.value(residuals - width)
+        curvature = 2 * (np.mean(weights * shifted) / 2 - mean_loss) / width**2
+    kappa = mean_loss * curvature / (np.mean((weights * slopes) ** 2) or np.inf)
+    return float(kappa) if 0 < kappa < np.inf else 0.0
+
+
+def _density_at_quantile(residuals: Array, weights: Array, tau: float, interpolated: int) -> float:
+    """Estimate the density by the spacing of two sample quantiles, at Bofinger's bandwidth."""
+    from scipy.special import ndtri
+
+    rows = np.flatnonzero(weights)
+    # The fit passes through as many rows as it has coefficients, which says nothing of the density.
+    rows = rows[np.argsort(np.abs(residuals[rows]))[interpolated:]]
+    if len(rows) < 2:
+        return np.inf
+    z = ndtri(tau)
+    width = (4.5 * np.exp(-2 * z * z) / (2 * np.pi * (2 * z * z + 1)) ** 2 / len(rows)) ** 0.2
+    levels = np.clip([tau - width, tau + width], 0, 1)
+    rows = rows[np.argsort(residuals[rows])]
+    shares = (np.cumsum(weights[rows]) - weights[rows] / 2) / weights[rows].sum()
+    low, high = np.interp(levels, shares, residuals[rows])
+    return float((levels[1] - levels[0]) / (high - low)) if high > low else np.inf

@@ -1,0 +1,1 @@
+"""Tests of risk forecasts against what happened."""

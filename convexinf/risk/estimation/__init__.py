@@ -1,0 +1,1 @@
+"""Selecting and fitting a CAViaR model (Cai, Fang and Tian, 2024)."""

@@ -1,0 +1,118 @@
+"""The default recipe: the adaptive lasso proposes supports, and a BIC-type score picks one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from convexinf.options import Array
+from convexinf.programs import Program
+from convexinf.risk.estimation.intervals import density
+from convexinf.risk.estimation.refit import Refit, refit
+from convexinf.risk.estimation.regression import NEGLIGIBLE, InfeasibleError, regress
+from convexinf.risk.estimation.specification import Support
+from convexinf.risk.estimation.window import Estimate, Window
+
+_ROUNDS = 3
+_MULTIPLES = 2.0 ** np.arange(6, -3, -1)
+_CONSTANT: Support = (0,)
+
+
+def select_and_refit(window: Window) -> Estimate:
+    """Choose a support unless the user fixed one, and fit its recursion."""
+    spec, search = window.spec, _Search(window)
+    if spec.support is not None:
+        fit = refit(window, spec.support, search.design, search.loss_scale)
+        return Estimate(window, fit.theta, spec.support, {**search.programs, "refit": fit.program})
+    best, winners = _CONSTANT, {_CONSTANT}
+    for _ in range(_ROUNDS):
+        best = search.prune([*search.propose(), _CONSTANT, spec.first_order])
+        if best in winners:
+            break
+        winners.add(best)
+        search.design = window.design(search.fits[best].path)[spec.rows]
+    scores = search.scores
+    if scores[spec.first_order] - scores[best] < spec.margin:
+        best = spec.first_order
+    fit = search.fits[best]
+    feasible = {support: scores[support] for support in search.fits}
+    return Estimate(window, fit.theta, best, {**search.programs, "refit": fit.program}, feasible)
+
+
+class _Search:
+    """The supports scored so far. One that cannot meet the constraints scores infinity."""
+
+    def __init__(self, window: Window) -> None:
+        spec = window.spec
+        self.window, self.design = window, window.design(window.stand_in)[spec.rows]
+        self.density = density((window.y - window.stand_in)[spec.burn_in :], spec.tau)
+        self.loss_scale = 2 * self.density / spec.variance
+        self.price = (1 + 2 / (spec.n * spec.variance)) * math.log(spec.n)
+        self.programs: dict[str, Program] = {"first stage": window.first_stage.program}
+        self.fits: dict[Support, Refit] = {}
+        self.scores: dict[Support, float] = {}
+
+    def propose(self) -> list[Support]:
+        """Return the supports along an adaptive-lasso path."""
+        window, spec = self.window, self.window.spec
+        y, spread = window.y[spec.rows], self.design.std(axis=0)
+        spread[0] = 0.0
+        (pilot,), self.programs["pilot"] = regress(
+            window,
+            "pilot",
+            y,
+            self.design,
+            tuple(range(len(spec.names))),
+            weights=spread,
+            strengths=[0.5 * math.sqrt(spec.variance / spec.n)],
+        )
+        survivors = _support(pilot, spread)
+        if survivors == _CONSTANT:
+            return []
+        thetas, self.programs["adaptive lasso"] = regress(
+            window,
+            "adaptive lasso",
+            y,
+            self.design[:, survivors],
+            survivors,
+            weights=np.concatenate([[0.0], 1 / np.abs(pilot[list(survivors[1:])])]),
+            strengths=_MULTIPLES * spec.variance / (self.density * spec.n),
+        )
+        return [_support(theta, spread) for theta in thetas]
+
+    def prune(self, supports: list[Support]) -> Support:
+        """Score these supports, then drop one slope at a time from the best while that helps."""
+        best = None
+        while True:
+            for support in supports:
+                self._score(support)
+            if not self.fits:
+                raise InfeasibleError(
+                    "Step 'refit': no candidate model meets the constraints with a stable "
+                    "recursion. Relax them, or name the terms with support=.",
+                    "refit",
+                    status="infeasible",
+                )
+            leader = min(self.fits, key=lambda support: (self.scores[support], len(support)))
+            if leader == best:
+                return leader
+            best = leader
+            supports = [best[:j] + best[j + 1 :] for j in range(1, len(best))]
+
+    def _score(self, support: Support) -> None:
+        if support[1:] and support[1] >= self.window.spec.split:
+            support = _CONSTANT  # without a regressor the recursion never moves
+        if support in self.scores:
+            return
+        try:
+            fit = refit(self.window, support, self.design, self.loss_scale)
+        except InfeasibleError:
+            self.scores[support] = math.inf
+        else:
+            self.fits[support] = fit
+            self.scores[support] = self.loss_scale * fit.loss + self.price * len(support)
+
+
+def _support(theta: Array, spread: Array) -> Support:
+    return (0, *np.flatnonzero(np.abs(theta) * spread >= NEGLIGIBLE).tolist())

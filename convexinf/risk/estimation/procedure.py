@@ -1,0 +1,188 @@
+"""Selecting and fitting a CAViaR model on one sample."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from convexinf.errors import warn
+from convexinf.options import Array, Missing, Recipe, check_probability
+from convexinf.programs.constraints import Constraints
+from convexinf.risk.estimation.calibrated import select_and_refit
+from convexinf.risk.estimation.intervals import covariance
+from convexinf.risk.estimation.paper import two_step
+from convexinf.risk.estimation.result import CaviarResult
+from convexinf.risk.estimation.specification import Specification, read_history, specify
+from convexinf.risk.estimation.window import Estimate, Window
+from convexinf.risk.recursion import radius
+from convexinf.solvers.protocol import SolverSpec
+
+_PERSISTENT = 0.98
+
+
+def caviar(
+    y: Any,
+    regressors: Any = None,
+    *,
+    tau: float = 0.05,
+    p: int = 10,
+    q: int = 5,
+    first_stage: Literal["lags", "bspline"] = "lags",
+    drivers: Any = None,
+    support: Any = None,
+    constraints: Constraints = None,
+    stationary: bool = False,
+    margin: float = 0.0,
+    alpha: float = 0.05,
+    recipe: Recipe = "calibrated",
+    solver: SolverSpec = None,
+    missing: Missing = "raise",
+) -> CaviarResult:
+    """Select and fit a conditional autoregressive quantile model (Cai, Fang and Tian, 2024).
+
+    The tau-quantile of y_t given the past is modelled as::
+
+        q_t = intercept + sum_{i <= p} a_i' x_{t-i} + sum_{j <= q} b_j q_{t-j}
+
+    A first quantile regression stands in for the lagged quantiles, and an adaptive lasso on the
+    check loss sets terms to zero. The default recipe refits each support S that the lasso proposes
+    by the summed check loss L of its own recursion, and keeps the one with the lowest score
+    ``2 f L / v + |S| (1 + 2 / (n v)) log(n)``. Here v = tau (1 - tau), n counts the fitted rows,
+    and f is the density of the first-stage residuals at zero. The refit is a local search.
+
+    Parameters
+    ----------
+    y : series
+        Returns, oldest first unless dated. Quantiles keep their sign: value at risk is -q_t.
+    regressors : None, "absolute", "asymmetric", series or table
+        The unlagged x. None and "absolute" mean ``abs(y)``. "asymmetric" means
+        ``pos(y) = max(y, 0)`` and ``neg(y) = max(-y, 0)``.
+    tau : float
+    p, q : int
+        The longest lag of each regressor, and of the quantile. q may be 0.
+    first_stage : {"lags", "bspline"}
+        Whether the first stage is linear in its lagged inputs, or a cubic B-spline in each.
+    drivers : series or table, optional
+        Unlagged inputs for the first stage, which uses lag 1 of each. By default it uses
+        ``max(floor(10 log10(len(y))), p + q)`` lags of the regressors.
+    support : list of str, optional
+        Select nothing, and fit the intercept and these terms, such as
+        ``["abs(y)[t-1]", "q[t-1]"]``.
+    constraints : str, callable or a list of them, optional
+        On the coefficients by term name, in the user's units, such as ``"abs(y)[t-1] <= 0"``.
+        A term that is left out counts as zero.
+    stationary : bool
+        Require ``sum_j |b_j| <= 0.99``.
+    margin : float
+        How far below the score of the (1,1) model another must be to replace it. That model has
+        lag 1 of each regressor and of the quantile. For the default recipe only.
+    alpha : float
+        The intervals have level 1 - alpha.
+    recipe : {"calibrated", "paper"}
+        "paper" is the published two-step estimator, tuned by cross-validation, with no refit.
+    solver : str or Solver, optional
+    missing : {"raise", "drop"}
+        Rows on either side of a dropped one count as consecutive.
+
+    Returns
+    -------
+    CaviarResult
+    """
+    alpha = check_probability("alpha", alpha, 0.5)
+    history = read_history(y, regressors, drivers, missing)
+    spec = specify(
+        history,
+        len(history.y),
+        length_name="y",
+        tau=tau,
+        p=p,
+        q=q,
+        first_stage=first_stage,
+        support=support,
+        constraints=constraints,
+        stationary=stationary,
+        margin=margin,
+        recipe=recipe,
+        solver=solver,
+    )
+    x, inputs = history.x.to_numpy(), history.first_stage_inputs.to_numpy()
+    found = estimate(spec, history.y.to_numpy(), x, inputs)
+    path, spread = found.quantiles(x, inputs), covariance(found, inputs)
+    size = radius(found.coef[spec.split :])
+    selected = [spec.names[j] for j in found.support]
+    return CaviarResult(
+        coef=pd.Series(found.coef, index=spec.names, name="coef"),
+        selected=selected,
+        covariance=pd.DataFrame(np.nan if spread is None else spread, selected, selected),
+        quantiles=pd.Series(path[:-1], index=history.y.index, name="quantile"),
+        scores=_score_table(found),
+        radius=size,
+        tau=spec.tau,
+        alpha=alpha,
+        recipe=spec.recipe,
+        rows=history.rows,
+        programs=found.programs,
+        notes=history.warn_of_prices() + _notes(found, path, size, singular=spread is None),
+        _history=history,
+        _start=spec.rows.start,
+        _p=spec.p,
+        _forecast=float(path[-1]),
+        _recursive_forecast=float(found.recursion(x)[-1]) if size < 1 else np.nan,
+    )
+
+
+def estimate(spec: Specification, y: Array, x: Array, inputs: Array) -> Estimate:
+    """Fit one sample by the specification's recipe."""
+    window = Window(spec, y, x, inputs)
+    return two_step(window) if spec.recipe == "paper" else select_and_refit(window)
+
+
+def _score_table(found: Estimate) -> pd.Series:
+    names, ranked = found.window.spec.names, sorted(found.scores, key=found.scores.__getitem__)
+    return pd.Series(
+        [found.scores[support] - found.scores[ranked[0]] for support in ranked],
+        index=[", ".join(names[j] for j in support) for support in ranked],
+        name="score",
+        dtype=float,
+    )
+
+
+def _notes(found: Estimate, path: Array, size: float, *, singular: bool) -> tuple[str, ...]:
+    window, spec = found.window, found.window.spec
+    notes = list(spec.warn_of_few_hits())
+    residuals = (window.y - (path[:-1] - window.y_center) / window.y_scale)[spec.rows]
+    # A fit passes through as many rows as it has terms; many more mean a mass point.
+    if (ties := int((np.abs(residuals) < 1e-9).sum())) > len(found.support) + 0.02 * spec.n:
+        notes.append(
+            warn(
+                f"y equals its fitted quantile in {ties:,} of {spec.n:,} rows. The selection and "
+                "the standard errors assume a continuous distribution there."
+            )
+        )
+    if size > _PERSISTENT:
+        effect = "explodes" if size >= 1 else "forgets its starting value very slowly"
+        notes.append(warn(f"The quantile lags have radius {size:.3f}, so the recursion {effect}."))
+    if singular:
+        notes.append(
+            warn(
+                "There are no standard errors: the selected terms are collinear among the rows "
+                "near the quantile."
+            )
+        )
+    elif spec.recipe == "paper":
+        notes.append(
+            warn(
+                "With recipe='paper', intervals for the intercept and the quantile lags cover far "
+                "less often than their level says. Use the default recipe for inference."
+            )
+        )
+    else:
+        notes.append(
+            "The intervals take these terms as the true ones. They cover somewhat less often than "
+            "their level says if so, and much less often if not."
+        )
+    if spec.constraints or spec.stationary:
+        notes.append("The standard errors ignore the constraints, and are invalid if one binds.")
+    return tuple(notes)

@@ -1,0 +1,100 @@
+"""One estimation sample in standard units, and the way back to the user's."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from convexinf.data.inputs import require_variation
+from convexinf.options import Array
+from convexinf.programs import Program, Quantile
+from convexinf.risk.estimation.first_stage import fit_first_stage
+from convexinf.risk.estimation.specification import Specification, Support
+from convexinf.risk.recursion import filtered, lagged, with_intercept
+
+
+class Window:
+    """A sample with its first stage. Coefficients in these standard units are called theta.
+
+    y and each regressor are divided by their standard deviations. The default recipe also takes
+    the regressors' means from them, and the mean first-stage quantile from y.
+    """
+
+    def __init__(self, spec: Specification, y: Array, x: Array, inputs: Array) -> None:
+        for name, values in (("y", y), ("regressors", x), ("drivers", inputs)):
+            require_variation(name, values)
+        self.spec, self.loss = spec, Quantile(spec.tau)
+        self.y_scale, self.x_scale, self.x_mean = float(y.std()), x.std(axis=0), x.mean(axis=0)
+        self.first_stage = fit_first_stage(spec, y, inputs)
+        fitted = self.first_stage.quantiles(inputs)[:-1]
+        self.level = float(fitted[spec.burn_in :].mean())
+        centred = spec.recipe != "paper"
+        self.y_center, self.x_center = self.level * centred, self.x_mean * centred
+        self.y = (y - self.y_center) / self.y_scale
+        self.stand_in = (fitted - self.y_center) / self.y_scale
+        self.lags = with_intercept(lagged((x - self.x_center) / self.x_scale, spec.p)[:-1])
+
+    def design(self, quantiles: Array) -> Array:
+        """Return every term in every row, with the lags of these quantiles."""
+        return np.hstack([self.lags, lagged(quantiles, self.spec.q)[:-1]])
+
+    def path(self, theta: Array) -> Array:
+        """Run the recursion from pre-sample quantiles of zero."""
+        return filtered(self.lags @ theta[: self.spec.split], theta[self.spec.split :])
+
+    def gradient(self, theta: Array, path: Array, support: Support) -> Array:
+        """Return the derivative of the path in each coefficient of the support, on fitted rows."""
+        columns = self.design(path)[:, support]
+        return filtered(columns, theta[self.spec.split :])[self.spec.rows]
+
+    def total_loss(self, path: Array) -> float:
+        """Sum the check loss over the fitted rows."""
+        return float(self.loss.value((self.y - path)[self.spec.rows]).sum())
+
+    @functools.cached_property
+    def units(self) -> tuple[Array, Array]:
+        """(A, c) such that A theta + c is in the user's units."""
+        spec = self.spec
+        slopes = np.repeat(self.y_scale / self.x_scale, spec.p)
+        matrix = np.diag(np.concatenate([[self.y_scale], slopes, np.ones(spec.q)]))
+        matrix[0, 1 : spec.split] = -slopes * np.repeat(self.x_center, spec.p)
+        matrix[0, spec.split :] = -self.y_center
+        return matrix, self.y_center * np.eye(len(matrix))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What either recipe finds in a window."""
+
+    window: Window
+    theta: Array
+    support: Support
+    programs: Mapping[str, Program]
+    scores: Mapping[Support, float] = field(default_factory=dict)
+
+    @functools.cached_property
+    def coef(self) -> Array:
+        """Every coefficient, in the user's units."""
+        matrix, shift = self.window.units
+        return matrix @ self.theta + shift
+
+    def recursion(self, x: Array) -> Array:
+        """Return the model's quantile for each row of x, from the window's first, and the next."""
+        window, spec = self.window, self.window.spec
+        slopes, beta = self.coef[1 : spec.split], self.coef[spec.split :]
+        drift = self.coef[0] + slopes @ np.repeat(window.x_mean, spec.p)
+        drift -= window.level * (1 - beta.sum())
+        return window.level + filtered(drift + lagged(x - window.x_mean, spec.p) @ slopes, beta)
+
+    def quantiles(self, x: Array, inputs: Array) -> Array:
+        """Return the recipe's own quantiles: the recursion, or the paper's plug-in values."""
+        spec = self.window.spec
+        if spec.recipe != "paper":
+            return self.recursion(x)
+        stand_in = self.window.first_stage.quantiles(inputs)[:-1]
+        values = with_intercept(lagged(x, spec.p), lagged(stand_in, spec.q)) @ self.coef
+        values[: spec.rows.start] = np.nan
+        return values

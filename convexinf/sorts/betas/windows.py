@@ -1,0 +1,254 @@
+"""Weighted least squares in every window of every asset, batched or one program at a time."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from convexinf.options import Array
+from convexinf.parallel import run_tasks
+from convexinf.programs import Program
+from convexinf.programs.constraints import Constraint, LinearConstraint
+from convexinf.solvers import Solver, solve
+from convexinf.sorts.betas.bounds import project, snap_to_bounds
+from convexinf.sorts.panel.timeline import Timeline
+from convexinf.text import label
+
+Kernel: TypeAlias = Literal["uniform", "triangular", "epanechnikov"]
+Moments: TypeAlias = dict[tuple[int, int], Array]
+
+KERNELS: tuple[Kernel, ...] = ("uniform", "triangular", "epanechnikov")
+_BLOCK = 32  # periods that share one banded product
+_CHUNK = 500  # assets whose working arrays stay in cache
+_PIVOT = 1e-10
+
+
+class Estimates(NamedTuple):
+    """Arrays by (term,) window and asset. The terms of `coef` start with the intercept."""
+
+    coef: Array
+    std_error: Array
+    n_rows: Array
+    binding: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """The regressions that give the betas of the calendar rows in `targets`.
+
+    Rows before `start` get none. `solver` is None for the batched normal equations.
+    """
+
+    factors: Array
+    names: tuple[str, ...]
+    targets: Array
+    start: int
+    length: int
+    min_periods: int
+    kernel: Kernel
+    constraints: tuple[Constraint, ...]
+    solver: Solver | None
+
+    def weights(self, lags: Array) -> Array:
+        """Return the kernel at each lag, which is zero outside 1..length."""
+        u = (lags - 0.5) / self.length
+        shape = {"uniform": u**0, "triangular": 1 - u, "epanechnikov": 1 - u**2}[self.kernel]
+        return np.where((lags >= 1) & (lags <= self.length), shape, 0.0)
+
+    def program(self, returns: Array, target: int, step: str) -> Program:
+        """State the regression of one asset's returns over the window before row `target`."""
+        rows = np.arange(max(target - self.length, 0), target)
+        rows = rows[~np.isnan(returns[rows] + self.factors[rows].sum(axis=1))]
+        return Program(
+            self.factors[rows],
+            returns[rows],
+            constraints=self.constraints,
+            sample_weight=self.weights(target - rows),
+            names=self.names,
+            step=step,
+        )
+
+
+class _Block(NamedTuple):
+    """A few neighbouring windows, with only the calendar rows that they use."""
+
+    windows: Windows
+    returns: Array
+    periods: pd.Index
+
+
+def estimate(
+    windows: Windows, timeline: Timeline, *, errors: bool, n_jobs: int | None, progress: bool
+) -> Estimates:
+    """Fit every window. Without `errors`, `std_error` has no terms."""
+    numbers = np.maximum((windows.targets - windows.start) // _BLOCK, -1)
+    edges = [*np.flatnonzero(np.diff(numbers, prepend=-1)), len(numbers)]
+    parts = [slice(first, last) for first, last in itertools.pairwise(edges)]
+    blocks = []
+    for targets in (windows.targets[part] for part in parts):
+        rows = slice(max(targets[0] - windows.length, 0), targets[-1])
+        own = replace(windows, factors=windows.factors[rows], targets=targets - rows.start)
+        blocks.append(_Block(own, timeline.returns[rows], timeline.index[targets]))
+    fit = functools.partial(_fit_block, timeline.assets, errors)
+    found = run_tasks(fit, blocks, n_jobs=n_jobs, progress=progress, description="Estimating betas")
+    whole = _empty(windows, len(timeline.assets), errors)
+    whole.coef[:, : edges[0]] = whole.std_error[:, : edges[0]] = np.nan
+    for part, estimates in zip(parts, found, strict=True):
+        for target, values in zip(whole, estimates, strict=True):
+            target[..., part, :] = values
+    return whole
+
+
+def _is_batched(windows: Windows) -> bool:
+    linear = all(isinstance(item, LinearConstraint) for item in windows.constraints)
+    return windows.solver is None and linear
+
+
+def _empty(windows: Windows, width: int, errors: bool) -> Estimates:
+    shape, k = (len(windows.targets), width), len(windows.names)
+    return Estimates(
+        np.empty((k + 1, *shape)),
+        np.empty((k * errors, *shape)),
+        np.zeros(shape, dtype=np.int32),
+        np.zeros(shape, dtype=bool),
+    )
+
+
+def _fit_block(assets: pd.Index, errors: bool, block: _Block) -> Estimates:
+    out, bands = _empty(block.windows, len(assets), errors), _Bands(block.windows)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # in empty windows
+        for start in range(0, len(assets), _CHUNK):
+            part = slice(start, start + _CHUNK)
+            bands.fit(block.returns[:, part], Estimates(*(values[..., part] for values in out)))
+    if block.windows.constraints or block.windows.solver is not None:
+        _solve_remaining(block, assets, out)
+    return out
+
+
+class _Bands:
+    """The kernel of each window as a row of a banded matrix, times products of the factors.
+
+    Multiplying these into the panel gives every window's moments. Running sums would be cheaper,
+    but one outlier would then spoil all later windows.
+    """
+
+    def __init__(self, windows: Windows) -> None:
+        self.windows, factors = windows, windows.factors
+        complete = ~np.isnan(factors).any(axis=1)
+        self.band = windows.weights(windows.targets[:, None] - np.arange(len(factors))) * complete
+        earliest = factors[complete][: windows.targets[0]]
+        self.centre = np.median(earliest, axis=0) if len(earliest) else np.zeros(factors.shape[1])
+        design = np.vstack([complete, np.where(complete, (factors - self.centre).T, 0.0)])
+        self.pairs = list(itertools.combinations_with_replacement(range(len(design)), 2))
+        self.linear = design[:, None, :] * self.band
+        self.products = np.array([design[i] * self.linear[j] for i, j in self.pairs])
+
+    def fit(self, returns: Array, out: Estimates) -> None:
+        """Fill `out` for these assets."""
+        windows, size, errors = self.windows, len(self.linear), len(out.std_error) > 0
+        filled = np.array(returns, order="C")
+        absent = np.isnan(filled)
+        present = (~absent).astype(float)
+        np.putmask(filled, absent, 0.0)
+
+        moments = dict(zip(self.pairs, _multiply(self.products, present), strict=True))
+        uniform, total_weight = windows.kernel == "uniform", moments[0, 0]
+        out.n_rows[:] = total_weight if uniform else np.sign(self.band) @ present
+        moments |= {(i, size): sums for i, sums in enumerate(_multiply(self.linear, filled))}
+        if errors:
+            moments[size, size] = self.band @ (filled * filled)
+        usable = _sweep(moments, size) & (out.n_rows >= windows.min_periods)
+
+        blank = np.where(usable, 0.0, np.nan)
+        for i in range(size):
+            np.add(moments[i, size], blank, out=out.coef[i])
+        if errors:
+            squared = None
+            if not uniform:
+                sums = _multiply(self.products * self.band, present)
+                squared = dict(zip(self.pairs, sums, strict=True))
+            for i, variance in enumerate(_slope_variances(moments, squared, total_weight, size)):
+                np.sqrt(variance + blank, out=out.std_error[i])
+        if windows.constraints and _is_batched(windows):
+            inverse = [[-_entry(moments, i, j)[usable] for j in range(size)] for i in range(size)]
+            coef, out.binding[usable] = project(
+                out.coef[:, usable].T, np.array(inverse).T, windows.constraints, self.centre
+            )
+            out.coef[:, usable] = coef.T
+        for i, shift in enumerate(self.centre, 1):
+            out.coef[0] -= shift * out.coef[i]
+
+
+def _multiply(bands: Array, values: Array) -> Array:
+    """Return bands @ values for a stack of bands, as one product."""
+    return np.asarray(bands.reshape(-1, len(values)) @ values).reshape(*bands.shape[:2], -1)
+
+
+def _entry(moments: Moments, i: int, j: int) -> Array:
+    return moments[min(i, j), max(i, j)]
+
+
+def _sweep(moments: Moments, size: int) -> Array:
+    """Turn [[A, c], [c', d]] into [[-A^-1, A^-1 c], [., d - c'A^-1 c]]; tell where A is regular."""
+    floors = [_PIVOT * moments[k, k] for k in range(1, size)]
+    regular = np.ones(moments[0, 0].shape, dtype=bool)
+    for k in range(size):
+        if k:
+            regular &= moments[k, k] > floors[k - 1]
+        others = [i for i in range(size + 1) if i != k]
+        negated = -1 / moments[k, k]
+        scaled = {i: _entry(moments, i, k) / moments[k, k] for i in others}
+        for i, j in itertools.combinations_with_replacement(others, 2):
+            if (i, j) in moments:  # d is wanted only for standard errors
+                moments[i, j] -= scaled[i] * _entry(moments, j, k)
+        moments.update({(min(i, k), max(i, k)): scaled[i] for i in others})
+        moments[k, k] = negated
+    return regular
+
+
+def _slope_variances(
+    swept: Moments, squared: Moments | None, total_weight: Array, size: int
+) -> list[Array]:
+    """Return the slopes' diagonal of s^2 A^-1 B A^-1, where B is `squared`, or A if None."""
+    residual = np.maximum(swept[size, size], 0.0)
+    if squared is None:
+        scale = residual / (size - total_weight)
+        return [scale * swept[i, i] for i in range(1, size)]
+    pairs = list(itertools.product(range(size), repeat=2))
+    trace = -sum(_entry(swept, a, b) * _entry(squared, a, b) for a, b in pairs)
+    scale = residual / (total_weight - trace)
+    return [
+        scale
+        * sum(_entry(swept, i, a) * _entry(squared, a, b) * _entry(swept, b, i) for a, b in pairs)
+        for i in range(1, size)
+    ]
+
+
+def _solve_remaining(block: _Block, assets: pd.Index, out: Estimates) -> None:
+    """Solve as programs the windows that the batch could not, or all if it may not."""
+    windows, returns, periods = block
+    batched, estimated = _is_batched(windows), ~np.isnan(out.coef[1])
+    for row, column in np.argwhere(out.binding & ~estimated if batched else estimated):
+        step = f"beta of {label(assets[column])} at {label(periods[row])}"
+        program = windows.program(returns[:, column], windows.targets[row], step)
+        solution = solve(program, solver=windows.solver)
+        if windows.constraints and not batched:
+            free = out.coef[:, row, column]
+            moved = solution.intercept - free[0] + program.X @ (solution.coef - free[1:])
+            out.binding[row, column] = np.abs(moved).max() > 1e-5 * program.y.std()
+        out.coef[:, row, column] = solution.intercept, *solution.coef
+    if out.binding.any():
+        sizes = _spread(returns) / np.array([_spread(factor) for factor in windows.factors.T])
+        slopes = snap_to_bounds(out.coef[1:, out.binding], sizes, windows.constraints)
+        out.coef[1:, out.binding], out.std_error[:, out.binding] = slopes, np.nan
+
+
+def _spread(values: Array) -> float:
+    """Return the median distance from the median, among the values that differ from it."""
+    distances = np.abs(values - np.nanmedian(values))
+    return float(np.median(distances[distances > 0])) if (distances > 0).any() else 0.0

@@ -1,0 +1,1 @@
+"""The curve of expected returns, its bands and its tests."""

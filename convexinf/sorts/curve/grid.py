@@ -1,0 +1,152 @@
+"""The betas at which the curve is reported, and each period's portfolios at them."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.inputs import as_array
+from convexinf.errors import InputError, received
+from convexinf.options import Array, check_int, find_name
+from convexinf.sorts.portfolios.sorting import Margin, Sort
+
+_MOST_POINTS = {1: 101, 2: 21}
+_DEFAULT_POINTS = {1: 11, 2: 5}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Increasing betas along each margin. Its points are all their combinations."""
+
+    names: tuple[str, ...]
+    axes: tuple[Array, ...]
+
+    @functools.cached_property
+    def points(self) -> Array:
+        """One row of betas for each point, with the last margin changing fastest."""
+        return np.array(list(itertools.product(*self.axes)))
+
+    @functools.cached_property
+    def index(self) -> pd.Index:
+        """The points as row labels."""
+        if len(self.axes) == 1:
+            return pd.Index(self.axes[0], name="beta")
+        return pd.MultiIndex.from_product(self.axes, names=self.names)
+
+    def margin(self, along: str | None) -> int:
+        """Give the position of a margin, by default the first."""
+        return 0 if along is None else find_name("along", along, self.names)
+
+    def lines(self, margin: int) -> Array:
+        """Return one row of point numbers for each value of the other margin."""
+        places = np.arange(len(self.points)).reshape(len(self.axes[0]), -1)
+        return places if margin else places.T
+
+    def pairs(self, margin: int) -> Array:
+        """Return every (lower, higher) pair of points on a line."""
+        pairs = np.column_stack(np.triu_indices(len(self.axes[margin]), 1))
+        return self.lines(margin)[:, pairs].reshape(-1, 2)
+
+    def triples(self, margin: int) -> Array:
+        """Return every equally spaced triple of points on a line."""
+        axis = self.axes[margin]
+        low, high = np.triu_indices(len(axis), 2)
+        distances = np.abs((axis[low] + axis[high])[:, None] / 2 - axis)
+        pair, middle = np.nonzero(distances <= 1e-4 * np.diff(axis).min())
+        if not pair.size:
+            raise InputError(
+                "grid must hold three equally spaced betas for a butterfly test; received "
+                f"{received(axis.tolist())}."
+            )
+        return self.lines(margin)[:, np.column_stack([low[pair], middle, high[pair]])].reshape(
+            -1, 3
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """The portfolio at each grid point in each sorted period.
+
+    Attributes
+    ----------
+    positions : array
+        The sorted periods' rows in the calendar.
+    cells, returns : arrays by period and point
+    """
+
+    grid: Grid
+    sort: Sort
+    positions: Array
+    cells: Array
+    returns: Array
+
+    def at_points(self, values: Array) -> Array:
+        """Pick, from values by period and cell, those of the grid's portfolios."""
+        return np.take_along_axis(values, self.cells, axis=1)
+
+    @functools.cached_property
+    def betas(self) -> Array:
+        """The portfolios' mean betas, by margin, period and point."""
+        return np.array([self.at_points(self.sort.average(b)) for b in self.sort.sections.betas])
+
+    @functools.cached_property
+    def noise(self) -> Array:
+        """The variance of each portfolio's return if its members' residuals are independent."""
+        return self.at_points(self.sort.noise(self.sort.returns(None)))
+
+    def noise_covariance(self, rows: Any = slice(None)) -> Array:
+        """Sum `noise` over the periods in which two points share a portfolio."""
+        cells, noise = self.cells[rows], self.noise[rows]
+        return np.array([(noise * (cells == own[:, None])).sum(axis=0) for own in cells.T])
+
+    def outside(self) -> Array:
+        """Return the share of periods in which each point lies outside the range of betas."""
+        beyond = [
+            (b < margin.spread[:, :1]) | (b > margin.spread[:, -1:])
+            for margin, b in zip(self.sort.margins, self.grid.points.T, strict=True)
+        ]
+        return np.asarray(np.any(beyond, axis=0).mean(axis=0))
+
+
+def check_grid(grid: Any, names: Sequence[str]) -> list[int | Array]:
+    """Return, for each margin, its number of points or the points themselves."""
+    if isinstance(grid, Mapping):
+        given = {find_name("A key of grid", key, names): value for key, value in grid.items()}
+        return [_check_axis(given.get(j), len(names)) for j in range(len(names))]
+    return [_check_axis(grid, len(names))] * len(names)
+
+
+def make_grid(axes: Sequence[int | Array], names: Sequence[str], margins: Sequence[Margin]) -> Grid:
+    """Space any unstated points between the time medians of beta's 5th and 95th percentiles."""
+    filled = []
+    for axis, name, margin in zip(axes, names, margins, strict=True):
+        low, high = np.median(margin.spread[:, 1:3], axis=0)
+        if isinstance(axis, int) and math.isclose(low, high, rel_tol=1e-9):
+            raise InputError(
+                f"The betas on {name} must differ across assets; received {low:g} as both the 5th "
+                "and the 95th percentile."
+            )
+        filled.append(np.linspace(low, high, axis) if isinstance(axis, int) else axis)
+    return Grid(tuple(names), tuple(filled))
+
+
+def _check_axis(axis: Any, margins: int) -> int | Array:
+    if axis is None:
+        return _DEFAULT_POINTS[margins]
+    most = _MOST_POINTS[margins]
+    if isinstance(axis, numbers.Number):
+        return check_int("grid, as a number of points,", axis, 2, most)
+    points = np.sort(as_array("grid", axis))
+    check_int("The number of points in grid", len(points), 2, most)
+    if (np.diff(points) == 0).any():
+        raise InputError(f"grid must hold distinct betas; received {received(points.tolist())}.")
+    # The betas from np.arange(0.4, 2.1, 0.2) should be found under the labels 0.6 and 1.2.
+    return np.array([float(f"{b:.14g}") * (abs(b) > 1e-14 * np.ptp(points)) + 0.0 for b in points])

@@ -1,0 +1,229 @@
+"""Tests of the curve's shape, all built on contrasts of its points."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.errors import InputError
+from convexinf.options import Array, Recipe, Seed, check_size
+from convexinf.resampling import Draws, GaussianMultiplier
+from convexinf.results import Description, TestResult, frozen
+from convexinf.sorts.curve.grid import Path
+from convexinf.sorts.curve.variances import Variance
+
+_NEGLIGIBLE = 1e-12  # a contrast's variance, as a share of the curve's largest
+_FEWEST_PERIODS = 20
+_CONTRASTS_AT_ONCE = 256
+
+
+@frozen
+class SortTest(TestResult):
+    """A test of the expected-return curve.
+
+    Attributes
+    ----------
+    name : str
+    contrasts : DataFrame
+        The betas, estimate and standard error of each contrast that entered, strongest first.
+    variance, recipe : str
+    n_periods : int
+        The number of sorted periods.
+    rows : Rows
+    """
+
+    name: str
+    contrasts: pd.DataFrame
+    variance: str
+    recipe: Recipe
+    n_periods: int
+    rows: Rows
+
+    def _describe(self) -> Description:
+        shown = self.contrasts.head(3).rename(index=lambda rank: rank + 1)
+        return Description(
+            title=f"{self.name} test on beta-sorted portfolios",
+            facts=[
+                *self._test_facts(),
+                ("Sorted periods", self.n_periods),
+                ("Variance", self.variance),
+                ("Recipe", self.recipe),
+            ],
+            tables={f"Strongest of {len(self.contrasts):,} contrasts": shown},
+            conclusion=self._verdict(),
+        )
+
+
+class Evidence(NamedTuple):
+    """The usable contrasts and the null distribution of the largest of their `strength`."""
+
+    points: Array
+    estimate: Array
+    std_error: Array
+    strength: Array
+    draws: Draws
+
+
+@dataclass(frozen=True, eq=False)
+class Contrasts:
+    """The curve with its covariance, and how to draw from it."""
+
+    path: Path
+    variance: Variance
+    covariance: Array
+    n_resamples: int
+    rng: Seed
+
+    def zero(self) -> Evidence:
+        """Compare max |estimate| / se with the same for Z."""
+        points = np.arange(len(self.covariance))[:, None]
+        return self._linear(points, [1], self.covariance)
+
+    def high_minus_low(self, margin: int, recipe: Recipe) -> Evidence:
+        """Test all pairs, or as published only the highest point against the lowest."""
+        pairs = self.path.grid.pairs(margin)
+        if recipe == "calibrated":
+            return self._linear(pairs, [-1, 1], self.covariance)
+        widest = np.abs(np.diff(self.path.returns.mean(axis=0)[pairs])).argmax()
+        return self._linear(pairs[[widest]], [-1, 1], self.covariance, studentize=False)
+
+    def monotonicity(self, margin: int, sign: int, recipe: Recipe) -> Evidence:
+        """Look for a move against `sign`, or as published for no such curve inside the band."""
+        pairs = self.path.grid.pairs(margin)
+        found = self._linear(pairs, [-1, 1], self.covariance, side=-sign)
+        if recipe == "calibrated":
+            return found
+        widths = np.sqrt(self.covariance.diagonal())[found.points].sum(axis=1)
+        return found._replace(strength=-sign * found.estimate / widths, draws=self.zero().draws)
+
+    def butterfly(self, margin: int, recipe: Recipe) -> Evidence:
+        """Test the time averages of neutral butterflies, or as published of 1, -2, 1."""
+        triples, n = self.path.grid.triples(margin), len(self.path.returns)
+        if recipe == "paper":
+            return self._linear(triples, [1, -2, 1], self.path.noise_covariance() / n**2)
+        series = np.nan_to_num(neutral_butterflies(self.path, self.path.returns, margin))
+        scores = self.variance.scores(series)
+        if scores.shape[1] > len(scores):  # then the multipliers are the shorter vector
+            covariance, loadings = np.eye(len(scores)), scores
+        else:
+            covariance, loadings = scores.T @ scores, np.eye(len(triples))
+        return self._max_t(triples, series.mean(axis=0), covariance, loadings)
+
+    def one_period(self, margin: int, row: int, recipe: Recipe) -> Evidence:
+        """Rank one period's butterflies among the others', or as published against noise."""
+        triples = self.path.grid.triples(margin)
+        if recipe == "paper":
+            covariance = self.path.noise_covariance([row])
+            return self._linear(triples, [1, -2, 1], covariance, studentize=False, rows=[row])
+        series = neutral_butterflies(self.path, self.path.returns, margin)
+        formed = ~np.isnan(series)
+        if len(series) < _FEWEST_PERIODS:
+            raise InputError(
+                f"A one-period test must have {_FEWEST_PERIODS} sorted periods to compare with; "
+                f"received {len(series)}."
+            )
+        kept = formed.sum(axis=0) >= _FEWEST_PERIODS
+        kept[kept] = np.nanvar(series[:, kept], axis=0) > self._floor * len(series)
+        now = _require_some(formed[row, kept])
+        series = series[:, kept]
+        spread = np.nanstd(series, axis=0, ddof=1)
+        distances = np.abs(series - np.nanmean(series, axis=0)) / spread
+        others = np.delete(np.fmax.reduce(distances, axis=1), row)
+        estimate, draws = series[row, now], Draws(others[~np.isnan(others)])
+        return Evidence(
+            triples[kept][now], estimate, spread[now], abs(estimate) / spread[now], draws
+        )
+
+    @property
+    def _floor(self) -> float:
+        rounding = (1e-14 * np.abs(self.path.returns.mean(axis=0)).max()) ** 2
+        return float(max(_NEGLIGIBLE * self.covariance.diagonal().max(), rounding))
+
+    def _linear(
+        self,
+        points: Array,
+        weights: list[int],
+        covariance: Array,
+        *,
+        side: int = 0,
+        studentize: bool = True,
+        rows: slice | list[int] = slice(None),
+    ) -> Evidence:
+        loadings = np.zeros((len(covariance), len(points)))
+        loadings[points, np.arange(len(points))[:, None]] = weights
+        estimate = self.path.returns[rows].mean(axis=0) @ loadings
+        return self._max_t(points, estimate, covariance, loadings, side, studentize)
+
+    def _max_t(
+        self,
+        points: Array,
+        estimate: Array,
+        covariance: Array,
+        loadings: Array,
+        side: int = 0,
+        studentize: bool = True,
+    ) -> Evidence:
+        """Draw the largest contrast of Z @ loadings, in absolute value unless `side` is 1 or -1."""
+        variances = ((covariance @ loadings) * loadings).sum(axis=0)
+        kept = _require_some(variances > self._floor)
+        estimate, errors = estimate[kept], np.sqrt(variances[kept])
+        scale = (side or 1) / errors if studentize else 1.0
+        largest = functools.partial(_largest, loadings[:, kept] * scale, side == 0)
+        draws = GaussianMultiplier(covariance).draw(
+            largest, n_resamples=self.n_resamples, rng=self.rng, n_jobs=1
+        )
+        strength = estimate * scale if side else np.abs(estimate * scale)
+        return Evidence(points[kept], estimate, errors, strength, draws)
+
+
+def neutral_butterflies(path: Path, returns: Array, margin: int) -> Array:
+    """Return w a1 - 2 a2 + (2 - w) a3 by period and triple, with w set so that its beta is zero.
+
+    It is NaN where two of the points share a portfolio.
+    """
+    triples = path.grid.triples(margin).T
+    check_size("grid", 10 * len(returns) * triples.shape[1])
+    (c1, c2, c3), (a1, a2, a3), (x1, x2, x3) = (
+        [values[:, points] for points in triples]
+        for values in (path.cells, returns, path.betas[margin])
+    )
+    w = 2 * (x3 - x2) / np.where((c1 != c2) & (c2 != c3), x3 - x1, np.nan)
+    return np.asarray(w * (a1 - a2) + (2 - w) * (a3 - a2))
+
+
+def contrast_table(path: Path, margin: int | None, found: Evidence) -> pd.DataFrame:
+    """List the contrasts by their betas, strongest first. `margin` is None for single points."""
+    betas, names = path.grid.points[found.points], path.grid.names
+    if margin is None:
+        columns = dict(zip(path.grid.index.names, betas[:, 0].T, strict=True))
+    else:
+        roles = ("low", "high") if betas.shape[1] == 2 else ("low", "middle", "high")
+        columns = {f"{role}_beta": betas[:, j, margin] for j, role in enumerate(roles)}
+        if len(names) == 2:
+            columns["other_beta"] = betas[:, 0, 1 - margin]
+    values = np.column_stack([*columns.values(), found.estimate, found.std_error, found.strength])
+    order = np.argsort(-found.strength, kind="stable")
+    return pd.DataFrame(values[order], columns=[*columns, "estimate", "std_error", "statistic"])
+
+
+def _largest(loadings: Array, two_sided: bool, vectors: Array) -> Array:
+    largest = np.full(len(vectors), -np.inf)
+    for start in range(0, loadings.shape[1], _CONTRASTS_AT_ONCE):
+        values = loadings[:, start : start + _CONTRASTS_AT_ONCE].T @ vectors.T
+        largest = np.maximum(largest, (np.abs(values) if two_sided else values).max(axis=0))
+    return largest
+
+
+def _require_some(kept: Array) -> Array:
+    if not kept.any():
+        raise InputError(
+            "returns and grid must give a contrast that varies; received none. Either the grid "
+            "points share portfolios (are returns and factor in the same units?), or the "
+            "portfolios' returns leave no noise."
+        )
+    return kept

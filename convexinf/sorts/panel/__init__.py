@@ -1,0 +1,1 @@
+"""A panel of assets on one calendar."""

@@ -1,0 +1,1 @@
+"""Sorting assets into portfolios."""

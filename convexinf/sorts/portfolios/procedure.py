@@ -1,0 +1,260 @@
+"""Beta-sorted portfolios, from a panel of returns to a curve with bands."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from convexinf.errors import InputError, received
+from convexinf.options import (
+    Array,
+    Missing,
+    Recipe,
+    Seed,
+    check_flag,
+    check_int,
+    check_recipe,
+    check_resamples,
+    check_rng,
+    find_name,
+)
+from convexinf.parallel import check_jobs
+from convexinf.programs.constraints import Constraints
+from convexinf.solvers.protocol import SolverSpec
+from convexinf.sorts.betas.procedure import (
+    RollingBetas,
+    describe_window,
+    fit_windows,
+    latest_program,
+    plan_windows,
+)
+from convexinf.sorts.betas.windows import Kernel
+from convexinf.sorts.curve.grid import check_grid
+from convexinf.sorts.curve.result import BetaSorts, infer
+from convexinf.sorts.curve.variances import VarianceName, check_variance
+from convexinf.sorts.panel.reading import Wide, check_columns, read_panel
+from convexinf.sorts.panel.timeline import Timeline, build_timeline, lagged
+from convexinf.sorts.portfolios.eligibility import Betas, run_sort
+from convexinf.sorts.regression import named_solver
+from convexinf.text import label, listing
+
+_WINDOW_DEFAULTS = {
+    "window": 60,
+    "min_periods": None,
+    "kernel": "uniform",
+    "expanding": False,
+    "constraints": None,
+}
+
+
+def beta_sorts(
+    returns: Any,
+    factor: Any = None,
+    *,
+    window: int = 60,
+    grid: Any = None,
+    sort_on: str | Sequence[str] | None = None,
+    n_portfolios: int | None = None,
+    vary_portfolios: bool = True,
+    weights: Any = None,
+    lag_weights: bool = True,
+    betas: Any = None,
+    min_periods: int | None = None,
+    kernel: Kernel = "uniform",
+    expanding: bool = False,
+    constraints: Constraints = None,
+    variance: VarianceName = "fama-macbeth",
+    predictors: Any = None,
+    lags: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    alpha: float = 0.05,
+    n_resamples: int = 9999,
+    recipe: Recipe = "calibrated",
+    missing: Missing = "raise",
+    rng: Seed = None,
+    solver: SolverSpec = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> BetaSorts:
+    """Estimate expected return as a function of beta, by Cattaneo, Crump and Wang (2023).
+
+    Each period, assets are sorted on betas estimated from earlier periods. Portfolio returns a
+    minimize sum_i q_i (R_i - a[portfolio of i])^2, and the curve at b is the time average of the
+    return of the portfolio whose interval holds b. It estimates that portfolio's expected return
+    given the past, averaged over the sorted periods.
+
+    Parameters
+    ----------
+    returns : table
+        Excess returns, wide (period by asset) or long (date, asset, return). NaN marks an absent
+        return.
+    factor : series or table
+        Several factors enter the betas jointly. It may be left out if `betas` is given.
+    window, min_periods, kernel, expanding, constraints
+        As in `rolling_betas`.
+    grid : int, list of betas, or a mapping from factor to either, optional
+        By default 11 points (5 along each beta of a double sort) between the time medians of the
+        5th and 95th percentiles of beta.
+    sort_on : str or two of them, optional
+        The factor to sort on, needed if there are several. Two give a double sort.
+    n_portfolios : int, optional
+        J, by default 10, or 5 along each beta of a double sort. Equal betas stay together.
+    vary_portfolios : bool
+        Form J sqrt(n_t / max n_t) portfolios from n_t assets, instead of J in every period.
+    weights : table or column name, optional
+        Market values at the end of each period, for value weights. By default weights are equal.
+    lag_weights : bool
+        Pass False if row t of `weights` already holds the value at the end of period t - 1.
+    betas : RollingBetas, table, column name, or a mapping from name to table or column, optional
+        Your own betas. Row t must be known before period t.
+    variance : {"fama-macbeth", "adjusted", "plug-in", "newey-west"}
+        "adjusted" removes what `predictors` explain. "plug-in" is the paper's equation 5.2, which
+        fails if residuals share an omitted factor.
+    predictors : series or table, optional
+        For "adjusted", which lags them one period. By default the factors.
+    lags : int, optional
+        For "newey-west". By default floor(1.3 sqrt(T)) for T sorted periods.
+    columns : mapping, optional
+        The names of a long table's "date", "asset" and "return" columns, if they are not evident.
+    alpha : float
+    n_resamples : int
+        The number of Gaussian draws behind the uniform band and the tests.
+    recipe : {"calibrated", "paper"}
+        The default of the result's tests. The curve and its bands are the same under both.
+    missing : {"raise", "drop"}
+        What to do with NaN in the factor. A dropped period is a gap.
+    rng : int, SeedSequence or Generator, optional
+    solver : str or Solver, optional
+        By default every step is solved in closed form. A named solver gets each window and period.
+    n_jobs : int, optional
+    progress : bool
+
+    Returns
+    -------
+    BetaSorts
+    """
+    n_resamples, alpha = check_resamples(n_resamples, alpha)
+    recipe, variance = check_recipe(recipe), check_variance(variance, predictors, lags)
+    vary, lag = (
+        check_flag("vary_portfolios", vary_portfolios),
+        check_flag("lag_weights", lag_weights),
+    )
+    seed, columns = int(check_rng(rng).integers(2**63)), check_columns(columns)
+    check_jobs(n_jobs, progress)
+    options: dict[str, Any] = {
+        "window": window,
+        "min_periods": min_periods,
+        "kernel": kernel,
+        "expanding": expanding,
+        "constraints": constraints,
+    }
+
+    _require_one_source(betas, factor, options)
+    several = betas.betas if isinstance(betas, RollingBetas) else betas
+    several = several if isinstance(several, Mapping) else None
+    tables = {"weights": weights, "betas": betas if several is None else None}
+    tables |= {f"betas[{str(name)!r}]": table for name, table in (several or {}).items()}
+    in_returns = {argument: table for argument, table in tables.items() if isinstance(table, str)}
+    panel = read_panel("returns", returns, columns, in_returns, long=bool(columns))
+    timeline = build_timeline(panel, "factor", factor, missing)
+    names = _sorting_names(sort_on, betas, several, timeline)
+    axes, most = check_grid(grid, names), 10 // len(names)
+    if n_portfolios is not None:
+        most = check_int("n_portfolios", n_portfolios, 2, 1000)
+
+    def place(argument: str) -> Array:
+        return timeline.place_panel(argument, _panel(argument, tables[argument], panel))
+
+    values = None if weights is None else _checked_weights(place("weights"), timeline, lag)
+    if betas is None:
+        sorting = _estimated_betas(timeline, names, options, solver, n_jobs, progress)
+    else:
+        given = {name: place("betas" if several is None else f"betas[{name!r}]") for name in names}
+        sorting = Betas(given, "supplied", {}, ())
+        if isinstance(betas, RollingBetas):
+            programs = {"betas": functools.partial(betas.programs.__getitem__, "betas")}
+            sorting = Betas(given, describe_window(betas._windows), programs, betas.notes)
+    return infer(
+        run_sort(timeline, sorting, values, axes, most, vary, named_solver(solver)),
+        variance=variance,
+        predictors=predictors,
+        lags=lags,
+        recipe=recipe,
+        alpha=alpha,
+        n_resamples=n_resamples,
+        rng=seed,
+    )
+
+
+def _require_one_source(betas: Any, factor: Any, options: Mapping[str, Any]) -> None:
+    if betas is None and factor is None:
+        raise InputError("factor must be given unless betas is; received neither.")
+    for option, default in _WINDOW_DEFAULTS.items():
+        value = options[option]
+        if betas is not None and not (type(value) is type(default) and value == default):
+            raise InputError(
+                f"{option} must be left out when betas is given, since it applies only to "
+                f"estimating them; received {received(value)}."
+            )
+
+
+def _sorting_names(
+    sort_on: Any, betas: Any, several: Mapping[str, Any] | None, timeline: Timeline
+) -> list[str]:
+    """Name the one or two betas to sort on. A lone table of betas belongs to the factor."""
+    known = list(timeline.names if several is None else map(str, several))
+    if several is None and not known:
+        known = [betas if isinstance(betas, str) else "factor"]
+    own_choice = isinstance(betas, Mapping) and len(known) == 2
+    if sort_on is None and not (len(known) == 1 or own_choice):
+        raise InputError(
+            "sort_on must name the factor to sort on, or two for a double sort; received None "
+            f"with the factors {listing(known)}."
+        )
+    if sort_on is None:
+        return known
+    wanted = sort_on if isinstance(sort_on, list | tuple) else [sort_on]
+    names = [known[find_name("sort_on", name, known)] for name in wanted]
+    most = 2 if betas is None or several is not None else 1
+    if not 1 <= len(names) <= most or len(set(names)) < len(names):
+        rule = "one factor or two different ones" if most == 2 else "the one factor behind betas"
+        raise InputError(f"sort_on must name {rule}; received {received(sort_on)}.")
+    return names
+
+
+def _panel(argument: str, table: Any, returns: Wide) -> Wide:
+    if isinstance(table, str):
+        return returns.others[argument]
+    asset = returns.assets.name
+    shared = asset is not None and asset in getattr(table, "columns", ())
+    return read_panel(argument, table, {"asset": str(asset)} if shared else None)
+
+
+def _checked_weights(weights: Array, timeline: Timeline, lag: bool) -> Array:
+    if (weights < 0).any():
+        row, column = np.argwhere(weights < 0)[0]
+        raise InputError(
+            f"weights must not be negative; received {weights[row, column]:g} for "
+            f"{received(timeline.assets[column])} at {label(timeline.index[row])}."
+        )
+    return lagged(weights) if lag else weights
+
+
+def _estimated_betas(
+    timeline: Timeline,
+    names: Sequence[str],
+    options: Mapping[str, Any],
+    solver: SolverSpec,
+    n_jobs: int | None,
+    progress: bool,
+) -> Betas:
+    every_row = np.arange(len(timeline.index))
+    windows = plan_windows(timeline, "factor", every_row, solver=solver, **options)
+    found, notes = fit_windows(timeline, windows, errors=False, n_jobs=n_jobs, progress=progress)
+    # Copies let the intercepts and the other factors' betas be freed.
+    values = {name: found.coef[1 + timeline.names.index(name)].copy() for name in names}
+    programs = {"betas": latest_program(timeline, windows, found)}
+    return Betas(values, describe_window(windows), programs, notes)

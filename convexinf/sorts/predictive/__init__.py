@@ -1,0 +1,1 @@
+"""Predictive regressions of cumulative returns."""
