@@ -61,18 +61,21 @@ _HOMES = {
     "data.reading": "read_table",
     "programs": (
         "Absolute AdaptiveLasso ElasticNet GroupLasso Huber "
-        "Lasso Loss Penalty Program Quantile Squared"
+        "Lasso Loss MCP Penalty Program Quantile SCAD Squared"
     ),
     "solvers": "Solution Solver available_solvers get_solver register_solver solve",
     "models": "Fit JointQuantiles LocationScale Model compare_solvers",
     "models.sklearn_adapter": "ConvexRegressor",
     "dominance": (
         "almost_dominance_test conditional_dominance_test dominance_table "
-        "dominance_test rolling_conditional_dominance violation_ratio"
+        "dominance_test lorenz_dominance_test rolling_conditional_dominance violation_ratio"
     ),
-    "forecasts": "cspa_test forecast_losses rolling_volatility spa_test superior_set",
-    "risk": "backtest caviar rolling_var",
-    "sorts": "beta_sorts predictive_r2 rolling_betas",
+    "forecasts": (
+        "clark_west_test compare_forecasts cspa_test diebold_mariano_test forecast_losses "
+        "giacomini_white_test model_confidence_set rolling_volatility spa_test superior_set"
+    ),
+    "risk": "backtest caviar risk_forecast rolling_risk rolling_var",
+    "sorts": "beta_sorts fama_macbeth portfolio_sorts predictive_r2 rolling_betas",
     "simulation": "simulate",
 }
 
@@ -136,12 +139,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'convexinf' has no attribute {name!r}")
     for home, names in _HOMES.items():
         if name in names.split():
             globals()[name] = getattr(importlib.import_module(f"convexinf.{home}"), name)
             return globals()[name]
+    if name not in __all__:
+        raise AttributeError(f"module 'convexinf' has no attribute {name!r}")
     return importlib.import_module(f"convexinf.{name}")
 
 

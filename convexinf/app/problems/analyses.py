@@ -22,34 +22,23 @@ from convexinf.app.problems.keywords import (
 )
 from convexinf.app.problems.spec import Analysis, ModelSection, Problem
 from convexinf.app.problems.tables import Tables
-from convexinf.data.returns import looks_like_prices
 from convexinf.errors import InputError
 from convexinf.resampling import Scheme
 from convexinf.results import Result
 from convexinf.text import count
 
-# Each procedure, with the inputs that should be returns.
-PROCEDURES = {
-    "fit": (),
-    "path": (),
-    "compare_solvers": (),
-    "dominance_test": ("x", "y"),
-    "almost_dominance_test": ("x", "y"),
-    "dominance_table": ("prospects",),
-    "conditional_dominance_test": ("x", "y"),
-    "rolling_conditional_dominance": ("x", "y"),
-    "cspa_test": (),
-    "superior_set": (),
-    "spa_test": (),
-    "caviar": ("y",),
-    "backtest": ("y",),
-    "rolling_betas": ("returns", "factors"),
-    "beta_sorts": ("returns",),
-    "predictive_r2": ("returns",),
-}
+PROCEDURES = (
+    *("fit", "path", "compare_solvers"),
+    *("dominance_test", "almost_dominance_test", "lorenz_dominance_test", "dominance_table"),
+    *("conditional_dominance_test", "rolling_conditional_dominance"),
+    *("cspa_test", "superior_set", "spa_test", "model_confidence_set", "compare_forecasts"),
+    *("diebold_mariano_test", "clark_west_test", "giacomini_white_test"),
+    *("caviar", "risk_forecast", "backtest"),
+    *("rolling_betas", "beta_sorts", "portfolio_sorts", "fama_macbeth", "predictive_r2"),
+)
 _FOLLOW_UPS = (
-    *("bootstrap", "zero_test", "high_minus_low_test", "monotonicity_test", "butterfly_test"),
-    *("shape_fit", "with_variance"),
+    *("bootstrap", "inference", "zero_test", "high_minus_low_test", "monotonicity_test"),
+    *("butterfly_test", "shape_fit", "with_variance", "alphas"),
 )
 _RUN_WIDE = {"rng": "the key seed", "n_jobs": "--n-jobs", "progress": "a terminal"}
 
@@ -66,8 +55,6 @@ def run_problem(
     outcomes = []
     for analysis, call in zip(problem.analysis, calls, strict=True):
         inputs = {name: tables.build(spec, name) for name, spec in analysis.inputs.items()}
-        for name in inputs.keys() & PROCEDURES[analysis.procedure]:
-            _warn_of_prices(name, inputs[name], tables)
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
@@ -87,7 +74,7 @@ def run_problem(
 
 def _prepare(analysis: Analysis, shared: Mapping[str, Any]) -> functools.partial[Any]:
     name, options = analysis.procedure, with_objects(analysis.options)
-    look_up("procedure", name, PROCEDURES)
+    look_up("procedure", name, dict.fromkeys(PROCEDURES))
     function: Callable[..., Any]
     if name in ("fit", "path"):
         function = getattr(build_model(analysis.model or ModelSection()), name)
@@ -120,16 +107,6 @@ def _used(call: functools.partial[Any], inputs: Mapping[str, Any]) -> dict[str, 
     skipped = {*inputs, "progress", "n_jobs"}
     used = {name: item.default for name, item in parameters.items() if name not in skipped}
     return {name: repr(item) if isinstance(item, Scheme) else item for name, item in used.items()}
-
-
-def _warn_of_prices(name: str, frame: pd.DataFrame, tables: Tables) -> None:
-    for column, values in frame.select_dtypes("number").items():
-        if looks_like_prices(values.to_numpy(dtype=float)):
-            tables.warn(
-                f"{column!r} looks like prices, but {name} should be returns. Pass --prices, or "
-                "add the transformation 'returns'."
-            )
-            return
 
 
 def _solver_table(table: pd.DataFrame) -> TableResult:
