@@ -55,7 +55,7 @@ def fit_notes(model: Model, found: Estimate) -> list[Note]:
         which = "no penalized term" if found.coef.any() else "no term"
         notes.append(Note(f"The model is empty: {which} was selected.", serious=True))
     if model.threshold:
-        sizes = np.abs(found.adjustments.get("threshold", found.steps["fit"]).solution.coef)
+        sizes = np.abs(found.steps.get("threshold", found.steps["fit"]).solution.coef)
         sizes *= adjustments.effect_scales(program)
         if (needed := optional & (sizes > 0) & (sizes < model.threshold)).any():
             text = f"The constraints need terms below the threshold: {listing(names[needed])}."
