@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import is_dated, matching_keys
+from convexinf.data.dates.calendar import matching_keys
+from convexinf.data.dates.labels import is_dated, is_time
 from convexinf.data.inputs import as_frame, has_labels, locate, only_column
 from convexinf.errors import InputError
 from convexinf.options import Missing, check_choice
@@ -158,7 +159,7 @@ def _join(
         index = frames[labelled[0]].index
     for frame in frames.values():
         frame.index = index
-    if is_dated(index) and not index.is_monotonic_increasing:
+    if is_time(index) and not index.is_monotonic_increasing:
         order = index.argsort(kind="stable")
         frames = {name: frame.iloc[order] for name, frame in frames.items()}
     return frames, unmatched

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import as_dates, is_dated
+from convexinf.data.dates.labels import as_dates, date_column, is_dated
 from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import label
@@ -71,8 +71,10 @@ def as_table(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFram
     table = _to_pandas(name, value)
     if 0 in table.shape:
         raise InputError(f"{name} must not be empty; received shape {table.shape}.")
-    if isinstance(table.index, pd.RangeIndex) and table.shape[1] > 1:
-        table = _index_by_date_column(table)
+    numbered = table.index.dtype.kind in "iu" and table.index.name is None
+    numbered = numbered and table.shape[1] > 1 and not is_dated(as_dates(table.index))
+    if numbered and (dates := date_column(table, name)) is not None:
+        table = table.set_index(dates)
     if table.columns.equals(pd.RangeIndex(table.shape[1])):
         stem = prefix or name
         names = [f"{stem}{j + 1}" for j in range(table.shape[1])] if table.shape[1] > 1 else [stem]
@@ -84,7 +86,7 @@ def as_table(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFram
         twice = columns[columns.duplicated()][0]
         raise InputError(f"{name} must have distinct column names; received {twice!r} twice.")
     table = table.copy(deep=False)
-    table.columns, table.index = columns, as_dates(table.index)
+    table.columns, table.index = columns, as_dates(table.index, name)
     return table
 
 
@@ -148,22 +150,6 @@ def _from_polars(column: Any) -> Any:
     zone = getattr(column.dtype, "time_zone", None)
     values = column.to_numpy()
     return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(zone) if zone else values
-
-
-def _index_by_date_column(table: pd.DataFrame) -> pd.DataFrame:
-    dates = [
-        position
-        for position, (column, dtype) in enumerate(
-            zip(table.columns.tolist(), table.dtypes.tolist(), strict=True)
-        )
-        if dtype.kind == "M"
-        or type(dtype) is pd.PeriodDtype
-        or (
-            str(column).casefold() == "date"
-            and is_dated(as_dates(pd.Index(table.iloc[:, position])))
-        )
-    ]
-    return table.set_index(table.columns[dates[0]]) if len(dates) == 1 else table
 
 
 def _is_plain_number(dtype: Any) -> bool:

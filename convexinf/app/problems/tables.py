@@ -16,7 +16,8 @@ from convexinf.app.problems.keywords import accepted, check_keywords, look_up
 from convexinf.app.problems.spec import Step, Table, validate
 from convexinf.app.problems.transforms import TABLE_KEYWORDS, transforms
 from convexinf.data.alignment import align
-from convexinf.data.dates.calendar import is_dated
+from convexinf.data.dates.calendar import as_stamps
+from convexinf.data.dates.labels import is_dated
 from convexinf.errors import InputError, received, warn
 from convexinf.options import find_name
 from convexinf.text import count, label, listing
@@ -166,10 +167,7 @@ def _pick_rows(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
             continue
         if not is_dated(frame.index):
             raise InputError(f"{key} must come with a dated table; received one without dates.")
-        index = frame.index
-        stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        period = _period(key, text)
-        local = stamps.tz_localize(None)
+        period, local = _period(key, text), as_stamps(frame.index).tz_localize(None)
         frame = frame[local >= period.start_time if key == "start" else local <= period.end_time]
     if frame.empty:
         raise InputError(f"No data are left; the table had {describe_rows(whole)}.")

@@ -1,85 +1,44 @@
-"""Matching row labels that spell the same dates in different ways."""
+"""Matching rows whose labels mean the same period."""
 
 from __future__ import annotations
 
-import datetime
+import itertools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError
+from convexinf.data.dates.labels import are_years, as_dates, is_dated
+from convexinf.data.dates.zones import check_days, in_shared_zones
+from convexinf.errors import InputError, received, warn
+from convexinf.options import Array
+from convexinf.text import label
 
 # The usual days between rows, and the pandas period that such rows stand for.
 _SPACINGS = {"M": (26, 35), "Q": (85, 97), "Y": (358, 372)}
-
-
-def is_dated(index: pd.Index) -> bool:
-    """Tell whether the labels are timestamps or periods."""
-    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def as_dates(index: pd.Index) -> pd.Index:
-    """Turn labels that can only be dates (date objects, ISO text, YYYYMM, YYYYMMDD) into dates."""
-    if is_dated(index) or isinstance(index, pd.RangeIndex | pd.MultiIndex) or len(index) == 0:
-        return index
-    first = index[0]
-    try:
-        if isinstance(first, datetime.date):
-            return pd.DatetimeIndex(index.tolist(), name=index.name)
-        if isinstance(first, str) and len(first) >= 7 and first[:4].isdigit() and first[4] == "-":
-            return pd.to_datetime(index, format="ISO8601")
-        if isinstance(first, str | int | np.integer) and str(first).isdigit():
-            return _from_digits(index)
-    except (ValueError, TypeError):
-        pass
-    return index
-
-
-def _from_digits(index: pd.Index) -> pd.Index:
-    numbers = index.astype("int64")
-    for low, high, spelling in ((160001, 220012, "%Y%m"), (16000101, 22001231, "%Y%m%d")):
-        if low <= numbers.min() and numbers.max() <= high:
-            dates = pd.to_datetime(numbers.astype(str), format=spelling)
-            return dates.to_period("M") if spelling == "%Y%m" else dates
-    return index
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
 def matching_keys(indexes: Mapping[str, pd.Index]) -> dict[str, pd.Index]:
     """Give each input's rows keys that are equal exactly when they mean the same period.
 
-    Monthly, quarterly and annual rows match by their period, whichever day stamps them. Daily rows
-    match by calendar day in their own time zone, and intraday rows by instant.
+    A period, fiscal or not, holds the dates inside it. Monthly, quarterly and annual timestamps
+    match by their period, whichever day stamps them. Equal instants are one row. Other daily rows
+    match by calendar day in their own time zone.
     """
-    dated = [name for name, index in indexes.items() if is_dated(index)]
-    if not dated:
+    if not any(map(is_dated, indexes.values())):
         return dict(indexes)
-    for name, index in indexes.items():
-        if not is_dated(index):
-            raise InputError(
-                f"{name} must be indexed by date, as {dated[0]} is; received labels such as "
-                f"{index[:1].tolist()[0]!r}. Give it a date index, or pass its values "
-                "(.to_numpy()) to pair rows by position."
-            )
-    stamps = {
-        name: index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-        for name, index in indexes.items()
-    }
+    indexes = _all_dated(indexes)
+    stamps = in_shared_zones({name: as_stamps(index) for name, index in indexes.items()})
     local = {name: index.tz_localize(None) for name, index in stamps.items()}
-    gaps = {name: _days_between_rows(index) for name, index in local.items() if len(index) > 2}
+    gaps = {name: days_between_rows(index) for name, index in local.items() if len(index) > 2}
     _require_one_frequency(gaps)
-    for period, (low, high) in _SPACINGS.items():
-        if gaps and all(low <= gap <= high for gap in gaps.values()):
-            keys = {name: index.to_period(period) for name, index in local.items()}
-            if all(key.is_unique for key in keys.values()):
-                return keys
-    for period in (index.freq for index in indexes.values() if isinstance(index, pd.PeriodIndex)):
+    for period in (*_periods(indexes, local, gaps), "D"):
         keys = {name: index.to_period(period) for name, index in local.items()}
         if all(key.is_unique for key in keys.values()):
-            return keys
-    days = {name: index.normalize() for name, index in local.items()}
-    if all(day.is_unique for day in days.values()):
-        return days
+            check_days(stamps, period)
+            return keys if period != "D" else {n: i.normalize() for n, i in local.items()}
     naive = [name for name, index in stamps.items() if index.tz is None]
     if naive and len(naive) < len(stamps):
         raise InputError(
@@ -89,10 +48,67 @@ def matching_keys(indexes: Mapping[str, pd.Index]) -> dict[str, pd.Index]:
     return {name: index if naive else index.tz_convert("UTC") for name, index in stamps.items()}
 
 
-def _days_between_rows(index: pd.DatetimeIndex) -> float:
-    # The lower quartile ignores weekends and gaps in a sparse series.
-    gaps = np.diff(np.sort(index.to_numpy())) / np.timedelta64(1, "D")
+def as_stamps(index: pd.Index) -> pd.DatetimeIndex:
+    """Give dated labels as timestamps, with a period at its start."""
+    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+
+
+def days_between_rows(index: pd.DatetimeIndex) -> float:
+    """Give the lower quartile of the steps, which ignores weekends and gaps in a sparse series."""
+    gaps = np.diff(np.sort(index.tz_localize(None).to_numpy())) / np.timedelta64(1, "D")
     return float(np.quantile(gaps, 0.25, method="lower"))
+
+
+def find_period(name: str, period: Any, index: pd.Index) -> int:
+    """Give the position of a row label, however a date is spelled."""
+    position = -1
+    if pd.api.types.is_scalar(period) and not isinstance(period, bool):
+        wanted = pd.Index([period])
+        wanted = as_dates(wanted, name) if is_dated(index) else wanted
+        if is_dated(wanted) == is_dated(index) and not wanted.hasnans:
+            keys = matching_keys({"the data": index, name: wanted})
+            position = int(keys["the data"].get_indexer(keys[name])[0])
+    if position < 0:
+        raise InputError(
+            f"{name} must be one of the periods from {label(index[0])} to {label(index[-1])}; "
+            f"received {received(period)}."
+        )
+    return position
+
+
+def one_stamp_a_month(rows: Array, dates: pd.Index, assets: Array) -> tuple[Array, pd.Index]:
+    """Merge the dates of a monthly panel whose assets have different last trading days.
+
+    `rows` and `assets` number each record's date, among the sorted `dates`, and its asset.
+    """
+    if not isinstance(dates, pd.DatetimeIndex):
+        return rows, dates
+    months, distinct = pd.factorize(dates.tz_localize(None).to_period("M"), sort=True)
+    width = int(assets.max()) + 1
+    if len(distinct) in (1, len(dates)) or len(rows) > len(distinct) * width:
+        return rows, dates
+    # A few repeats are duplicates, to be refused by name; many mean a higher frequency.
+    cells = months[rows] * width + assets
+    if (np.bincount(cells)[cells] > 1).mean() > 0.05:
+        return rows, dates
+    return months[rows], pd.DatetimeIndex(dates.to_series().groupby(months).max())
+
+
+def _all_dated(indexes: Mapping[str, pd.Index]) -> dict[str, pd.Index]:
+    """Require dates of every input. Years given as numbers are those of any annual periods."""
+    periods = [index.freqstr for index in indexes.values() if isinstance(index, pd.PeriodIndex)]
+    annual = next((period for period in periods if period[0] == "Y"), "Y")
+    dated = {}
+    for name, index in indexes.items():
+        if not (is_dated(index) or are_years(index)):
+            other = next(name for name, index in indexes.items() if is_dated(index))
+            raise InputError(
+                f"{name} must be indexed by date, as {other} is; received labels such as "
+                f"{index[:1].tolist()[0]!r}. Give it a date index, or pass its values "
+                "(.to_numpy()) to pair rows by position."
+            )
+        dated[name] = index if is_dated(index) else pd.PeriodIndex(index.astype(str), freq=annual)
+    return dated
 
 
 def _require_one_frequency(gaps: Mapping[str, float]) -> None:
@@ -105,3 +121,56 @@ def _require_one_frequency(gaps: Mapping[str, float]) -> None:
             f"{gaps[fine]:.3g} and {gaps[coarse]:.3g} days apart. Aggregate {fine} with "
             f".resample(), or pick its rows with .reindex({coarse}.index)."
         )
+
+
+def _periods(
+    indexes: Mapping[str, pd.Index],
+    local: Mapping[str, pd.DatetimeIndex],
+    gaps: Mapping[str, float],
+) -> list[str]:
+    """List the periods longer than a day that the rows may stand for, the likeliest first."""
+    stated = {name: i for name, i in indexes.items() if isinstance(i, pd.PeriodIndex)}
+    for (one, first), (other, second) in itertools.combinations(stated.items(), 2):
+        if first.freqstr[0] == second.freqstr[0] and first.freqstr != second.freqstr:
+            _require_same_spans(one, first, other, second)
+    periods = [index.freqstr for index in stated.values() if index.freqstr[0] in "WMQY"]
+    for period, (low, high) in _SPACINGS.items():
+        if gaps and all(low <= gap <= high for gap in gaps.values()):
+            own = [stated for stated in periods if stated[0] == period]
+            return [*(own or [_implied_period(period, local)]), *periods]
+    return periods
+
+
+def _require_same_spans(
+    one: str, first: pd.PeriodIndex, other: str, second: pd.PeriodIndex
+) -> None:
+    """Refuse periods of two calendars, unless they cover the same dates under other names."""
+    aligned = second[0].start_time == pd.Period(second[0].start_time, first.freq).start_time
+    # The text "1980Q1" is read as a calendar quarter, but may have been a fiscal one.
+    renamed = first.freqstr[0] == "Q" and set(first.astype(str)) == set(second.astype(str))
+    if renamed or not aligned:
+        raise InputError(
+            f"{one} and {other} must follow one calendar, fiscal or not; received periods of "
+            f"{first.freqstr} and {second.freqstr}, whose names mean different dates. Give both "
+            "the same PeriodIndex."
+        )
+
+
+def _implied_period(period: str, local: Mapping[str, pd.DatetimeIndex]) -> str:
+    """Find the month that ends the quarter or year, where timestamps alone must show it."""
+    length = {"M": 1, "Q": 3, "Y": 12}[period]
+    phases = {name: int(np.bincount(i.month % length).argmax()) for name, i in local.items()}
+    if len(set(phases.values())) == 1:
+        return period
+    # A stamp early in its month opens a period, and a late one closes it.
+    ends = {(phases[name] - (np.median(i.day) < 15)) % length for name, i in local.items()}
+    if len(ends) == 1:
+        return f"{period}-{_MONTHS[ends.pop() - 1]}"
+    if not set(phases.values()) <= {0, 1}:
+        first = " and ".join(f"{label(index[0])} in {name}" for name, index in local.items())
+        warn(
+            f"Rows are stamped in different months ({first}), as fiscal periods are, and were "
+            f"paired by calendar {'quarter' if period == 'Q' else 'year'}. To say which period "
+            f"each row covers, give it a PeriodIndex, as with .to_period('{period}-JUN')."
+        )
+    return period

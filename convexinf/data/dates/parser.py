@@ -1,8 +1,10 @@
-"""Turning the texts of a date column into timestamps."""
+"""Turning texts into timestamps, whether they come from a file or from row labels."""
 
 from __future__ import annotations
 
+import datetime
 import re
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,6 @@ from convexinf.data.dates.spellings import (
     SPELLINGS,
     written_spelling,
 )
-from convexinf.data.reading.grid import Cells, Grid
-from convexinf.data.reading.numerals import parse_numbers
-from convexinf.data.reading.settings import Settings
 from convexinf.errors import InputError, received
 from convexinf.options import Array
 
@@ -29,6 +28,66 @@ _COUNTS = {
 }
 _FIELDS = ("year", "month", "day", "microsecond", "offset")
 ADVICE = "Correct it, or set date_format, date_column or skip_lines."
+
+
+class UnreadableDates(Exception):
+    """Some texts are not dates, or could be several. `advice` names the reader's options."""
+
+    def __init__(self, flagged: Array, problem: str, advice: str = ADVICE) -> None:
+        super().__init__(problem)
+        self.flagged, self.problem, self.advice = flagged, problem, advice
+
+
+def parse_dates(
+    texts: Array, name: str, *, date_format: str | None = None, dayfirst: bool | None = None
+) -> tuple[pd.DatetimeIndex, str]:
+    """Read distinct texts, all in one spelling, and name it. `name` is that of their column."""
+    spelling = date_format or _spelling(texts, name)
+    if spelling in _COUNTS:
+        stamps = _from_count(texts, spelling)
+    elif date_format:
+        stamps = _from_format(texts, spelling)
+    else:
+        fields = split(texts, spelling)
+        short = fields["year"] < 100
+        short &= not spelling.startswith("YYYY")
+        years = _with_century(fields["year"]) if short.any() else fields["year"]
+        if spelling == DAY_OR_MONTH:
+            stamps, spelling = _either_order(texts, fields | {"year": years}, dayfirst)
+        else:
+            stamps = assemble(fields | {"year": years})
+        if short.any() and not stamps.hasnans:
+            _check_short_years(fields, stamps, spelling, dayfirst)
+            spelling = spelling.replace("YYYY", "YY")
+    if stamps.hasnans:
+        raise UnreadableDates(stamps.isna(), f"is not a date of the form {spelling}.")
+    return stamps, spelling
+
+
+def are_written_dates(sample: list[str]) -> bool:
+    """Tell whether most of the texts can only be dates."""
+    return 0 < len(sample) <= 2 * sum(written_spelling(text) is not None for text in sample)
+
+
+def date_parts(names: Collection[str]) -> list[str]:
+    """Give those of some lower-case names that make up a date, if they do."""
+    for parts in (["year", "month", "day"], ["year", "month"], ["year", "quarter"]):
+        if set(parts) <= set(names):
+            return parts
+    return []
+
+
+def from_parts(parts: Mapping[str, Array]) -> pd.DatetimeIndex:
+    """Join the texts of a year with those of a quarter, or of a month and perhaps a day."""
+    ones = np.ones(len(parts["year"]))
+    fields = {"day": ones, "microsecond": 0 * ones, "offset": np.nan * ones}
+    for part, texts in parts.items():
+        codes, distinct = pd.factorize(texts)
+        digits = [str(MONTHS.get(text.casefold(), text.lstrip("Qq"))) for text in distinct]
+        fields[part] = _numbers(digits)[codes]
+    if "quarter" in parts:
+        fields["month"] = 3 * fields.pop("quarter") - 2
+    return assemble(fields)
 
 
 def digit_spelling(sample: list[str], name: str) -> str | None:
@@ -88,7 +147,12 @@ def assemble(fields: dict[str, Array]) -> pd.DatetimeIndex:
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     stamps = days + clock.astype("timedelta64[us]")
     stamps[~valid | (days.astype("datetime64[M]") != months)] = np.datetime64("NaT", "us")
-    return pd.DatetimeIndex(stamps, tz="UTC" if zoned else None)
+    index = pd.DatetimeIndex(stamps, tz="UTC" if zoned else None)
+    moved = zoned and valid.all() and (stamps.astype(days.dtype) != days).any()
+    if moved and len(np.unique(days)) == len(days) > 2 and np.abs(offset).max() < 8.64e10:
+        # One row a day, which UTC would put on another day than the one written.
+        return index.tz_convert(datetime.timezone(datetime.timedelta(microseconds=offset[0])))
+    return index
 
 
 def _with_century(years: Array) -> Array:
@@ -109,118 +173,92 @@ def _is_monthly(stamps: pd.DatetimeIndex) -> bool:
     return bool(regular and (stamps.day == 1).all() and stamps.year.nunique() > 1)
 
 
-class DateColumn:
-    """Reads the distinct texts of a date column, all in one spelling."""
+def _numbers(texts: Array | list[str]) -> Array:
+    plain = pd.Series([text.replace(",", ".") for text in texts], dtype=object)
+    return pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float)
 
-    def __init__(self, grid: Grid, column: int, cells: Cells, settings: Settings) -> None:
-        self.grid, self.column, self.cells, self.settings = grid, column, cells, settings
 
-    def read(self) -> tuple[pd.DatetimeIndex, str]:
-        """Give the timestamp of each distinct text, and the name of the spelling."""
-        spelling = self.settings.date_format or self._spelling()
-        if spelling in _COUNTS:
-            stamps = self._from_count(spelling)
-        elif self.settings.date_format:
-            stamps = self._from_format(spelling)
-        else:
-            fields = split(self.cells.texts, spelling)
-            short = fields["year"] < 100
-            short &= not spelling.startswith("YYYY")
-            years = _with_century(fields["year"]) if short.any() else fields["year"]
-            if spelling == DAY_OR_MONTH:
-                stamps, spelling = self._either_order(fields | {"year": years})
-            else:
-                stamps = assemble(fields | {"year": years})
-            if short.any() and not stamps.hasnans:
-                self._check_short_years(fields, stamps, spelling)
-                spelling = spelling.replace("YYYY", "YY")
-        if stamps.hasnans:
-            raise self._error(stamps.isna(), f"is not a date of the form {spelling}. {ADVICE}")
-        return stamps, spelling
-
-    def _error(self, flagged: Array, problem: str) -> InputError:
-        return self.grid.bad_cell(self.column, self.cells, flagged, problem)
-
-    def _spelling(self) -> str:
-        sample = [text for text in self.cells.texts[:50] if text]
+def _spelling(texts: Array, name: str) -> str:
+    sample = [text for text in texts[:50] if text]
+    if are_written_dates(sample):
         written = [spelling for text in sample if (spelling := written_spelling(text))]
-        if written and 2 * len(written) >= len(sample):
-            return max(written, key=written.count)
-        if spelling := digit_spelling(sample, self.grid.names[self.column]):
+        return max(written, key=written.count)
+    if spelling := digit_spelling(sample, name):
+        return spelling
+    counts = _numbers(texts)
+    counts = counts[np.isfinite(counts)]
+    # Day counts from 1960 (Stata, SAS) or 1970 (R) stay below 30,000 until 2042.
+    ranges = {"excel": (3e4, 7e4), "unix": (1e8, 4e9), "unix-ms": (1e11, 4e12)}
+    for spelling, (low, high) in ranges.items():
+        if len(counts) and low <= counts.max() <= high and counts.min() > 0:
             return spelling
-        counts = self._counts()
-        counts = counts[np.isfinite(counts)]
-        # Day counts from 1960 (Stata, SAS) or 1970 (R) stay below 30,000 until 2042.
-        ranges = {"excel": (3e4, 7e4), "unix": (1e8, 4e9), "unix-ms": (1e11, 4e12)}
-        for spelling, (low, high) in ranges.items():
-            if len(counts) and low <= counts.max() <= high and counts.min() > 0:
-                return spelling
-        raise self._error(
-            np.ones(len(self.cells.texts), bool),
-            'is not a date in a known form. Set date_format, such as date_format="%d%m%Y", '
-            '"excel" or "stata"; or set date_column to another column, or date_column=false.',
-        )
+    raise UnreadableDates(
+        np.ones(len(texts), bool),
+        "is not a date in a known form.",
+        'Set date_format, such as date_format="%d%m%Y", "excel" or "stata"; or set date_column '
+        "to another column, or date_column=false.",
+    )
 
-    def _counts(self) -> Array:
-        return parse_numbers([text.replace(",", ".") for text in self.cells.texts], ".")
 
-    def _from_count(self, spelling: str) -> pd.DatetimeIndex:
-        origin, unit = _COUNTS[spelling]
-        counts = self._counts()
-        valid = np.abs(counts) < 8e9 / unit
-        seconds = np.where(valid, counts, 0) * unit
-        ticks = 1e6 * np.round(seconds, 0 if unit > 1 else 3)
-        stamps = np.datetime64(origin, "us") + ticks.round().astype("timedelta64[us]")
-        return pd.DatetimeIndex(stamps).where(valid)
+def _from_count(texts: Array, spelling: str) -> pd.DatetimeIndex:
+    origin, unit = _COUNTS[spelling]
+    counts = _numbers(texts)
+    valid = np.abs(counts) < 8e9 / unit
+    seconds = np.where(valid, counts, 0) * unit
+    ticks = 1e6 * np.round(seconds, 0 if unit > 1 else 3)
+    stamps = np.datetime64(origin, "us") + ticks.round().astype("timedelta64[us]")
+    return pd.DatetimeIndex(stamps).where(valid)
 
-    def _from_format(self, spelling: str) -> pd.DatetimeIndex:
-        rule = f'date_format must be like "%d/%m/%Y", or one of {", ".join(_COUNTS)}'
-        if not re.search("%[YyG]", spelling):
-            raise InputError(f"{rule}; received {received(spelling)}, which has no year.")
-        try:
-            stamps = pd.to_datetime(
-                self.cells.texts, format=spelling, errors="coerce", utc="%z" in spelling
-            )
-        except (ValueError, re.error) as error:
-            raise InputError(f"{rule}; received {received(spelling)} ({error}).") from error
-        # pandas reads these two words as the clock's time, whatever the format.
-        return stamps.as_unit("us").where(~np.isin(self.cells.texts, ["now", "today"]))
 
-    def _either_order(self, fields: dict[str, Array]) -> tuple[pd.DatetimeIndex, str]:
-        swapped = fields | {"day": fields["month"], "month": fields["day"]}
-        readings = {True: assemble(fields), False: assemble(swapped)}
-        dayfirst = self.settings.dayfirst
-        if dayfirst is None:
-            wrong = {order: int(stamps.isna().sum()) for order, stamps in readings.items()}
-            monthly = [o for o, stamps in readings.items() if not wrong[o] and _is_monthly(stamps)]
-            if wrong[True] != wrong[False] or wrong[True]:
-                dayfirst = wrong[True] <= wrong[False]
-            elif monthly:
-                dayfirst = monthly[0]
-            elif readings[True].equals(readings[False]) or "." in self.cells.texts[0][:3]:
-                dayfirst = True  # no country writes month.day.year
-            else:
-                raise self._error(
-                    np.asarray(readings[True] != readings[False]),
-                    "could have the day or the month first, and no other date settles it. "
-                    "Set dayfirst=true or dayfirst=false.",
-                )
-        return readings[dayfirst], "DD/MM/YYYY" if dayfirst else "MM/DD/YYYY"
+def _from_format(texts: Array, spelling: str) -> pd.DatetimeIndex:
+    rule = f'date_format must be like "%d/%m/%Y", or one of {", ".join(_COUNTS)}'
+    if not re.search("%[YyG]", spelling):
+        raise InputError(f"{rule}; received {received(spelling)}, which has no year.")
+    try:
+        stamps = pd.to_datetime(texts, format=spelling, errors="coerce", utc="%z" in spelling)
+    except (ValueError, re.error) as error:
+        raise InputError(f"{rule}; received {received(spelling)} ({error}).") from error
+    # pandas reads these two words as the clock's time, whatever the format.
+    return stamps.as_unit("us").where(~np.isin(texts, ["now", "today"]))
 
-    def _check_short_years(
-        self, fields: dict[str, Array], stamps: pd.DatetimeIndex, spelling: str
-    ) -> None:
-        """Refuse two digits that may be a day as well as a year."""
-        if spelling == "Mon YYYY":
-            doubt = fields["year"].max() <= 31 and stamps.month.nunique() < min(len(stamps), 4)
+
+def _either_order(
+    texts: Array, fields: dict[str, Array], dayfirst: bool | None
+) -> tuple[pd.DatetimeIndex, str]:
+    swapped = fields | {"day": fields["month"], "month": fields["day"]}
+    readings = {True: assemble(fields), False: assemble(swapped)}
+    if dayfirst is None:
+        wrong = {order: int(stamps.isna().sum()) for order, stamps in readings.items()}
+        monthly = [o for o, stamps in readings.items() if not wrong[o] and _is_monthly(stamps)]
+        if wrong[True] != wrong[False] or wrong[True]:
+            dayfirst = wrong[True] <= wrong[False]
+        elif monthly:
+            dayfirst = monthly[0]
+        elif readings[True].equals(readings[False]) or "." in texts[0][:3]:
+            dayfirst = True  # no country writes month.day.year
         else:
-            turned = {"year": _with_century(fields["day"]), "day": fields["year"]}
-            other = assemble(fields | turned)
-            doubt = not other.hasnans and other.max() - other.min() < stamps.max() - stamps.min()
-            doubt = doubt and self.settings.dayfirst is None and not _is_monthly(stamps)
-        if doubt:
-            raise self._error(
-                fields["year"] < 100,
-                "has two digits that could be the year or the day. Set date_format, such as "
-                'date_format="%y/%m/%d", date_format="%d/%m/%y" or date_format="%b-%y".',
+            raise UnreadableDates(
+                np.asarray(readings[True] != readings[False]),
+                "could have the day or the month first, and no other date settles it.",
+                "Set dayfirst=true or dayfirst=false.",
             )
+    return readings[dayfirst], "DD/MM/YYYY" if dayfirst else "MM/DD/YYYY"
+
+
+def _check_short_years(
+    fields: dict[str, Array], stamps: pd.DatetimeIndex, spelling: str, dayfirst: bool | None
+) -> None:
+    """Refuse two digits that may be a day as well as a year."""
+    if spelling == "Mon YYYY":
+        doubt = fields["year"].max() <= 31 and stamps.month.nunique() < min(len(stamps), 4)
+    else:
+        other = assemble(fields | {"year": _with_century(fields["day"]), "day": fields["year"]})
+        doubt = not other.hasnans and other.max() - other.min() < stamps.max() - stamps.min()
+        doubt = doubt and dayfirst is None and not _is_monthly(stamps)
+    if doubt:
+        raise UnreadableDates(
+            fields["year"] < 100,
+            "has two digits that could be the year or the day.",
+            'Set date_format, such as date_format="%y/%m/%d", date_format="%d/%m/%y" or '
+            'date_format="%b-%y".',
+        )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import align, in_time_order
-from convexinf.data.dates.calendar import is_dated
+from convexinf.data.dates.labels import is_dated
 from convexinf.data.features import terms
 from convexinf.data.inputs import as_table, only_column
 from convexinf.data.returns import require_positive

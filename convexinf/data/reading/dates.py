@@ -4,16 +4,23 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.parser import ADVICE, DateColumn, assemble, digit_spelling, split
+from convexinf.data.dates.parser import (
+    ADVICE,
+    UnreadableDates,
+    are_written_dates,
+    assemble,
+    date_parts,
+    digit_spelling,
+    from_parts,
+    parse_dates,
+    split,
+)
 from convexinf.data.dates.spellings import (
-    MONTHS,
     is_date_name,
     is_identifier_name,
     is_time_name,
-    written_spelling,
 )
 from convexinf.data.reading.grid import Grid
 from convexinf.data.reading.numerals import parse_numbers
@@ -43,7 +50,16 @@ def read_dates(grid: Grid, column: int | None, settings: Settings) -> Dates | No
             raise InputError(f"{grid.where(int(stamps.isna().argmax()), column)}: has no date.")
         return Dates(stamps.as_unit("us"), [column], "stored as dates")
     cells = grid.cells(column)
-    stamps, spelling = DateColumn(grid, column, cells, settings).read()
+    try:
+        stamps, spelling = parse_dates(
+            cells.texts,
+            grid.names[column],
+            date_format=settings.date_format,
+            dayfirst=settings.dayfirst,
+        )
+    except UnreadableDates as error:
+        problem = f"{error.problem} {error.advice}"
+        raise grid.bad_cell(column, cells, error.flagged, problem) from None
     return _with_times(grid, Dates(stamps[cells.codes], [column], spelling))
 
 
@@ -62,7 +78,7 @@ def _rank(grid: Grid, column: int) -> int | None:
         return None
     if is_date_name(name):
         return 0 if name.casefold() == "date" else 1
-    if 2 * sum(written_spelling(text) is not None for text in sample) >= len(sample):
+    if are_written_dates(sample):
         return 2
     spelling = None if is_identifier_name(name) else digit_spelling(sample, name)
     expected = is_time_name(name) or (column == 0 and not name)
@@ -95,21 +111,12 @@ def _with_times(grid: Grid, dates: Dates) -> Dates:
 def _from_parts(grid: Grid, found: int | None) -> Dates | None:
     """Join columns named year and month, with or without day, or year and quarter."""
     names = [name.casefold() for name in grid.names]
-    parts: list[str] = [part for part in ("year", "month", "day") if part in names]
-    if "month" not in parts:
-        parts = ["year", "quarter"]
-    if not set(parts) <= set(names) or "year" not in parts or found != names.index("year"):
+    parts = date_parts(names)
+    if not parts or found != names.index("year"):
         return None
     columns = [names.index(part) for part in parts]
-    ones = np.ones(len(grid.lines))
-    fields = {"day": ones, "microsecond": 0 * ones, "offset": np.nan * ones}
-    for part, column in zip(parts, columns, strict=True):
-        cells = grid.cells(column)
-        texts = [str(MONTHS.get(text.casefold(), text.lstrip("Qq"))) for text in cells.texts]
-        fields[part] = parse_numbers(texts, ".")[cells.codes]
-    if "quarter" in parts:
-        fields["month"] = 3 * fields.pop("quarter") - 2
-    stamps = assemble(fields)
+    cells = zip(parts, map(grid.cells, columns), strict=True)
+    stamps = from_parts({part: texts[codes] for part, (texts, codes) in cells})
     if stamps.hasnans:
         where = grid.where(int(stamps.isna().argmax()), columns[0])
         raise InputError(f"{where}: {', '.join(parts)} do not make a date. {ADVICE}")

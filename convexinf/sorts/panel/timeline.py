@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.dates.calendar import as_dates, is_dated, matching_keys
+from convexinf.data.dates.calendar import find_period as find_period
+from convexinf.data.dates.calendar import matching_keys
+from convexinf.data.dates.gaps import fill_gaps, labels_like, long_gap
+from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import as_frame, has_labels
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing
 from convexinf.sorts.panel.reading import Wide
-from convexinf.text import label
 
 _LARGEST = 1e100  # sums of squares of anything larger could overflow
-_LONGEST_BREAK = 14  # days without a row that daily data may have for holidays
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +103,20 @@ def build_timeline(
     if is_dated(own) or own.dtype.kind in "iuf":
         known = own.union(keys.get(name, own)).sort_values()
         last = own.max() if to_last_return else own[matched].max()
-        full, notes = _fill_gaps(known[(known >= own[matched].min()) & (known <= last)])
+        full = fill_gaps("returns", known[(known >= own[matched].min()) & (known <= last)])
+        if gap := long_gap(full):
+            notes = (
+                warn(
+                    f"No input has a row {gap}. The trading calendar is unknown, so these count "
+                    "as neighbouring periods; add rows of NaN to mark a gap."
+                ),
+            )
     row_of = own.get_indexer(full)
     table = aligned.frames.get(name, pd.DataFrame(index=aligned.index))
     values = np.full((len(full), table.shape[1]), np.nan)
     values[full.get_indexer(own[matched])] = _moderate(name, table.to_numpy(dtype=float))
     return Timeline(
-        index=_labels(source, full, row_of),
+        index=labels_like(source, full, row_of),
         returns=_take(_moderate("returns", returns.values), row_of),
         factors=values,
         assets=returns.assets,
@@ -118,23 +126,6 @@ def build_timeline(
         rows=aligned.rows,
         notes=notes,
     )
-
-
-def find_period(name: str, period: Any, index: pd.Index) -> int:
-    """Give the position of a row label, however a date is spelled."""
-    position = -1
-    if pd.api.types.is_scalar(period) and not isinstance(period, bool):
-        wanted = pd.Index([period])
-        wanted = as_dates(wanted) if is_dated(index) else wanted
-        if is_dated(wanted) == is_dated(index) and not wanted.hasnans:
-            keys = matching_keys({"returns": index, name: wanted})
-            position = int(keys["returns"].get_indexer(keys[name])[0])
-    if position < 0:
-        raise InputError(
-            f"{name} must be one of the periods from {label(index[0])} to {label(index[-1])}; "
-            f"received {received(period)}."
-        )
-    return position
 
 
 def lagged(values: Array) -> Array:
@@ -170,62 +161,3 @@ def _spread(name: str, values: Array, index: pd.Index, calendar: pd.Index) -> Ar
         row_of = np.full(len(calendar), -1)
         row_of[target] = origin
     return _take(_moderate(name, values), row_of)
-
-
-def _fill_gaps(known: pd.Index) -> tuple[pd.Index, tuple[str, ...]]:
-    """Insert the periods that no input has, wherever the spacing shows what they are."""
-    if isinstance(known, pd.PeriodIndex):
-        ticks, daily = known.asi8, known.freqstr[0] not in "WMQYA"
-    elif isinstance(known, pd.DatetimeIndex):
-        ticks = known.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
-        daily = np.quantile(np.diff(ticks), 0.25) < 5
-    elif known.dtype.kind in "iu":
-        ticks, daily = known.to_numpy(dtype=np.int64), False
-    else:
-        return known, ()
-    jumps = np.diff(ticks)
-    if daily:
-        return known, _long_break(known)
-    step = int(np.quantile(jumps, 0.5, method="lower"))
-    steps = np.maximum(np.rint(jumps / step), 1)
-    if steps.max() == 1:
-        return known, ()
-    if steps.sum() > 10 * len(known) + 1000:
-        at = int(steps.argmax())
-        raise InputError(
-            "returns must have evenly spaced periods, apart from gaps; received a jump from "
-            f"{label(known[at])} to {label(known[at + 1])}."
-        )
-    lengths = np.append(steps, 1).astype(int)
-    offsets = step * (np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths))
-    if isinstance(known, pd.DatetimeIndex):
-        return known.repeat(lengths) + pd.to_timedelta(offsets, unit="D"), ()
-    return known.repeat(lengths) + offsets, ()
-
-
-def _long_break(known: pd.Index) -> tuple[str, ...]:
-    stamps = known.to_timestamp() if isinstance(known, pd.PeriodIndex) else known
-    days = (stamps[1:] - stamps[:-1]).days
-    at = int(days.argmax())
-    if days[at] <= _LONGEST_BREAK:
-        return ()
-    return (
-        warn(
-            f"No input has a row between {label(known[at])} and {label(known[at + 1])}. The "
-            "trading calendar is unknown, so these count as neighbouring periods; add rows of "
-            "NaN to mark a gap."
-        ),
-    )
-
-
-def _labels(source: pd.Index, full: pd.Index, row_of: Array) -> pd.Index:
-    labels = source[np.maximum(row_of, 0)]
-    if row_of.min() >= 0:
-        return labels
-    if isinstance(source, pd.DatetimeIndex):
-        if isinstance(full, pd.PeriodIndex):
-            full = full.to_timestamp(how="start" if (source.day == 1).all() else "end").normalize()
-        if full.tz is None:
-            full = full.tz_localize(source.tz, ambiguous=True, nonexistent="shift_forward")
-        full = full.astype(source.dtype)
-    return labels.where(row_of >= 0, full)
