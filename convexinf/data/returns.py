@@ -1,4 +1,4 @@
-"""Returns from prices, and telling one from the other."""
+"""Returns from prices."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from convexinf.data.alignment import in_time_order
 from convexinf.data.inputs import locate
 from convexinf.errors import InputError
-from convexinf.options import Array, check_choice, check_flag
+from convexinf.options import check_choice, check_flag
 
 
 def returns_from_prices(
@@ -47,7 +47,4 @@ def require_positive(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def looks_like_prices(values: Array) -> bool:
-    """Tell whether a series is positive and moves slowly, as prices do and returns do not."""
-    known = values[np.isfinite(values)]
-    return bool(len(known) >= 20 and known.min() > 0 and np.diff(known).var() < 0.3 * known.var())
+from convexinf.data.plausibility import looks_like_prices  # noqa: E402, F401
