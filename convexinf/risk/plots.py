@@ -9,8 +9,8 @@ import pandas as pd
 
 from convexinf.options import Array
 from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
-from convexinf.risk.backtests.coverage import find_hits
 from convexinf.risk.estimation.specification import History, transformed
+from convexinf.risk.hits import find_hits
 from convexinf.text import count, percent, plot_label
 
 if TYPE_CHECKING:

@@ -12,11 +12,6 @@ from convexinf.options import Array
 DQ_LAGS = 4
 
 
-def find_hits(y: Array, quantiles: Array) -> Array:
-    """Flag y < quantile. A fit passes through a few rows, and rounding must not decide those."""
-    return np.asarray(y < quantiles - 1e-8 * np.median(np.abs(y - np.median(y))))
-
-
 def binomial_masses(n: int, tau: float) -> Array:
     """Return the probabilities of 0 to n hits."""
     k = np.arange(n + 1)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from convexinf.data.alignment import Rows, align
+from convexinf.data.alignment import align
 from convexinf.data.inputs import as_frame
 from convexinf.errors import InputError, received, warn
 from convexinf.options import (
@@ -25,84 +25,10 @@ from convexinf.options import (
 from convexinf.programs import Quantile
 from convexinf.resampling import Draws
 from convexinf.resampling.engine import draw_batches
-from convexinf.results import Description, Result, frozen
 from convexinf.risk.backtests import coverage
-from convexinf.risk.plots import plot_quantiles
-from convexinf.text import count, label, listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_TESTS = ("binomial", "kupiec", "independence", "conditional_coverage", "dq")
-
-
-@frozen
-class BacktestResult(Result):
-    """What `backtest` found.
-
-    Attributes
-    ----------
-    tests : DataFrame
-        The statistic and pvalue of binomial, kupiec, independence, conditional_coverage and dq,
-        NaN where untestable. With several forecasts the rows are (forecast, test).
-    table : DataFrame
-        For each forecast: tau, hits, hit_rate, coverage_pvalue (Cai, Fang and Tian's), dq_pvalue,
-        traffic_light and check_loss (the mean).
-    alpha : float
-    n_resamples : int or None
-    rows : Rows
-    """
-
-    tests: pd.DataFrame
-    table: pd.DataFrame
-    alpha: float
-    n_resamples: int | None
-    rows: Rows
-    _y: pd.Series
-    _quantiles: pd.DataFrame
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the returns, each forecast and its hits."""
-        return plot_quantiles(ax, self._y, self._quantiles, self._title())
-
-    def _title(self) -> str:
-        levels = [percent(tau) for tau in self.table["tau"].unique()]
-        return f"Backtest of {listing(levels)} quantile forecasts of {self._y.name}"
-
-    def _describe(self) -> Description:
-        index = self._y.index
-        simulated = self.n_resamples and f"simulated from {self.n_resamples:,} draws"
-        facts: list[tuple[str, object]] = [
-            ("Rows", f"{self.rows}, from {label(index[0])} to {label(index[-1])}"),
-            ("p-values", f"binomial exact, the others {simulated or 'chi-square'}"),
-        ]
-        level = f"At the {percent(self.alpha)} level"
-        if len(self.table) == 1:
-            row, name = self.table.iloc[0], self.table.index[0]
-            expected = f"{row['tau'] * self.rows.used:.6g} expected"
-            facts += [
-                ("Hits", f"{row['hits']:,} ({row['hit_rate']:.2%}), {expected}"),
-                ("Coverage p-value", f"{row['coverage_pvalue']:.4g} (Cai, Fang and Tian)"),
-                ("Traffic light", row["traffic_light"]),
-                ("Mean check loss", row["check_loss"]),
-            ]
-            tables = {"Tests": _spelled_out(self.tests)}
-            failed = list(self.tests.index[self.tests["pvalue"] <= self.alpha])
-            conclusion = (
-                f"{level} the forecasts {name!r} are rejected by {listing(failed)}."
-                if failed
-                else f"{level} no test rejects the forecasts {name!r}, which does not show that "
-                "they are right."
-            )
-        else:
-            pvalues = self.tests["pvalue"].unstack().loc[self.table.index, list(_TESTS)]
-            tables = {"Coverage and loss": self.table, "p-values": _spelled_out(pvalues)}
-            failed = list(pvalues.index[(pvalues <= self.alpha).any(axis=1)])
-            verdict = f"no test rejects any of the {len(pvalues)} forecasts"
-            if failed:
-                verdict = f"at least one test rejects each of {listing(failed)}"
-            conclusion = f"{level} {verdict}; passing does not show that a forecast is right."
-        return Description(title=self._title(), facts=facts, tables=tables, conclusion=conclusion)
+from convexinf.risk.backtests.result import TESTS, BacktestResult
+from convexinf.risk.hits import find_hits
+from convexinf.text import count
 
 
 def backtest(
@@ -166,7 +92,7 @@ def backtest(
     tests, rows, notes = {}, {}, _level_warnings(quantiles, forecasts.columns, levels)
     for (name, column), level in zip(forecasts.items(), levels, strict=True):
         path = column.to_numpy()
-        hits = coverage.find_hits(returns, path)
+        hits = find_hits(returns, path)
         total, n = int(hits.sum()), len(hits)
         tests[name] = _tests(hits, path, level, n_resamples, generator)
         rows[name] = {
@@ -212,7 +138,7 @@ def _tests(
             pvalues[j] = Draws(np.nan_to_num(draws[:, j])).pvalue(observed[j])
     total = int(hits.sum())
     exact = coverage.binomial_pvalue(total, len(hits), tau)
-    return pd.DataFrame({"statistic": [total, *observed], "pvalue": [exact, *pvalues]}, _TESTS)
+    return pd.DataFrame({"statistic": [total, *observed], "pvalue": [exact, *pvalues]}, TESTS)
 
 
 def _statistics(hits: Array, path: Array, tau: float) -> tuple[Array, Array]:
@@ -300,7 +226,3 @@ def _size_notes(
         matters = any((table.loc[doubtful, "pvalue"] <= alpha).any() for table in own)
         notes.append(warn(message) if matters else message)
     return notes
-
-
-def _spelled_out(table: pd.DataFrame) -> pd.DataFrame:
-    return table.astype(object).where(table.notna(), "untestable")

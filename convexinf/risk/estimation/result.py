@@ -13,8 +13,8 @@ from convexinf.errors import InputError
 from convexinf.options import Recipe, check_choice
 from convexinf.programs import Quantile
 from convexinf.results import Description, Result, frozen
-from convexinf.risk.backtests.coverage import find_hits
 from convexinf.risk.estimation.specification import History
+from convexinf.risk.hits import find_hits
 from convexinf.risk.plots import plot_news_impact, plot_quantiles
 from convexinf.text import count, label, percent
 
