@@ -7,7 +7,7 @@ import numpy as np
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.solvers import Solver, solve
-from convexinf.solvers.least_squares.direct import Direct, orthonormal_basis
+from convexinf.solvers.least_squares.direct import Direct, batched_least_squares, orthonormal_basis
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 
@@ -18,14 +18,13 @@ def named_solver(solver: SolverSpec) -> Solver | None:
     return None if type(resolved) is Direct else resolved
 
 
-def residuals(X: Array, Y: Array, solver: Solver | None, step: str) -> tuple[Array, int]:
-    """Regress each column of Y on a constant and X. Return the residuals and the rank."""
-    centred = X - X.mean(axis=0)
-    lengths = np.linalg.norm(centred, axis=0)
-    varying = lengths > 1e-12 * np.linalg.norm(X, axis=0)
-    basis = orthonormal_basis(centred[:, varying] / lengths[varying])
+def regress(X: Array, Y: Array, solver: Solver | None, step: str) -> tuple[Array, Array, int]:
+    """Regress each column of Y on a constant and X. Return coefficients, residuals and rank."""
+    varying = np.ptp(X, axis=0) > 1e-12 * np.abs(X).max(axis=0)
+    centred = (X - X.mean(axis=0)) * varying
     if solver is None:
-        deviations = Y - Y.mean(axis=0)
-        return deviations - basis @ (basis.T @ deviations), basis.shape[1] + 1
-    fits = [solve(Program(X, y, step=step), solver=solver) for y in Y.T]
-    return Y - np.column_stack([fit.intercept + X @ fit.coef for fit in fits]), basis.shape[1] + 1
+        slopes = batched_least_squares(centred, Y - Y.mean(axis=0))
+    else:
+        slopes = np.transpose([solve(Program(X, y, step=step), solver=solver).coef for y in Y.T])
+    left, span = Y - X @ slopes, orthonormal_basis(centred[:, varying] / X.std(axis=0)[varying])
+    return np.vstack([left.mean(axis=0), slopes]), left - left.mean(axis=0), span.shape[1] + 1

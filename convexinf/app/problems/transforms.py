@@ -15,6 +15,7 @@ from convexinf.data.alignment import align, in_time_order
 from convexinf.data.returns import require_positive
 from convexinf.errors import warn
 from convexinf.options import check_number
+from convexinf.sorts.panel.reading import read_panel
 
 # Keywords whose value names another table.
 TABLE_KEYWORDS = ("other", "prices", "volume", "outcome", "quarticity", "regressors", "drivers")
@@ -22,14 +23,6 @@ TABLE_KEYWORDS = ("other", "prices", "volume", "outcome", "quarticity", "regress
 
 def _scale(table: pd.DataFrame, factor: float) -> pd.DataFrame:
     return in_time_order("The table", table) * check_number("factor", factor)
-
-
-def _percent(table: pd.DataFrame) -> pd.DataFrame:
-    return _scale(table, 100)
-
-
-def _decimal(table: pd.DataFrame) -> pd.DataFrame:
-    return _scale(table, 0.01)
 
 
 def _log(table: pd.DataFrame) -> pd.DataFrame:
@@ -68,9 +61,7 @@ def _subtract(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 
 def _wide(table: pd.DataFrame, columns: Any = None) -> pd.DataFrame:
-    from convexinf.sorts.panel.reading import check_columns, read_panel
-
-    panel = read_panel("The table", table, check_columns(columns))
+    panel = read_panel("The table", table, columns)
     return pd.DataFrame(panel.values, index=panel.index, columns=panel.assets)
 
 
@@ -110,8 +101,8 @@ def transforms() -> dict[str, Callable[..., Any]]:
     features = set(data.__all__) - {"load_dataset", "returns_from_prices"}
     return {
         "returns": data.returns_from_prices,
-        "percent": _percent,
-        "decimal": _decimal,
+        "percent": lambda table: _scale(table, 100),
+        "decimal": lambda table: _scale(table, 0.01),
         "scale": _scale,
         "log": _log,
         "abs": _abs,

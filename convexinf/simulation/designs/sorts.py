@@ -159,7 +159,10 @@ def sorts_persistence(result: BetaSorts, sample: Sample) -> dict[str, float]:
         flat = replace(fit, _contrasts=replace(contrasts, path=path))
         found[f"high_low{suffix}_centred"] = flat.high_minus_low_test().reject
         found[f"monotone{suffix}_centred"] = flat.monotonicity_test(direction="decreasing").reject
-        evidence, triples = contrasts.butterfly(0, "calibrated"), path.grid.triples(0)
+        evidence, triples = (
+            fit._asked(None, "calibrated", None, None, None).butterfly(),
+            path.grid.triples(0),
+        )
         truth = np.nan_to_num(neutral_butterflies(contrasts.path, expected, 0)).mean(axis=0)
         truth = truth[(triples[:, None] == evidence.points).all(axis=2).any(axis=1)]
         largest = np.max(np.abs(evidence.estimate - truth) / evidence.std_error)

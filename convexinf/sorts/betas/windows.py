@@ -13,7 +13,7 @@ import pandas as pd
 from convexinf.options import Array
 from convexinf.parallel import run_tasks
 from convexinf.programs import Program
-from convexinf.programs.constraints import Constraint, LinearConstraint
+from convexinf.programs.constraints import Constraint, Constraints, LinearConstraint
 from convexinf.solvers import Solver, solve
 from convexinf.sorts.betas.bounds import project, snap_to_bounds
 from convexinf.sorts.panel.timeline import Timeline
@@ -22,10 +22,19 @@ from convexinf.text import label
 Kernel: TypeAlias = Literal["uniform", "triangular", "epanechnikov"]
 Moments: TypeAlias = dict[tuple[int, int], Array]
 
-KERNELS: tuple[Kernel, ...] = ("uniform", "triangular", "epanechnikov")
 _BLOCK = 32  # periods that share one banded product
 _CHUNK = 500  # assets whose working arrays stay in cache
 _PIVOT = 1e-10
+
+
+class WindowOptions(NamedTuple):
+    """The options of `rolling_betas` that `beta_sorts` shares, as given, with their defaults."""
+
+    window: int = 60
+    min_periods: int | None = None
+    kernel: Kernel = "uniform"
+    expanding: bool = False
+    constraints: Constraints = None
 
 
 class Estimates(NamedTuple):
@@ -59,6 +68,16 @@ class Windows:
         u = (lags - 0.5) / self.length
         shape = {"uniform": u**0, "triangular": 1 - u, "epanechnikov": 1 - u**2}[self.kernel]
         return np.where((lags >= 1) & (lags <= self.length), shape, 0.0)
+
+    @property
+    def batched(self) -> bool:
+        """Whether all windows are solved at once, constraints included."""
+        return self.solver is None and all(
+            isinstance(c, LinearConstraint) for c in self.constraints
+        )
+
+    def __str__(self) -> str:
+        return f"{self.length:,} periods (at least {self.min_periods:,}), {self.kernel} kernel"
 
     def program(self, returns: Array, target: int, step: str) -> Program:
         """State the regression of one asset's returns over the window before row `target`."""
@@ -102,11 +121,6 @@ def estimate(
         for target, values in zip(whole, estimates, strict=True):
             target[..., part, :] = values
     return whole
-
-
-def _is_batched(windows: Windows) -> bool:
-    linear = all(isinstance(item, LinearConstraint) for item in windows.constraints)
-    return windows.solver is None and linear
 
 
 def _empty(windows: Windows, width: int, errors: bool) -> Estimates:
@@ -174,7 +188,7 @@ class _Bands:
                 squared = dict(zip(self.pairs, sums, strict=True))
             for i, variance in enumerate(_slope_variances(moments, squared, total_weight, size)):
                 np.sqrt(variance + blank, out=out.std_error[i])
-        if windows.constraints and _is_batched(windows):
+        if windows.constraints and windows.batched:
             inverse = [[-_entry(moments, i, j)[usable] for j in range(size)] for i in range(size)]
             coef, out.binding[usable] = project(
                 out.coef[:, usable].T, np.array(inverse).T, windows.constraints, self.centre
@@ -232,7 +246,7 @@ def _slope_variances(
 def _solve_remaining(block: _Block, assets: pd.Index, out: Estimates) -> None:
     """Solve as programs the windows that the batch could not, or all if it may not."""
     windows, returns, periods = block
-    batched, estimated = _is_batched(windows), ~np.isnan(out.coef[1])
+    batched, estimated = windows.batched, ~np.isnan(out.coef[1])
     for row, column in np.argwhere(out.binding & ~estimated if batched else estimated):
         step = f"beta of {label(assets[column])} at {label(periods[row])}"
         program = windows.program(returns[:, column], windows.targets[row], step)

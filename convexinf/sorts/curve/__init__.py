@@ -1,1 +1,1 @@
-"""The curve of expected returns, its bands and its tests."""
+"""The sorts themselves: the curve of expected returns, its bands and its tests."""

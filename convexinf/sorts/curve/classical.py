@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from convexinf.options import Array
-from convexinf.sorts.curve.grid import Path
 from convexinf.sorts.curve.variances import Variance
+from convexinf.sorts.portfolios.grid import Path
 from convexinf.sorts.portfolios.sorting import sort_assets
 
 LONG_SHORT = "high - low"
@@ -35,7 +35,7 @@ def classical_sort(
     betas = [_mean(_with_long_short(sort.average(b), width), 0) for b in sort.sections.betas]
     members = np.where(sort.members > 0, sort.members, np.nan)
     table = {
-        **dict(zip(mean_beta_columns(path), betas, strict=True)),
+        **dict(zip(path.grid.mean_columns, betas, strict=True)),
         "mean_return": _mean(returns, 0),
         "std_error": errors,
         "t": _mean(returns, 0) / np.where(errors > 0, errors, np.nan),
@@ -43,12 +43,6 @@ def classical_sort(
         "periods": formed.sum(axis=0),
     }
     return pd.DataFrame(returns, index=index, columns=names), pd.DataFrame(table, index=names)
-
-
-def mean_beta_columns(path: Path) -> list[str]:
-    """Name the columns that hold the portfolios' mean betas."""
-    names = path.grid.names
-    return ["mean_beta"] if len(names) == 1 else [f"mean_beta {name}" for name in names]
 
 
 def _with_long_short(values: Array, width: int) -> Array:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError
-from convexinf.options import Array, Recipe, Seed, check_size
+from convexinf.options import Array, Recipe, Seed, check_recipe, check_resamples, check_size
 from convexinf.resampling import Draws, GaussianMultiplier
 from convexinf.results import Description, TestResult, frozen
-from convexinf.sorts.curve.grid import Path
 from convexinf.sorts.curve.variances import Variance
+from convexinf.sorts.portfolios.grid import Path
 
 _NEGLIGIBLE = 1e-12  # a contrast's variance, as a share of the curve's largest
 _FEWEST_PERIODS = 20
@@ -69,44 +69,59 @@ class Evidence(NamedTuple):
     draws: Draws
 
 
+class Settings(NamedTuple):
+    """The options of the band, which each test takes unless given its own."""
+
+    recipe: Recipe
+    alpha: float
+    n_resamples: int
+    rng: Seed
+
+
+def check_settings(recipe: Any, alpha: Any, n_resamples: Any, rng: Seed) -> Settings:
+    """Require a recipe, and enough draws for the level."""
+    number, level = check_resamples(n_resamples, alpha)
+    return Settings(check_recipe(recipe), level, number, rng)
+
+
 @dataclass(frozen=True, eq=False)
 class Contrasts:
-    """The curve with its covariance, and how to draw from it."""
+    """The curve with its covariance, how to draw from it, and the margin that tests run along."""
 
     path: Path
     variance: Variance
     covariance: Array
-    n_resamples: int
-    rng: Seed
+    settings: Settings
+    margin: int = 0
 
     def zero(self) -> Evidence:
         """Compare max |estimate| / se with the same for Z."""
         points = np.arange(len(self.covariance))[:, None]
         return self._linear(points, [1], self.covariance)
 
-    def high_minus_low(self, margin: int, recipe: Recipe) -> Evidence:
+    def high_minus_low(self) -> Evidence:
         """Test all pairs, or as published only the highest point against the lowest."""
-        pairs = self.path.grid.pairs(margin)
-        if recipe == "calibrated":
+        pairs = self.path.grid.pairs(self.margin)
+        if self.settings.recipe == "calibrated":
             return self._linear(pairs, [-1, 1], self.covariance)
         widest = np.abs(np.diff(self.path.returns.mean(axis=0)[pairs])).argmax()
         return self._linear(pairs[[widest]], [-1, 1], self.covariance, studentize=False)
 
-    def monotonicity(self, margin: int, sign: int, recipe: Recipe) -> Evidence:
+    def monotonicity(self, sign: int) -> Evidence:
         """Look for a move against `sign`, or as published for no such curve inside the band."""
-        pairs = self.path.grid.pairs(margin)
+        pairs = self.path.grid.pairs(self.margin)
         found = self._linear(pairs, [-1, 1], self.covariance, side=-sign)
-        if recipe == "calibrated":
+        if self.settings.recipe == "calibrated":
             return found
         widths = np.sqrt(self.covariance.diagonal())[found.points].sum(axis=1)
         return found._replace(strength=-sign * found.estimate / widths, draws=self.zero().draws)
 
-    def butterfly(self, margin: int, recipe: Recipe) -> Evidence:
+    def butterfly(self) -> Evidence:
         """Test the time averages of neutral butterflies, or as published of 1, -2, 1."""
-        triples, n = self.path.grid.triples(margin), len(self.path.returns)
-        if recipe == "paper":
+        triples, n = self.path.grid.triples(self.margin), len(self.path.returns)
+        if self.settings.recipe == "paper":
             return self._linear(triples, [1, -2, 1], self.path.noise_covariance() / n**2)
-        series = np.nan_to_num(neutral_butterflies(self.path, self.path.returns, margin))
+        series = np.nan_to_num(neutral_butterflies(self.path, self.path.returns, self.margin))
         scores = self.variance.scores(series)
         if scores.shape[1] > len(scores):  # then the multipliers are the shorter vector
             covariance, loadings = np.eye(len(scores)), scores
@@ -114,13 +129,14 @@ class Contrasts:
             covariance, loadings = scores.T @ scores, np.eye(len(triples))
         return self._max_t(triples, series.mean(axis=0), covariance, loadings)
 
-    def one_period(self, margin: int, row: int, recipe: Recipe) -> Evidence:
+    def one_period(self, row: int) -> Evidence:
         """Rank one period's butterflies among the others', or as published against noise."""
-        triples = self.path.grid.triples(margin)
-        if recipe == "paper":
+        triples = self.path.grid.triples(self.margin)
+        if self.settings.recipe == "paper":
             covariance = self.path.noise_covariance([row])
-            return self._linear(triples, [1, -2, 1], covariance, studentize=False, rows=[row])
-        series = neutral_butterflies(self.path, self.path.returns, margin)
+            alone = replace(self, path=replace(self.path, returns=self.path.returns[[row]]))
+            return alone._linear(triples, [1, -2, 1], covariance, studentize=False)
+        series = neutral_butterflies(self.path, self.path.returns, self.margin)
         formed = ~np.isnan(series)
         if len(series) < _FEWEST_PERIODS:
             raise InputError(
@@ -144,20 +160,11 @@ class Contrasts:
         rounding = (1e-14 * np.abs(self.path.returns.mean(axis=0)).max()) ** 2
         return float(max(_NEGLIGIBLE * self.covariance.diagonal().max(), rounding))
 
-    def _linear(
-        self,
-        points: Array,
-        weights: list[int],
-        covariance: Array,
-        *,
-        side: int = 0,
-        studentize: bool = True,
-        rows: slice | list[int] = slice(None),
-    ) -> Evidence:
+    def _linear(self, points: Array, weights: list[int], covariance: Array, **how: Any) -> Evidence:
         loadings = np.zeros((len(covariance), len(points)))
         loadings[points, np.arange(len(points))[:, None]] = weights
-        estimate = self.path.returns[rows].mean(axis=0) @ loadings
-        return self._max_t(points, estimate, covariance, loadings, side, studentize)
+        estimate = self.path.returns.mean(axis=0) @ loadings
+        return self._max_t(points, estimate, covariance, loadings, **how)
 
     def _max_t(
         self,
@@ -175,7 +182,7 @@ class Contrasts:
         scale = (side or 1) / errors if studentize else 1.0
         largest = functools.partial(_largest, loadings[:, kept] * scale, side == 0)
         draws = GaussianMultiplier(covariance).draw(
-            largest, n_resamples=self.n_resamples, rng=self.rng, n_jobs=1
+            largest, n_resamples=self.settings.n_resamples, rng=self.settings.rng, n_jobs=1
         )
         strength = estimate * scale if side else np.abs(estimate * scale)
         return Evidence(points[kept], estimate, errors, strength, draws)
@@ -196,10 +203,10 @@ def neutral_butterflies(path: Path, returns: Array, margin: int) -> Array:
     return np.asarray(w * (a1 - a2) + (2 - w) * (a3 - a2))
 
 
-def contrast_table(path: Path, margin: int | None, found: Evidence) -> pd.DataFrame:
-    """List the contrasts by their betas, strongest first. `margin` is None for single points."""
+def contrast_table(path: Path, margin: int, found: Evidence) -> pd.DataFrame:
+    """List the contrasts by their betas, strongest first."""
     betas, names = path.grid.points[found.points], path.grid.names
-    if margin is None:
+    if betas.shape[1] == 1:
         columns = dict(zip(path.grid.index.names, betas[:, 0].T, strict=True))
     else:
         roles = ("low", "high") if betas.shape[1] == 2 else ("low", "middle", "high")

@@ -13,16 +13,23 @@ from scipy.special import ndtri
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError, warn
-from convexinf.options import Recipe, Seed, check_choice, check_recipe, check_resamples
+from convexinf.options import Recipe, Seed, check_choice
 from convexinf.programs import Program, Programs
 from convexinf.resampling import Draws
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.curve.classical import LONG_SHORT, classical_sort, mean_beta_columns
-from convexinf.sorts.curve.hypotheses import Contrasts, Evidence, SortTest, contrast_table
+from convexinf.sorts.curve.classical import LONG_SHORT, classical_sort
+from convexinf.sorts.curve.hypotheses import (
+    Contrasts,
+    Evidence,
+    Settings,
+    SortTest,
+    check_settings,
+    contrast_table,
+)
 from convexinf.sorts.curve.plots import plot_curve
 from convexinf.sorts.curve.shapes import ShapeFit, fit_shape
-from convexinf.sorts.curve.variances import VarianceName, check_variance, make_variance
+from convexinf.sorts.curve.variances import Variance, VarianceName, make_variance
 from convexinf.sorts.panel.timeline import find_period
 from convexinf.sorts.portfolios.eligibility import Study
 from convexinf.storage import to_json
@@ -31,6 +38,7 @@ from convexinf.text import count, label, percent
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_AGAINST = {"increasing": (1, "falls"), "decreasing": (-1, "rises")}
 _AS_PUBLISHED = {
     "High-minus-low": "ignores that the highest and lowest points were picked from the data",
     "Butterfly": "assumes that common factors cancel in a 1, -2, 1 contrast",
@@ -97,9 +105,7 @@ class BetaSorts(Result):
     @property
     def curve_returns(self) -> pd.DataFrame:
         """Each period's return at each grid point. The curve is their average."""
-        return pd.DataFrame(
-            self._study.path.returns, self.periods.index, self.curve.index, copy=True
-        )
+        return pd.DataFrame(self._study.path.returns.copy(), self.periods.index, self.curve.index)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -124,17 +130,8 @@ class BetaSorts(Result):
         self, variance: VarianceName, *, predictors: Any = None, lags: int | None = None
     ) -> BetaSorts:
         """Return the same sort under another variance, as `beta_sorts` would."""
-        name, contrasts = check_variance(variance, predictors, lags), self._contrasts
-        return infer(
-            self._study,
-            variance=name,
-            predictors=predictors,
-            lags=lags,
-            recipe=self.recipe,
-            alpha=self.alpha,
-            n_resamples=contrasts.n_resamples,
-            rng=contrasts.rng,
-        )
+        rule = make_variance(self._study, variance, predictors, lags)
+        return infer(self._study, rule, self._contrasts.settings)
 
     def zero_test(
         self,
@@ -145,9 +142,9 @@ class BetaSorts(Result):
         rng: Seed = None,
     ) -> SortTest:
         """Test that the curve is zero, by max |estimate| / std_error. The recipes agree."""
-        contrasts, recipe, level = self._settings(recipe, alpha, n_resamples, rng)
+        asked = self._asked(None, recipe, alpha, n_resamples, rng)
         null = f"the expected return is zero at every beta on {' and '.join(self.sort_on)}"
-        return self._test("Zero-curve", null, contrasts.zero(), None, recipe, level)
+        return self._test("Zero-curve", null, asked, asked.zero())
 
     def high_minus_low_test(
         self,
@@ -163,11 +160,9 @@ class BetaSorts(Result):
         With recipe="paper", the highest point minus the lowest is compared with the distribution
         of that one difference.
         """
-        contrasts, recipe, level = self._settings(recipe, alpha, n_resamples, rng)
-        margin, beta = self._margin(along)
-        found = contrasts.high_minus_low(margin, recipe)
-        null = f"the expected return is flat in {beta}"
-        return self._test("High-minus-low", null, found, margin, recipe, level)
+        asked = self._asked(along, recipe, alpha, n_resamples, rng)
+        null = f"the expected return is flat in {self._varying(asked)}"
+        return self._test("High-minus-low", null, asked, asked.high_minus_low())
 
     def monotonicity_test(
         self,
@@ -184,12 +179,10 @@ class BetaSorts(Result):
         Not rejecting "increasing" does not show a rise: a flat curve meets both nulls. With
         recipe="paper", the test rejects when no monotone curve fits inside the uniform band.
         """
-        rising = check_choice("direction", direction, ("increasing", "decreasing")) == "increasing"
-        contrasts, recipe, level = self._settings(recipe, alpha, n_resamples, rng)
-        margin, beta = self._margin(along)
-        found = contrasts.monotonicity(margin, 1 if rising else -1, recipe)
-        null = f"the expected return never {'falls' if rising else 'rises'} with {beta}"
-        return self._test("Monotonicity", null, found, margin, recipe, level)
+        sign, move = _AGAINST[check_choice("direction", direction, _AGAINST)]
+        asked = self._asked(along, recipe, alpha, n_resamples, rng)
+        null = f"the expected return never {move} with {self._varying(asked)}"
+        return self._test("Monotonicity", null, asked, asked.monotonicity(sign))
 
     def butterfly_test(
         self,
@@ -208,18 +201,17 @@ class BetaSorts(Result):
         With `period`, that period's largest butterfly is ranked among those of the other periods,
         and nothing is drawn. recipe="paper" sets w = 1 and treats portfolios as independent.
         """
-        contrasts, recipe, level = self._settings(recipe, alpha, n_resamples, rng)
-        margin, beta = self._margin(along)
-        null = f"the expected return is linear in {beta}"
+        asked = self._asked(along, recipe, alpha, n_resamples, rng)
+        null = f"the expected return is linear in {self._varying(asked)}"
         if period is None:
-            name, found = "Butterfly", contrasts.butterfly(margin, recipe)
+            name, found = "Butterfly", asked.butterfly()
             variance = "fama-macbeth" if self.variance == "plug-in" else self.variance
         else:
             row = self._row(period)
-            name, found = "One-period butterfly", contrasts.one_period(margin, row, recipe)
+            name, found = "One-period butterfly", asked.one_period(row)
             null, variance = f"in {label(self.periods.index[row])} {null}", "other periods"
-        variance = "within portfolios" if recipe == "paper" else variance
-        return self._test(name, null, found, margin, recipe, level, variance)
+        variance = "within portfolios" if asked.settings.recipe == "paper" else variance
+        return self._test(name, null, asked, found, variance)
 
     def shape_fit(
         self, shape: str | Sequence[str], *, along: str | None = None, solver: SolverSpec = None
@@ -233,12 +225,12 @@ class BetaSorts(Result):
         along : str, optional
         solver : str or Solver, optional
         """
-        variances = self._contrasts.covariance.diagonal()
-        return fit_shape(self._study.path, variances, shape, self._margin(along)[0], solver)
+        path, variances = self._study.path, self._contrasts.covariance.diagonal()
+        return fit_shape(path, variances, shape, path.grid.margin(along), solver)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the curve with its pointwise intervals and uniform band."""
-        return plot_curve(self, ax)
+        return plot_curve(self.curve, self._study.path.grid, self.alpha, self.variance, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
@@ -259,34 +251,21 @@ class BetaSorts(Result):
             )
         return int(np.searchsorted(positions, position))
 
-    def _margin(self, along: str | None) -> tuple[int, str]:
-        margin = self._study.path.grid.margin(along)
-        held = f" at any fixed beta on {self.sort_on[1 - margin]}" if self.sort_on[1:] else ""
-        return margin, f"the beta on {self.sort_on[margin]}{held}"
+    def _varying(self, asked: Contrasts) -> str:
+        held = f" at any fixed beta on {self.sort_on[1 - asked.margin]}" if self.sort_on[1:] else ""
+        return f"the beta on {self.sort_on[asked.margin]}{held}"
 
-    def _settings(
-        self, recipe: Recipe | None, alpha: float | None, n_resamples: int | None, rng: Seed
-    ) -> tuple[Contrasts, Recipe, float]:
-        own = self._contrasts
-        number, level = check_resamples(
-            own.n_resamples if n_resamples is None else n_resamples,
-            self.alpha if alpha is None else alpha,
-        )
-        contrasts = dataclasses.replace(
-            own, n_resamples=number, rng=own.rng if rng is None else rng
-        )
-        return contrasts, check_recipe(self.recipe if recipe is None else recipe), level
+    def _asked(self, along: str | None, *given: Any) -> Contrasts:
+        """Replace the sort's settings by those that a test was given."""
+        pairs: Any = zip(given, self._contrasts.settings, strict=True)
+        settings = check_settings(*(own if value is None else value for value, own in pairs))
+        margin = self._study.path.grid.margin(along)
+        return dataclasses.replace(self._contrasts, settings=settings, margin=margin)
 
     def _test(
-        self,
-        name: str,
-        null: str,
-        found: Evidence,
-        margin: int | None,
-        recipe: Recipe,
-        alpha: float,
-        variance: str | None = None,
+        self, name: str, null: str, asked: Contrasts, found: Evidence, variance: str | None = None
     ) -> SortTest:
+        recipe, alpha = asked.settings.recipe, asked.settings.alpha
         statistic, notes = float(found.strength.max()), self._contrasts.variance.caveats
         if recipe == "paper" and name in _AS_PUBLISHED:
             flaw = f"The published test {_AS_PUBLISHED[name]}, so it can reject far too often."
@@ -299,7 +278,7 @@ class BetaSorts(Result):
             critical_value=found.draws.critical_value(alpha),
             alpha=alpha,
             draws=found.draws,
-            contrasts=contrast_table(self._study.path, margin, found),
+            contrasts=contrast_table(asked.path, asked.margin, found),
             variance=variance or self.variance,
             recipe=recipe,
             n_periods=self.n_periods,
@@ -335,22 +314,10 @@ class BetaSorts(Result):
         )
 
 
-def infer(
-    study: Study,
-    *,
-    variance: VarianceName,
-    predictors: Any,
-    lags: int | None,
-    recipe: Recipe,
-    alpha: float,
-    n_resamples: int,
-    rng: Seed,
-) -> BetaSorts:
+def infer(study: Study, rule: Variance, settings: Settings) -> BetaSorts:
     """Average a study's portfolios and put bands around them."""
-    path = study.path
-    rule = make_variance(study.timeline, path, variance, predictors, lags, study.solver)
-    covariance = rule.covariance(path)
-    contrasts = Contrasts(path, rule, covariance, n_resamples, rng)
+    path, alpha, covariance = study.path, settings.alpha, rule.covariance(study.path)
+    contrasts = Contrasts(path, rule, covariance, settings)
     draws = contrasts.zero().draws
     estimate, errors = path.returns.mean(axis=0), np.sqrt(covariance.diagonal())
     pointwise, uniform = float(ndtri(1 - alpha / 2)), draws.critical_value(alpha)
@@ -361,7 +328,7 @@ def infer(
         "upper": estimate + uniform * errors,
         "pointwise_lower": estimate - pointwise * errors,
         "pointwise_upper": estimate + pointwise * errors,
-        **dict(zip(mean_beta_columns(path), path.betas.mean(axis=1), strict=True)),
+        **dict(zip(path.grid.mean_columns, path.betas.mean(axis=1), strict=True)),
         "outside": path.outside(),
     }
     return BetaSorts(
@@ -375,8 +342,8 @@ def infer(
         missing_returns=study.missing_returns,
         sort_on=path.grid.names,
         weighting="equal" if path.sort.sections.weights is None else "value",
-        variance=variance,
-        recipe=recipe,
+        variance=rule.name,
+        recipe=settings.recipe,
         alpha=alpha,
         rows=study.timeline.rows,
         notes=(*study.notes, *map(warn, rule.caveats)),
@@ -387,9 +354,7 @@ def infer(
 
 
 def _tally(counts: Mapping[str, int]) -> str:
-    return (
-        "; ".join(f"{number:,} {reason}" for reason, number in counts.items() if number) or "none"
-    )
+    return "; ".join(f"{n:,} {reason}" for reason, n in counts.items() if n) or "none"
 
 
 def _span(values: pd.Series) -> str:

@@ -16,7 +16,7 @@ from convexinf.programs.constraints import LinearConstraint
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.curve.grid import Path
+from convexinf.sorts.portfolios.grid import Path
 from convexinf.text import display, plot_label
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -15,14 +15,14 @@ from convexinf.options import Array, check_choice, check_int
 from convexinf.programs import Program
 from convexinf.resampling.covariance import moving_sums
 from convexinf.solvers import Solver
-from convexinf.sorts.curve.grid import Path
 from convexinf.sorts.panel.timeline import Timeline, lagged
-from convexinf.sorts.regression import residuals
+from convexinf.sorts.portfolios.eligibility import Study
+from convexinf.sorts.portfolios.grid import Path
+from convexinf.sorts.regression import regress
 from convexinf.text import count
 
 VarianceName: TypeAlias = Literal["fama-macbeth", "adjusted", "plug-in", "newey-west"]
 
-_NAMES: tuple[VarianceName, ...] = ("fama-macbeth", "adjusted", "plug-in", "newey-west")
 _PLUG_IN = (
     "The plug-in variance assumes that the assets' residuals are independent. If they share an "
     "omitted factor, as stock returns do, its bands are far too narrow and its tests reject too "
@@ -53,7 +53,7 @@ class Variance:
         series, used = series[rows], 1
         deviations, n = series - series.mean(axis=0), len(series)
         if self.name == "adjusted":
-            deviations, used = residuals(self.predictors[rows], series, self.solver, "adjustment")
+            _, deviations, used = regress(self.predictors[rows], series, self.solver, "adjustment")
         if self.name == "newey-west":
             positions = self.positions[rows]
             spaced = np.zeros((np.ptp(positions) + 1, series.shape[1]))
@@ -67,7 +67,7 @@ class Variance:
             scores = self.scores(path.returns)
             return np.asarray(scores.T @ scores)
         surprises = [
-            residuals(before[:, None], factor[:, None], self.solver, "factor autoregression")[0]
+            regress(before[:, None], factor[:, None], self.solver, "factor autoregression")[1]
             for before, factor in zip(self.predictors.T, self.factors.T, strict=True)
         ]
         common = (path.betas * np.array(surprises)).sum(axis=0)
@@ -86,11 +86,9 @@ class Variance:
 
 def check_variance(variance: Any, predictors: Any, lags: Any) -> VarianceName:
     """Require a variance's name, and only the options that it uses."""
-    name = check_choice("variance", variance, _NAMES)
-    for option, value, owner in (
-        ("predictors", predictors, "adjusted"),
-        ("lags", lags, "newey-west"),
-    ):
+    name: VarianceName = check_choice("variance", variance, get_args(VarianceName))
+    owners = [("predictors", predictors, "adjusted"), ("lags", lags, "newey-west")]
+    for option, value, owner in owners:
         if value is not None and name != owner:
             raise InputError(
                 f"{option} must go with variance={owner!r}; received variance={received(name)}."
@@ -98,15 +96,9 @@ def check_variance(variance: Any, predictors: Any, lags: Any) -> VarianceName:
     return name
 
 
-def make_variance(
-    timeline: Timeline,
-    path: Path,
-    name: VarianceName,
-    predictors: Any,
-    lags: Any,
-    solver: Solver | None,
-) -> Variance:
+def make_variance(study: Study, variance: Any, predictors: Any, lags: Any) -> Variance:
     """Collect what the named variance needs from the calendar."""
+    name, timeline, path = check_variance(variance, predictors, lags), study.timeline, study.path
     positions, n = path.positions, len(path.positions)
     sorted_on = [timeline.names.index(f) for f in path.grid.names if f in timeline.names]
     factors, caveats = timeline.factors[:, sorted_on], list[str]()
@@ -127,11 +119,8 @@ def make_variance(
     if name == "plug-in":
         caveats.append(_PLUG_IN)
     if name == "newey-west":
-        lags = (
-            min(int(1.3 * math.sqrt(n)), n - 1)
-            if lags is None
-            else check_int("lags", lags, 0, n - 1)
-        )
+        lags = min(int(1.3 * math.sqrt(n)), n - 1) if lags is None else lags
+        lags = check_int("lags", lags, 0, n - 1)
         if lags > n / 40:
             caveats.append(
                 f"With {count(lags, 'lag')} on {n} periods the Newey-West variance is noisy and "
@@ -143,7 +132,8 @@ def make_variance(
             f"Only {n} periods were sorted. Bands and tests rest on a normal approximation, and "
             "with so few periods they reject too often."
         )
-    return Variance(name, positions, known, factors[positions], lags or 0, solver, tuple(caveats))
+    factors = factors[positions]
+    return Variance(name, positions, known, factors, lags or 0, study.solver, tuple(caveats))
 
 
 def _known_before(source: Array, positions: Array) -> tuple[Array, list[str]]:

@@ -35,7 +35,7 @@ class Wide:
 def read_panel(
     name: str,
     value: Any,
-    columns: Mapping[str, str] | None = None,
+    columns: Any = None,
     others: Mapping[str, str] | None = None,
     *,
     long: bool = False,
@@ -44,6 +44,10 @@ def read_panel(
 
     `columns` names the date, asset and return columns. With `long`, the table must be long.
     """
+    if columns is not None and not isinstance(columns, Mapping):
+        raise InputError(f"columns must be a mapping; received {received(columns)}. {_HOW}")
+    for role in columns or ():
+        check_choice("A key of columns", role, ("date", "asset", "return"))
     table, others = _flat_table(name, value), others or {}
     given = {
         role: table.columns[find_name(f"columns[{role!r}]", column, table.columns)]
@@ -71,14 +75,6 @@ def read_panel(
     if returns == asset or not {returns, asset} <= set(table.columns):
         raise InputError(f"columns must name different columns; received {received(columns)}.")
     return _from_long(name, table, asset, returns, named)
-
-
-def check_columns(columns: Any) -> dict[str, str]:
-    """Require a mapping from "date", "asset" and "return" to column names."""
-    if columns is not None and not isinstance(columns, Mapping):
-        raise InputError(f"columns must be a mapping; received {received(columns)}. {_HOW}")
-    roles = ("date", "asset", "return")
-    return {check_choice("A key of columns", r, roles): c for r, c in (columns or {}).items()}
 
 
 def _flat_table(name: str, value: Any) -> pd.DataFrame:

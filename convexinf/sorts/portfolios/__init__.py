@@ -1,1 +1,1 @@
-"""Sorting assets into portfolios."""
+"""Sorting assets into portfolios, and finding those at the points of a grid."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,12 @@ from convexinf.errors import InputError, warn
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.solvers import Solver
-from convexinf.sorts.curve.grid import Path, make_grid
 from convexinf.sorts.panel.timeline import Timeline
+from convexinf.sorts.portfolios.grid import Path, make_grid
 from convexinf.sorts.portfolios.sorting import (
     FEWEST_ASSETS,
     Sections,
+    Sort,
     portfolio_counts,
     sort_assets,
 )
@@ -28,34 +29,24 @@ _EMPTY = "with an empty cell"
 
 
 @dataclass(frozen=True, eq=False)
-class Betas:
-    """The sorting variables by name, on the calendar, and where they came from."""
-
-    values: Mapping[str, Array]
-    origin: str
-    programs: Mapping[str, Callable[[], Program]]
-    notes: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
 class Study:
     """A finished sort, before any inference."""
 
     timeline: Timeline
     path: Path
     solver: Solver | None
-    origin: str
     periods: pd.DataFrame
     skipped_periods: pd.Series
     skipped_rows: Mapping[str, int]
     missing_returns: int
-    programs: Mapping[str, Callable[[], Program]]
+    programs: Mapping[str, Program | Callable[[], Program]]
     notes: tuple[str, ...]
+    origin: str = "supplied"
 
 
 def run_sort(
     timeline: Timeline,
-    betas: Betas,
+    betas: Mapping[str, Array],
     weights: Array | None,
     axes: Sequence[int | Array],
     most: int,
@@ -64,17 +55,17 @@ def run_sort(
 ) -> Study:
     """Sort every period that can be sorted, and read off the portfolios at the grid."""
     has_return = ~np.isnan(timeline.returns)
-    has_beta = np.all([~np.isnan(beta) for beta in betas.values.values()], axis=0)
+    has_beta = np.all([~np.isnan(beta) for beta in betas.values()], axis=0)
     ready = has_return & has_beta
     usable = ready if weights is None else ready & (weights > 0)
-    sections = Sections(timeline.returns, tuple(betas.values.values()), weights, usable)
+    sections = Sections(timeline.returns, tuple(betas.values()), weights, usable)
     reasons = _reasons(timeline, has_return, has_beta, sections.sizes)
     _require_periods(reasons)
 
     sections = sections.subset(reasons == "")
-    counts = portfolio_counts(sections.sizes, most, len(betas.values), vary)
+    counts = portfolio_counts(sections.sizes, most, len(betas), vary)
     sort = sort_assets(sections, counts)
-    grid = make_grid(axes, list(betas.values), sort.margins)
+    grid = make_grid(axes, list(betas), sort.margins)
     cells = sort.cells_at(grid.points)
     complete = np.take_along_axis(sort.members, cells, axis=1).min(axis=1) > 0
     if not complete.all():
@@ -85,33 +76,27 @@ def run_sort(
     returns = np.take_along_axis(sort.returns(solver), cells, axis=1)
     path = Path(grid, sort, np.flatnonzero(kept), cells, returns)
 
-    formed = (sort.members > 0).sum(axis=1)
+    index, formed = timeline.index, (sort.members > 0).sum(axis=1)
     present, known, sorted_ = (int(mask[kept].sum()) for mask in (has_return, ready, usable))
     vanished = int((has_beta[1:] & has_return[:-1] & ~has_return[1:])[kept[1:]].sum())
     return Study(
         timeline=timeline,
         path=path,
         solver=solver,
-        origin=betas.origin,
-        periods=pd.DataFrame(
-            {"assets": sort.sections.sizes, "portfolios": formed}, index=timeline.index[kept]
-        ),
-        skipped_periods=pd.Series(
-            reasons[~kept], timeline.index[~kept], name="reason", dtype=object
-        ),
+        periods=pd.DataFrame({"assets": sort.sections.sizes, "portfolios": formed}, index[kept]),
+        skipped_periods=pd.Series(reasons[~kept], index[~kept], name="reason", dtype=object),
         skipped_rows={
             "in skipped periods": int(has_return.sum()) - present,
             "without a beta": present - known,
             "without a positive weight": known - sorted_,
         },
         missing_returns=vanished,
-        programs={**betas.programs, "portfolios": functools.partial(sort.program, len(cells) - 1)},
+        programs={"portfolios": functools.partial(sort.program, len(cells) - 1)},
         notes=(
             *timeline.notes,
-            *betas.notes,
-            *_sort_notes(path, counts, formed, most, int((~complete).sum())),
+            *_sort_notes(sort, counts, most, int((~complete).sum())),
             *_missing_note(vanished, sorted_),
-            *_grid_notes(path),
+            *map(warn, _grid_caveats(path)),
         ),
     )
 
@@ -137,41 +122,33 @@ def _require_periods(reasons: Array) -> None:
     )
 
 
-def _sort_notes(path: Path, counts: Array, formed: Array, most: int, dropped: int) -> list[str]:
-    notes = []
+def _sort_notes(sort: Sort, counts: Array, most: int, dropped: int) -> Iterator[str]:
     if counts.max() < most:
-        notes.append(
+        yield (
             f"There are too few assets for {most} portfolios along a beta; at most {counts.max()} "
             "were formed."
         )
-    if len(path.grid.names) == 1 and (tied := int((formed < counts).sum())):
-        notes.append(
-            "Assets with equal betas stay together, which left fewer portfolios in "
-            f"{count(tied, 'period')}."
-        )
+    if len(sort.margins) == 1 and (tied := int(((sort.members > 0).sum(axis=1) < counts).sum())):
+        periods = count(tied, "period")
+        yield f"Assets with equal betas stay together, which left fewer portfolios in {periods}."
     if dropped:
-        notes.append(
-            warn(
-                f"A cell that the grid needs was empty in {count(dropped, 'period')}, left out at "
-                "every point. A lower n_portfolios or a narrower grid keeps more."
-            )
+        yield warn(
+            f"A cell that the grid needs was empty in {count(dropped, 'period')}, left out at "
+            "every point. A lower n_portfolios or a narrower grid keeps more."
         )
-    return notes
 
 
-def _missing_note(vanished: int, held: int) -> list[str]:
-    if not vanished:
-        return []
-    share = percent(float(f"{vanished / (vanished + held):.2g}"))
-    return [
-        f"In {count(vanished, 'case')} ({share}) an asset with a beta had no return in the period "
-        "it would have been held. If those returns were unusual, as at delistings, the curve is "
-        "biased."
-    ]
+def _missing_note(vanished: int, held: int) -> Iterator[str]:
+    if vanished:
+        share = percent(float(f"{vanished / (vanished + held):.2g}"))
+        yield (
+            f"In {count(vanished, 'case')} ({share}) an asset with a beta had no return in the "
+            "period it would have been held. If those returns were unusual, as at delistings, the "
+            "curve is biased."
+        )
 
 
-def _grid_notes(path: Path) -> list[str]:
-    notes = []
+def _grid_caveats(path: Path) -> Iterator[str]:
     for name, axis, margin in zip(path.grid.names, path.grid.axes, path.sort.margins, strict=True):
         lowest, low, high, highest = np.median(margin.spread, axis=0)
         beyond = axis[(axis < lowest) | (axis > highest)]
@@ -180,12 +157,9 @@ def _grid_notes(path: Path) -> list[str]:
             "factor have the same units, as decimals against percent scale betas by 100."
         )
         if beyond.size:
-            notes.append(
-                warn(
-                    f"In most periods no asset's beta reaches the grid at {listing(beyond)}, where "
-                    f"the nearest end portfolio stands in.{units}"
-                )
+            yield (
+                f"In most periods no asset's beta reaches the grid at {listing(beyond)}, where "
+                f"the nearest end portfolio stands in.{units}"
             )
         elif np.ptp(axis) < 0.05 * (high - low):
-            notes.append(warn(f"The grid covers little of the range of betas.{units}"))
-    return notes
+            yield f"The grid covers little of the range of betas.{units}"

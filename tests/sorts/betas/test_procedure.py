@@ -77,7 +77,7 @@ def test_any_window_is_a_cvxpy_problem(panel):
     )
     with pytest.raises(ci.InputError, match="has none"):
         result.program(200102, "S007")
-    with pytest.raises(ci.InputError, match="asset must be"):
+    with pytest.raises(ci.InputError, match="asset must name"):
         result.program("2008-03", "nobody")
     with pytest.raises(ci.InputError, match="period must be one of"):
         result.program("1950-01", "S007")

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,38 +16,24 @@ from convexinf.options import (
     Seed,
     check_flag,
     check_int,
-    check_recipe,
-    check_resamples,
     check_rng,
     find_name,
 )
 from convexinf.parallel import check_jobs
 from convexinf.programs.constraints import Constraints
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.betas.procedure import (
-    RollingBetas,
-    describe_window,
-    fit_windows,
-    latest_program,
-    plan_windows,
-)
-from convexinf.sorts.betas.windows import Kernel
-from convexinf.sorts.curve.grid import check_grid
+from convexinf.sorts.betas.procedure import fit_windows, plan_windows
+from convexinf.sorts.betas.result import RollingBetas
+from convexinf.sorts.betas.windows import Kernel, WindowOptions
+from convexinf.sorts.curve.hypotheses import check_settings
 from convexinf.sorts.curve.result import BetaSorts, infer
-from convexinf.sorts.curve.variances import VarianceName, check_variance
-from convexinf.sorts.panel.reading import Wide, check_columns, read_panel
+from convexinf.sorts.curve.variances import VarianceName, check_variance, make_variance
+from convexinf.sorts.panel.reading import Wide, read_panel
 from convexinf.sorts.panel.timeline import Timeline, build_timeline, lagged
-from convexinf.sorts.portfolios.eligibility import Betas, run_sort
+from convexinf.sorts.portfolios.eligibility import run_sort
+from convexinf.sorts.portfolios.grid import check_grid
 from convexinf.sorts.regression import named_solver
 from convexinf.text import label, listing
-
-_WINDOW_DEFAULTS = {
-    "window": 60,
-    "min_periods": None,
-    "kernel": "uniform",
-    "expanding": False,
-    "constraints": None,
-}
 
 
 def beta_sorts(
@@ -136,22 +122,12 @@ def beta_sorts(
     -------
     BetaSorts
     """
-    n_resamples, alpha = check_resamples(n_resamples, alpha)
-    recipe, variance = check_recipe(recipe), check_variance(variance, predictors, lags)
-    vary, lag = (
-        check_flag("vary_portfolios", vary_portfolios),
-        check_flag("lag_weights", lag_weights),
-    )
-    seed, columns = int(check_rng(rng).integers(2**63)), check_columns(columns)
+    settings = check_settings(recipe, alpha, n_resamples, int(check_rng(rng).integers(2**63)))
+    check_variance(variance, predictors, lags)
+    vary = check_flag("vary_portfolios", vary_portfolios)
+    lag = check_flag("lag_weights", lag_weights)
     check_jobs(n_jobs, progress)
-    options: dict[str, Any] = {
-        "window": window,
-        "min_periods": min_periods,
-        "kernel": kernel,
-        "expanding": expanding,
-        "constraints": constraints,
-    }
-
+    options = WindowOptions(window, min_periods, kernel, expanding, constraints)
     _require_one_source(betas, factor, options)
     several = betas.betas if isinstance(betas, RollingBetas) else betas
     several = several if isinstance(several, Mapping) else None
@@ -170,30 +146,26 @@ def beta_sorts(
 
     values = None if weights is None else _checked_weights(place("weights"), timeline, lag)
     if betas is None:
-        sorting = _estimated_betas(timeline, names, options, solver, n_jobs, progress)
+        windows = plan_windows(timeline, "factor", np.arange(len(timeline.index)), options, solver)
+        betas = fit_windows(
+            timeline, windows, timeline.index, errors=False, n_jobs=n_jobs, progress=progress
+        )
+        # Copies let the intercepts and the other factors' betas be freed.
+        given = {name: betas.betas[name].to_numpy(copy=True) for name in names}
     else:
         given = {name: place("betas" if several is None else f"betas[{name!r}]") for name in names}
-        sorting = Betas(given, "supplied", {}, ())
-        if isinstance(betas, RollingBetas):
-            programs = {"betas": functools.partial(betas.programs.__getitem__, "betas")}
-            sorting = Betas(given, describe_window(betas._windows), programs, betas.notes)
-    return infer(
-        run_sort(timeline, sorting, values, axes, most, vary, named_solver(solver)),
-        variance=variance,
-        predictors=predictors,
-        lags=lags,
-        recipe=recipe,
-        alpha=alpha,
-        n_resamples=n_resamples,
-        rng=seed,
-    )
+    study = run_sort(timeline, given, values, axes, most, vary, named_solver(solver))
+    if isinstance(betas, RollingBetas):
+        notes = tuple(dict.fromkeys([*betas.notes, *study.notes]))
+        programs = {**betas.programs, **study.programs}
+        study = replace(study, origin=str(betas._windows), programs=programs, notes=notes)
+    return infer(study, make_variance(study, variance, predictors, lags), settings)
 
 
-def _require_one_source(betas: Any, factor: Any, options: Mapping[str, Any]) -> None:
+def _require_one_source(betas: Any, factor: Any, options: WindowOptions) -> None:
     if betas is None and factor is None:
         raise InputError("factor must be given unless betas is; received neither.")
-    for option, default in _WINDOW_DEFAULTS.items():
-        value = options[option]
+    for option, value, default in zip(options._fields, options, WindowOptions(), strict=True):
         if betas is not None and not (type(value) is type(default) and value == default):
             raise InputError(
                 f"{option} must be left out when betas is given, since it applies only to "
@@ -241,20 +213,3 @@ def _checked_weights(weights: Array, timeline: Timeline, lag: bool) -> Array:
             f"{received(timeline.assets[column])} at {label(timeline.index[row])}."
         )
     return lagged(weights) if lag else weights
-
-
-def _estimated_betas(
-    timeline: Timeline,
-    names: Sequence[str],
-    options: Mapping[str, Any],
-    solver: SolverSpec,
-    n_jobs: int | None,
-    progress: bool,
-) -> Betas:
-    every_row = np.arange(len(timeline.index))
-    windows = plan_windows(timeline, "factor", every_row, solver=solver, **options)
-    found, notes = fit_windows(timeline, windows, errors=False, n_jobs=n_jobs, progress=progress)
-    # Copies let the intercepts and the other factors' betas be freed.
-    values = {name: found.coef[1 + timeline.names.index(name)].copy() for name in names}
-    programs = {"betas": latest_program(timeline, windows, found)}
-    return Betas(values, describe_window(windows), programs, notes)

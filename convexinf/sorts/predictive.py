@@ -17,17 +17,21 @@ from convexinf.options import Array, Missing, Recipe, check_int, check_recipe
 from convexinf.plotting import finish, line_style, one_panel
 from convexinf.programs import Program, Programs
 from convexinf.results import Description, Result, frozen
-from convexinf.solvers import Solver, solve
+from convexinf.solvers import Solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.reading import Wide
 from convexinf.sorts.panel.timeline import build_timeline, find_period
-from convexinf.sorts.regression import named_solver, residuals
+from convexinf.sorts.regression import named_solver, regress
 from convexinf.text import count, label, plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _FEWEST_ROWS = 10
+_LOOK_AHEAD = (
+    "With recipe='paper', forecasts beyond one period train on returns that were not yet known, "
+    "which flatters the out-of-sample R squared."
+)
 
 
 @frozen
@@ -135,9 +139,7 @@ def predictive_r2(
     column = Wide(series.to_numpy()[:, None], series.index, pd.Index([series.name]), dated)
     timeline = build_timeline(column, "predictors", predictors, missing, to_last_return=True)
     n, names = len(timeline.index), timeline.names
-    listed = (
-        list(horizons) if isinstance(horizons, list | tuple | range | np.ndarray) else [horizons]
-    )
+    listed = horizons if isinstance(horizons, list | tuple | range | np.ndarray) else [horizons]
     steps = sorted({check_int("Each of horizons", h, 1, n - 1) for h in listed})
     if not steps:
         raise InputError(f"horizons must not be empty; received {received(horizons)}.")
@@ -171,12 +173,7 @@ def predictive_r2(
 
     notes = timeline.notes
     if recipe == "paper" and steps[-1] > 1:
-        notes += (
-            warn(
-                "With recipe='paper', forecasts beyond one period train on returns that were not "
-                "yet known, which flatters the out-of-sample R squared."
-            ),
-        )
+        notes += (warn(_LOOK_AHEAD),)
     index, columns = pd.Index(names, name="predictor"), pd.Index(steps, name="horizon")
     return PredictiveR2(
         in_sample=pd.DataFrame(np.transpose(inside), index, columns),
@@ -191,7 +188,7 @@ def predictive_r2(
 
 
 def _in_sample(z: Array, y: Array, solver: Solver | None) -> float:
-    errors, _ = residuals(z[:, None], y[:, None], solver, "predictive regression")
+    _, errors, _ = regress(z[:, None], y[:, None], solver, "predictive regression")
     return float(1 - np.mean(errors**2) / y.var())
 
 
@@ -205,9 +202,7 @@ def _out_of_sample(z: Array, y: Array, sizes: Array, solver: Solver | None) -> f
         slope = (mean_zy - mean_z * mean_y) / np.where(spread > 1e-12 * mean_zz, spread, np.inf)
         forecast = mean_y + slope * (latest - mean_z)
     else:
-        fits = [solve(Program(z[:m, None], y[:m], step="forecast"), solver=solver) for m in sizes]
-        forecast = np.array(
-            [f.intercept + f.coef[0] * x for f, x in zip(fits, latest, strict=True)]
-        )
+        fits = [regress(z[:m, None], y[:m, None], solver, "forecast")[0][:, 0] for m in sizes]
+        forecast = np.array([a + b * x for (a, b), x in zip(fits, latest, strict=True)])
     benchmark = np.sum((actual - mean_y) ** 2)
     return float(1 - np.sum((actual - forecast) ** 2) / benchmark) if benchmark > 0 else np.nan

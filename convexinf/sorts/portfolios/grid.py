@@ -41,6 +41,11 @@ class Grid:
             return pd.Index(self.axes[0], name="beta")
         return pd.MultiIndex.from_product(self.axes, names=self.names)
 
+    @property
+    def mean_columns(self) -> list[str]:
+        """The names of the columns that hold portfolios' mean betas."""
+        return ["mean_beta" + f" {name}" * (len(self.names) > 1) for name in self.names]
+
     def margin(self, along: str | None) -> int:
         """Give the position of a margin, by default the first."""
         return 0 if along is None else find_name("along", along, self.names)
@@ -66,9 +71,8 @@ class Grid:
                 "grid must hold three equally spaced betas for a butterfly test; received "
                 f"{received(axis.tolist())}."
             )
-        return self.lines(margin)[:, np.column_stack([low[pair], middle, high[pair]])].reshape(
-            -1, 3
-        )
+        triples = np.column_stack([low[pair], middle, high[pair]])
+        return self.lines(margin)[:, triples].reshape(-1, 3)
 
 
 @dataclass(frozen=True, eq=False)

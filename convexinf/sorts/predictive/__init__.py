@@ -1,1 +1,0 @@
-"""Predictive regressions of cumulative returns."""
