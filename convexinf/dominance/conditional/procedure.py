@@ -8,13 +8,13 @@ import numpy as np
 
 from convexinf.data.alignment import Aligned, align
 from convexinf.data.regions import describe_region, region_mask
-from convexinf.dominance.conditional.gaps import Gaps, Pair, quantile_grid, random_grid
+from convexinf.dominance.conditional.calibrated import Calibrated
+from convexinf.dominance.conditional.gaps import Pair
+from convexinf.dominance.conditional.paper import Paper
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
-from convexinf.dominance.conditional.screening import published_screen, studentized_screen
 from convexinf.errors import InputError, received, warn
 from convexinf.models.location_scale.model import MIN_ROWS, LocationScale, fit_together
 from convexinf.options import (
-    Array,
     Missing,
     Recipe,
     Seed,
@@ -24,13 +24,16 @@ from convexinf.options import (
     check_rng,
 )
 from convexinf.parallel import check_jobs
-from convexinf.resampling import IID, Draws, Scheme, Smooth, Stationary, Subsampling
+from convexinf.resampling import Draws, Scheme
 from convexinf.resampling.engine import draw_batches
-from convexinf.resampling.schemes import check_scheme
 from convexinf.solvers.protocol import SolverSpec
 
 _FEW_ROWS = 200
-_PAPER_POINTS = 100_000
+_POINTS = 100_000
+_UNITS = (
+    "The tuning of recipe='paper' depends on units and expects returns in percent, but x and y "
+    "have a standard deviation of {:.3g}. The default has no such limit."
+)
 
 
 def conditional_dominance_test(
@@ -102,50 +105,40 @@ def conditional_dominance_test(
     check_flag("screening", screening)
     check_jobs(n_jobs, progress)
     model = LocationScale(recipe=recipe, strength=strength, threshold=threshold)
-    points = _check_points(grid_points, recipe)
+    if grid_points is not None and recipe != "paper":
+        shown = received(grid_points)
+        raise InputError(f"grid_points must be None unless recipe='paper'; received {shown}.")
+    points = check_int("grid_points", _POINTS if grid_points is None else grid_points, 1, 10**7)
     generator = check_rng(rng)
     data = align_inputs(x, y, covariates, missing)
     X, n = data.frames["covariates"], data.rows.used
     allowed = region_mask(region, X)
 
     fits = fit_together(model, X, {name: data.series(name) for name in "xy"}, data.rows, solver)
-    pair = Pair.of(fits, X)
-    paper = recipe == "paper"
-    grid = random_grid(pair, allowed, points, generator) if paper else quantile_grid(pair, allowed)
-    gaps = Gaps(pair, grid, order, _smooth_scheme(scheme, pair))
+    pair, paper = Pair(fits, X), recipe == "paper"
+    common = (pair, allowed, order, scheme)
+    gaps = Paper(*common, points, generator) if paper else Calibrated(*common)
     cells = n * max(pair.mean_basis.shape[1], pair.scale_basis.shape[1], 2)
     drawn = draw_batches(
         gaps.batch, n_resamples, cells=cells, rng=generator, n_jobs=n_jobs, progress=progress
     )
 
-    violations = np.vstack([gaps.violations(gaps.sample), drawn])
-    scores = violations if paper else _standardized(violations)
+    violations = np.vstack([gaps.violations(gaps.sample.max(axis=1)), drawn])
+    scores, state = gaps.scores(violations)
     statistic = float(scores[0].max())
     draws = Draws(scores[1:].max(axis=1), gaps.scheme, add_one=not paper)
-    pvalue, fired = draws.pvalue(statistic), None
-    if screening and paper:
-        fired = published_screen(pair, X[fits[0].mean_selected].to_numpy(), allowed)
-    elif screening:
-        fired = studentized_screen(pair, grid.rows)
-    if fired:
-        pvalue = 0.0 if paper else min(pvalue, n**-1.5)
+    cap = gaps.screen() if screening else None
+    fired = cap is not None if screening else None
+    pvalue = min(draws.pvalue(statistic), 1.0 if cap is None else cap)
 
-    state = int(np.argmax(gaps.sample.max(axis=1)))
-    if not paper and violations[0].any():
-        state = int(np.argmax(np.where(violations[0] > 0, scores[0], -np.inf)))
-    point, row = int(np.argmax(gaps.sample[state])), int(grid.rows[state])
+    point, row = int(np.argmax(gaps.sample[state])), int(gaps.rows[state])
     selected = list(dict.fromkeys(fits[0].mean_selected + fits[0].scale_selected))
     first, second = (fit.name for fit in fits)
     if first == second:
         first, second = f"{first} (x)", f"{second} (y)"
     notes = _notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha)
     if paper and strength is None and not 0.1 < (spread := pair.observed.std()) < 50:
-        notes += (
-            warn(
-                "The tuning of recipe='paper' depends on units and expects returns in percent, but "
-                f"x and y have a standard deviation of {spread:.3g}. The default has no such limit."
-            ),
-        )
+        notes += (warn(_UNITS.format(spread)),)
     where = describe_region(region, X)
     where = where if region is None or where.startswith("the ") else f"every state with {where}"
     return ConditionalDominanceResult(
@@ -162,7 +155,7 @@ def conditional_dominance_test(
         mean_selected=fits[0].mean_selected,
         scale_selected=fits[0].scale_selected,
         state=X[selected].iloc[row],
-        outcome=float(grid.outcomes[state, point]),
+        outcome=float(gaps.outcomes[state, point]),
         gap=float(gaps.sample[state, point]),
         screen_fired=fired,
         rows=data.rows,
@@ -181,37 +174,6 @@ def align_inputs(x: Any, y: Any, covariates: Any, missing: Missing) -> Aligned:
         )
     inputs = {"x": x, "y": y, "covariates": covariates}
     return align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"covariates": "z"})
-
-
-def _check_points(grid_points: int | None, recipe: Recipe) -> int:
-    if grid_points is None:
-        return _PAPER_POINTS
-    if recipe != "paper":
-        raise InputError(
-            f"grid_points must be None unless recipe='paper'; received {received(grid_points)}."
-        )
-    return check_int("grid_points", grid_points, 1, 10_000_000)
-
-
-def _smooth_scheme(scheme: Scheme | None, pair: Pair) -> Smooth:
-    n, paper = len(pair.leverage), pair.recipe == "paper"
-    if scheme is None:
-        scheme = Stationary(n ** (1 / 3)) if paper else IID()
-    inner, bandwidth = (
-        (scheme.scheme, scheme.bandwidth) if isinstance(scheme, Smooth) else (scheme, None)
-    )
-    if isinstance(check_scheme(inner), Subsampling):
-        raise InputError(f"scheme must draw samples of full length; received {scheme!r}.")
-    bandwidth = bandwidth or (0.5 * n**-0.25 if paper else None)
-    return Smooth(inner, bandwidth).resolve(pair.residuals.T)
-
-
-def _standardized(violations: Array) -> Array:
-    """Standardize each state's column, so that the noisiest states do not set the threshold."""
-    spread = violations.std(axis=0)
-    varies = spread > 1e-10 * violations.max()
-    scores = (violations - violations.mean(axis=0)) / np.where(varies, spread, 1.0)
-    return np.where(varies, scores, -np.inf if varies.any() else 0.0)
 
 
 def _notes(selected: list[str], fired: bool | None, n: int, *, marginal: bool) -> tuple[str, ...]:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.dominance.conditional.curves import curve
-from convexinf.models.location_scale.model import LocationScaleFit
+from convexinf.dominance.conditional.plots import plot_state
+from convexinf.models.location_scale.result import LocationScaleFit
 from convexinf.options import Recipe
-from convexinf.plotting import ALERT, finish, line_style, panels
+from convexinf.plotting import panels
 from convexinf.results import Description, TestResult, frozen
-from convexinf.text import display, label, plot_label
+from convexinf.text import display, label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,31 +63,13 @@ class ConditionalDominanceResult(TestResult):
         At order 2 it draws their integrals. Pass two axes to place both panels yourself.
         """
         main, *others = panels(ax, 2)
-        at = [(fit.mean.iloc[self._row], fit.scale.iloc[self._row]) for fit in self._fits]
-        errors = [np.sort(fit.residuals) for fit in self._fits]
-        ends = [g + s * np.quantile(e, [0.01, 0.99]) for (g, s), e in zip(at, errors, strict=True)]
-        outcomes = np.linspace(
-            np.min(ends, initial=self.outcome), np.max(ends, initial=self.outcome), 600
-        )
-        curves = [
-            s ** (self.order - 1) * curve(e, (outcomes - g) / s, self.order)
-            for (g, s), e in zip(at, errors, strict=True)
-        ]
-        for number, name in enumerate(self.names):
-            main.plot(outcomes, curves[number], label=plot_label(name), **line_style(number))
-        if self.supremum > 0:
-            lower = np.minimum(*curves)
-            main.fill_between(
-                outcomes, lower, curves[0], color=ALERT, alpha=0.25, linewidth=0, label="Violation"
-            )
-            main.axvline(self.outcome, color="grey", linestyle=":", label="Largest gap")
+        laws = {
+            name: fit.mean.iloc[self._row] + fit.scale.iloc[self._row] * fit.residuals.to_numpy()
+            for name, fit in zip(self.names, self._fits, strict=True)
+        }
         title = f"Distributions in the state of {self._when()}"
-        finish(
-            main,
-            title=title if len(self.state) else "Distributions (no covariate selected)",
-            x="Outcome",
-            y="Distribution function" if self.order == 1 else "Integrated distribution function",
-        )
+        title = title if len(self.state) else "Distributions (no covariate selected)"
+        plot_state(main, laws, self.order, self.outcome, violated=self.supremum > 0, title=title)
         for other in others:
             super().plot(other)
         return main

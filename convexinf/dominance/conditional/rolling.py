@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-import math
+import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,16 +12,15 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.data.regions import region_mask
+from convexinf.dominance.conditional.plots import plot_windows
 from convexinf.dominance.conditional.procedure import align_inputs, conditional_dominance_test
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.errors import InputError, SolverError, warn
 from convexinf.models.location_scale.model import MIN_ROWS
-from convexinf.options import Missing, Recipe, Seed, check_int, check_rng
+from convexinf.options import Recipe, check_int, check_rng
 from convexinf.parallel import run_tasks
-from convexinf.plotting import finish, line_style, panels, time_axis
-from convexinf.resampling import Scheme
+from convexinf.plotting import panels
 from convexinf.results import Description, Result, frozen
-from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 from convexinf.text import count, label, percent
 
@@ -30,27 +29,7 @@ if TYPE_CHECKING:
 
 
 def rolling_conditional_dominance(
-    x: Any,
-    y: Any,
-    covariates: Any,
-    *,
-    window: int = 500,
-    step: int | None = None,
-    order: int = 1,
-    region: Any = None,
-    screening: bool = False,
-    recipe: Recipe = "calibrated",
-    strength: float | None = None,
-    threshold: float | None = None,
-    grid_points: int | None = None,
-    scheme: Scheme | None = None,
-    alpha: float = 0.05,
-    n_resamples: int = 999,
-    rng: Seed = None,
-    solver: SolverSpec = None,
-    missing: Missing = "raise",
-    n_jobs: int | None = None,
-    progress: bool = False,
+    x: Any, y: Any, covariates: Any, *, window: int = 500, step: int | None = None, **options: Any
 ) -> RollingDominanceResult:
     """Run `conditional_dominance_test`, with its selection, separately in each window.
 
@@ -68,52 +47,32 @@ def rolling_conditional_dominance(
     RollingDominanceResult
         The p-values are not adjusted for the number of windows.
     """
-    data = align_inputs(x, y, covariates, missing)
+    _SIGNATURE.bind(x, y, covariates, **options)
+    data = align_inputs(x, y, covariates, options.pop("missing", "raise"))
     n, X = data.rows.used, data.frames["covariates"]
     window = check_int("window", window, MIN_ROWS, n)
     starts = range(0, n - window + 1, window if step is None else check_int("step", step, 1))
-    if region is not None and np.ndim(region) == 1 and len(region) > 2:
-        region = pd.Series(region_mask(region, X), X.index)
-    test = functools.partial(
-        conditional_dominance_test,
-        order=order,
-        region=region,
-        screening=screening,
-        recipe=recipe,
-        strength=strength,
-        threshold=threshold,
-        grid_points=grid_points,
-        scheme=scheme,
-        alpha=alpha,
-        n_resamples=n_resamples,
-        solver=resolve_solver(solver),
-    )
-    seeds = check_rng(rng).integers(2**63, size=len(starts))
+    if np.ndim(region := options.get("region", ())) == 1 and len(region) > 2:
+        options["region"] = pd.Series(region_mask(region, X), X.index)
+    options["solver"] = resolve_solver(options.get("solver"))
+    workers = {name: options.pop(name) for name in ("n_jobs", "progress") if name in options}
+    seeds = check_rng(options.pop("rng", None)).integers(2**63, size=len(starts))
     tasks = [
         ([frame.iloc[start : start + window] for frame in data.frames.values()], int(seed))
         for start, seed in zip(starts, seeds, strict=True)
     ]
-    outcomes = list(
-        run_tasks(
-            functools.partial(_one_window, test),
-            tasks,
-            n_jobs=n_jobs,
-            progress=progress,
-            description="Testing windows",
-        )
-    )
+    test = functools.partial(_one_window, options)
+    outcomes = list(run_tasks(test, tasks, description="Testing windows", **workers))
     ends = data.index[[start + window - 1 for start in starts]].rename("end")
-    results, notes = {}, []
-    for end, outcome in zip(ends, outcomes, strict=True):
-        if isinstance(outcome, ConditionalDominanceResult):
-            results[end] = outcome
-        elif all(isinstance(other, Exception) for other in outcomes):
-            raise outcome
-        else:
-            notes.append(warn(f"The window that ends at {label(end)} has no test. {outcome}"))
+    tried = dict(zip(ends, outcomes, strict=True))
+    results = {end: item for end, item in tried.items() if not isinstance(item, Exception)}
+    if not results:
+        raise outcomes[0]
+    failed = (end for end in ends if end not in results)
+    notes = [warn(f"The window that ends at {label(e)} has no test. {tried[e]}") for e in failed]
     if left := n - starts[-1] - window:
         notes.append(f"The last {count(left, 'row')} did not fill a window.")
-    table = pd.DataFrame([_row(results.get(end)) for end in ends], index=ends)
+    table = pd.DataFrame([_row(results[end]) if end in results else {} for end in ends], ends)
     table.insert(0, "start", data.index[list(starts)])
     first = next(iter(results.values()))
     return RollingDominanceResult(
@@ -121,7 +80,7 @@ def rolling_conditional_dominance(
         null=first.null,
         alpha=first.alpha,
         window=window,
-        recipe=recipe,
+        recipe=first.recipe,
         rows=data.rows,
         notes=tuple(notes),
         programs={
@@ -131,6 +90,13 @@ def rolling_conditional_dominance(
         },
         _results=results,
     )
+
+
+# The test's options are declared once, on the test. Help and problem files read them from here.
+_OWN = inspect.signature(rolling_conditional_dominance)
+_SHARED = list(inspect.signature(conditional_dominance_test).parameters.values())[3:]
+_SIGNATURE = _OWN.replace(parameters=[*list(_OWN.parameters.values())[:-1], *_SHARED])
+rolling_conditional_dominance.__signature__ = _SIGNATURE  # type: ignore[attr-defined]
 
 
 @frozen
@@ -161,23 +127,8 @@ class RollingDominanceResult(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the p-values over time, above the numbers of covariates selected."""
-        main, *others = panels(ax, 2, stacked=True)
-        when = time_axis(main, self.table.index)
-        main.plot(when, self.table["pvalue"], marker="o", label="p-value", **line_style(0))
-        main.axhline(
-            self.alpha, color="black", linestyle="--", label=f"{percent(self.alpha)} level"
-        )
-        finish(main, title=f"Null: {self.null}", x="" if others else "End of window", y="p-value")
-        for other in others:
-            for number, (part, marker) in enumerate((("mean", "o"), ("scale", "s"))):
-                counts = self.table[f"{part}_selected"]
-                other.plot(
-                    when, counts, marker=marker, label=f"For the {part}", **line_style(number)
-                )
-            other.set_ylim(-0.2, max(other.get_ylim()[1], 1.2))
-            other.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-            finish(other, x="End of window", y="Covariates selected")
-        return main
+        axes = panels(ax, 2, stacked=True)
+        return plot_windows(axes, self.table, self.alpha, f"Null: {self.null}")
 
     def _describe(self) -> Description:
         rejected = sum(result.reject for result in self._results.values())
@@ -198,18 +149,15 @@ class RollingDominanceResult(Result):
         )
 
 
-def _one_window(test: Any, task: tuple[list[pd.DataFrame], int]) -> Any:
+def _one_window(options: dict[str, Any], task: tuple[list[pd.DataFrame], int]) -> Any:
     frames, seed = task
     try:
-        return test(*frames, rng=seed)
+        return conditional_dominance_test(*frames, rng=seed, **options)
     except (InputError, SolverError) as error:
         return error
 
 
-def _row(result: ConditionalDominanceResult | None) -> dict[str, Any]:
-    if result is None:
-        names = ("statistic", "pvalue", "reject", "mean_selected", "scale_selected")
-        return dict.fromkeys(names, math.nan)
+def _row(result: ConditionalDominanceResult) -> dict[str, Any]:
     return {
         "statistic": result.statistic,
         "pvalue": result.pvalue,

@@ -4,36 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.inputs import as_array, is_constant, require_variation
+from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, received
-from convexinf.models.location_scale.selection import Refit, Selector
-from convexinf.models.observations import new_rows
-from convexinf.options import (
-    Array,
-    Missing,
-    Recipe,
-    check_number,
-    check_probability,
-    check_recipe,
-    check_size,
-)
-from convexinf.plotting import finish, line_style, one_panel, time_axis
-from convexinf.programs import Absolute, Loss, Program, Squared
+from convexinf.models.location_scale.result import LocationScaleFit, floored
+from convexinf.models.location_scale.selection import Selector
+from convexinf.options import Missing, Recipe, check_number, check_recipe
+from convexinf.programs import Absolute, Loss, Squared
 from convexinf.programs.constraints import Constraints, declare_constraints
 from convexinf.programs.program import check_loss
-from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
-from convexinf.text import count, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MIN_ROWS = 20
 
@@ -100,101 +86,6 @@ class LocationScale:
         return fit_together(self, data.frames["X"], outcomes, data.rows, solver)[0]
 
 
-@frozen
-class LocationScaleFit(Result):
-    """A fitted `LocationScale`.
-
-    Attributes
-    ----------
-    mean_coef, scale_coef : Series
-        One entry for every column, in the user's units.
-    mean_intercept, scale_intercept : float
-    mean_selected, scale_selected : list of str
-    mean, scale, residuals : Series
-        g(x_t), sigma(x_t) after its floor, and the scaled residuals (y_t - g) / sigma.
-    name : str
-        Of the outcome.
-    """
-
-    name: str
-    mean_coef: pd.Series
-    mean_intercept: float
-    mean_selected: list[str]
-    scale_coef: pd.Series
-    scale_intercept: float
-    scale_selected: list[str]
-    mean: pd.Series
-    scale: pd.Series
-    residuals: pd.Series
-    recipe: Recipe
-    rows: Rows
-    _typical: float
-
-    def predict(self, X: Any) -> pd.DataFrame:
-        """Return the columns `mean` and `scale`, g(x) and sigma(x), at new rows."""
-        frame = new_rows(X, tuple(self.mean_coef.index))
-        values = frame.to_numpy()
-        scale = self.scale_intercept + values @ self.scale_coef.to_numpy()
-        columns = {
-            "mean": self.mean_intercept + values @ self.mean_coef.to_numpy(),
-            "scale": floored(scale, self._typical, self.recipe),
-        }
-        return pd.DataFrame(columns, index=frame.index)
-
-    def cdf(self, X: Any, outcomes: Any) -> pd.DataFrame:
-        """Return P(y <= u | x), the share of scaled residuals at most (u - g(x)) / sigma(x).
-
-        There is one row for each row of `X`, and one column for each u in `outcomes`.
-        """
-        points, at = as_array("outcomes", np.atleast_1d(outcomes)), self.predict(X)
-        check_size("outcomes", len(points) * len(at))
-        levels = (points - at[["mean"]].to_numpy()) / at[["scale"]].to_numpy()
-        below = np.searchsorted(np.sort(self.residuals), levels, side="right")
-        return pd.DataFrame(below / len(self.residuals), index=at.index, columns=points)
-
-    def quantile(self, X: Any, tau: Any) -> pd.DataFrame:
-        """Return g(x) + sigma(x) times the tau-quantile of the scaled residuals, inverting `cdf`.
-
-        There is one row for each row of `X`, and one column for each level in `tau`.
-        """
-        levels = [check_probability("tau", level) for level in np.ravel(tau).tolist()]
-        at, errors = self.predict(X), np.quantile(self.residuals, levels, method="inverted_cdf")
-        values = at[["mean"]].to_numpy() + at[["scale"]].to_numpy() * errors
-        return pd.DataFrame(values, index=at.index, columns=levels)
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the outcome with its fitted 5% and 95% conditional quantiles."""
-        ax = one_panel(ax)
-        when = time_axis(ax, self.mean.index)
-        observed = self.mean + self.scale * self.residuals
-        ax.plot(when, observed, ".", color="grey", markersize=3, label=plot_label(self.name))
-        for number, level in enumerate((0.95, 0.05)):
-            band = self.mean + self.scale * np.quantile(self.residuals, level)
-            ax.plot(when, band, linewidth=0.9, label=f"{level:.0%} quantile", **line_style(number))
-        return finish(ax, title="Location-scale fit", x="Observation", y=self.name)
-
-    def _describe(self) -> Description:
-        table = pd.DataFrame({"mean": self.mean_coef, "scale": self.scale_coef})
-        chosen = table[table.index.isin([*self.mean_selected, *self.scale_selected])]
-        level = {"mean": self.mean_intercept, "scale": self.scale_intercept}
-        return Description(
-            title=f"Location-scale model of {self.name}",
-            facts=[("Rows", self.rows), ("Candidates", len(table)), ("Recipe", self.recipe)],
-            tables={"Coefficients": pd.concat([pd.DataFrame(level, ["intercept"]), chosen])},
-            conclusion=(
-                f"The model keeps {count(len(self.mean_selected), 'column')} for the location and "
-                f"{len(self.scale_selected)} for the scale."
-            ),
-        )
-
-
-def floored(scale: Array, typical: Array | float, recipe: Recipe) -> Array:
-    """Keep a fitted scale positive, given the typical absolute residual."""
-    if recipe == "paper":
-        return np.where(scale > 0, scale, typical)
-    return np.maximum(scale, 0.25 * typical)
-
-
 def fit_together(
     model: LocationScale,
     X: pd.DataFrame,
@@ -205,15 +96,8 @@ def fit_together(
     """Fit one outcome, or two on the union of their selections. The keys are argument names."""
     for argument, series in outcomes.items():
         require_variation(argument, series)
-    selector = Selector(
-        X.to_numpy(),
-        tuple(X.columns),
-        loss=check_loss(model.loss),
-        recipe=model.recipe,
-        strength=model.strength,
-        threshold=model.threshold,
-        solver=resolve_solver(solver),
-    )
+    tuning = (model.recipe, model.strength, model.threshold)
+    selector = Selector(X, check_loss(model.loss), *tuning, resolve_solver(solver))
     values = {argument: series.to_numpy() for argument, series in outcomes.items()}
     guides = values
     if len(values) == 2 and model.recipe == "calibrated":
@@ -222,18 +106,15 @@ def fit_together(
         (first, a), (second, b) = values.items()
         guides = {f"{first} + {second}": a + b, f"{second} - {first}": b - a}
         guides = {name: v for name, v in guides.items() if np.std(v) > 1e-10 * np.std(a)}
-    programs: dict[str, Program] = {}
-    mean_set, means = _fit_part(selector, "mean", values, guides, model.mean_constraints, programs)
+    mean_set, means = selector.fit("mean", values, guides, model.mean_constraints)
     sizes = {argument: np.abs(values[argument] - means[argument].fitted) for argument in values}
     for argument, size in sizes.items():
         if size.mean() <= 1e-7 * values[argument].std():
             raise InputError(
                 f"{argument} must not be an exact function of the covariates; received one that "
-                f"{received(X.columns[mean_set].tolist())} fit exactly. Use lagged covariates."
+                f"{received(mean_set)} fit exactly. Use lagged covariates."
             )
-    scale_set, scales = _fit_part(
-        selector, "scale", sizes, sizes, model.scale_constraints, programs
-    )
+    scale_set, scales = selector.fit("scale", sizes, sizes, model.scale_constraints)
     fits = []
     for argument, series in outcomes.items():
         mean, scale, size = means[argument], scales[argument], sizes[argument]
@@ -245,41 +126,17 @@ def fit_together(
                 name=str(series.name),
                 mean_coef=pd.Series(mean.coef, X.columns),
                 mean_intercept=mean.intercept,
-                mean_selected=X.columns[mean_set].tolist(),
+                mean_selected=mean_set,
                 scale_coef=pd.Series(scale.coef, X.columns),
                 scale_intercept=scale.intercept,
-                scale_selected=X.columns[scale_set].tolist(),
+                scale_selected=scale_set,
                 mean=pd.Series(mean.fitted, X.index),
                 scale=pd.Series(sigma, X.index),
                 residuals=pd.Series((values[argument] - mean.fitted) / sigma, X.index),
                 recipe=model.recipe,
                 rows=rows,
-                programs=programs,
+                programs=selector.programs,
                 _typical=typical,
             )
         )
     return fits
-
-
-def _fit_part(
-    selector: Selector,
-    part: str,
-    responses: Mapping[str, Array],
-    guides: Mapping[str, Array],
-    constraints: Constraints,
-    programs: dict[str, Program],
-) -> tuple[Array, dict[str, Refit]]:
-    """Select for every guide, refit the responses on the union, and log the programs."""
-    suffix = " for {}" if len(responses) > 1 else ""
-    kept = np.zeros(len(selector.names), dtype=bool)
-    for name, response in guides.items():
-        if constraints or not is_constant(response):
-            step = f"{part} lasso{suffix.format(name)}"
-            chosen, programs[step] = selector.select(response, step, constraints)
-            kept |= chosen
-    refits = {
-        name: selector.refit(response, kept, f"{part} refit{suffix.format(name)}", constraints)
-        for name, response in responses.items()
-    }
-    programs.update({refit.program.step: refit.program for refit in refits.values()})
-    return kept, refits

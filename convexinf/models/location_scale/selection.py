@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from convexinf.data.inputs import is_constant
 from convexinf.errors import SolverError
 from convexinf.options import Array, Recipe
 from convexinf.programs import Lasso, Loss, Program, Squared
@@ -17,14 +20,12 @@ from convexinf.solvers import Solver, solve
 _MEDIAN_ERROR = math.sqrt(math.pi / 2) / 0.6745  # sqrt(n) times a normal median's error, per MAD
 
 
-@dataclass(frozen=True, eq=False)
-class Refit:
+class Refit(NamedTuple):
     """An unpenalized fit on some columns. `coef` has an entry, often zero, for every column."""
 
     coef: Array
     intercept: float
     fitted: Array
-    program: Program
 
 
 class Selector:
@@ -32,82 +33,88 @@ class Selector:
 
     def __init__(
         self,
-        X: Array,
-        names: tuple[str, ...],
-        *,
+        X: pd.DataFrame,
         loss: Loss,
         recipe: Recipe,
         strength: float | None,
         threshold: float | None,
         solver: Solver | None,
     ) -> None:
-        self.X, self.names, self.loss, self.recipe, self.solver = X, names, loss, recipe, solver
-        mean, self.deviation = column_moments(X, None)
+        self.X, self.names = X.to_numpy(), X.columns
+        self.loss, self.recipe, self.solver = loss, recipe, solver
+        self.programs: dict[str, Program] = {}  # the last of each step
+        mean, self.deviation = column_moments(self.X, None)
         n, p = len(X), max(int(np.count_nonzero(self.deviation)), 1)
         if recipe == "paper":
             self._root_mean_square = np.hypot(mean, self.deviation)
             default_strength, default_threshold = math.sqrt(math.log(n * p) / n), 0.1
         else:
-            self._squares = ((X - mean) / np.where(self.deviation > 0, self.deviation, np.inf)) ** 2
+            self._squares = (
+                (self.X - mean) / np.where(self.deviation, self.deviation, np.inf)
+            ) ** 2
             default_strength, default_threshold = math.sqrt(2 * math.log(max(n, p))), 1.0
         self.strength = default_strength if strength is None else strength
         self.threshold = default_threshold if threshold is None else threshold
 
-    def select(
-        self, response: Array, step: str, constraints: Constraints = None
-    ) -> tuple[Array, Program]:
-        """Return which columns are kept, and the last lasso program."""
+    def fit(
+        self,
+        part: str,
+        responses: Mapping[str, Array],
+        guides: Mapping[str, Array],
+        constraints: Constraints,
+    ) -> tuple[list[str], dict[str, Refit]]:
+        """Select for every guide, and refit each response on the union."""
+        suffix = " for {}" if len(responses) > 1 else ""
+        kept = np.zeros(len(self.names), dtype=bool)
+        for name, guide in guides.items():
+            if constraints or not is_constant(guide):
+                kept |= self._select(guide, f"{part} lasso{suffix.format(name)}", constraints)
+        refits = {}
+        for name, response in responses.items():
+            step = f"{part} refit{suffix.format(name)}"
+            refits[name], self.programs[step] = self._refit(response, kept, step, constraints)
+        return self.names[kept].tolist(), refits
+
+    def _select(self, response: Array, step: str, constraints: Constraints) -> Array:
         if self.recipe == "paper":
-            coef, program = self._lasso(response, self._root_mean_square, step, constraints)
+            coef = self._lasso(response, self._root_mean_square, step, constraints)
             kept = np.abs(coef) > self.threshold * self.strength
         else:
             coef = np.zeros(len(self.names))
             for _ in range(2):
-                residual = response - self.refit(response, coef != 0, f"pilot of the {step}").fitted
-                noise, error = self._noise(residual, response)
-                coef, program = self._lasso(response, noise * self.deviation, step, constraints)
+                pilot = self._refit(response, coef != 0, f"pilot of the {step}", None)[0]
+                noise, error = self._noise(response - pilot.fitted, response)
+                coef = self._lasso(response, noise * self.deviation, step, constraints)
             kept = np.abs(coef) * self.deviation > self.threshold * error
         if constraints and (kept != (coef != 0)).any():
             try:
-                self.refit(response, kept, step, constraints)
+                self._refit(response, kept, step, constraints)
             except SolverError as error:
                 if error.status != "infeasible":
                     raise
                 kept = coef != 0  # the constraints need the small coefficients too
-        return kept, program
+        return kept
 
-    def refit(
-        self, response: Array, kept: Array, step: str, constraints: Constraints = None
-    ) -> Refit:
-        """Fit the kept columns without a penalty."""
+    def _refit(
+        self, response: Array, kept: Array, step: str, constraints: Constraints
+    ) -> tuple[Refit, Program]:
         # Constraints may name any column, so the others stay in the program, fixed at zero.
         stated = np.ones_like(kept) if constraints else kept
-        program = Program(
-            self.X[:, stated],
-            response,
-            loss=self.loss,
-            penalty=Lasso(0.0, weights=np.where(kept, 0, np.inf)) if constraints else None,
-            constraints=constraints,
-            names=[self.names[j] for j in np.flatnonzero(stated)],
-            step=step,
-        )
+        penalty = Lasso(0.0, weights=np.where(kept, 0, np.inf)) if constraints else None
+        program = self._program(stated, response, step, penalty=penalty, constraints=constraints)
         found, coef = solve(program, solver=self.solver), np.zeros(len(kept))
         coef[stated] = found.coef
-        return Refit(coef, found.intercept, found.intercept + program.X @ found.coef, program)
+        return Refit(coef, found.intercept, found.intercept + program.X @ found.coef), program
 
-    def _lasso(
-        self, response: Array, weights: Array, step: str, constraints: Constraints
-    ) -> tuple[Array, Program]:
-        program = Program(
-            self.X,
-            response,
-            loss=self.loss,
-            penalty=Lasso(self.strength, weights=weights, standardize=False),
-            constraints=constraints,
-            names=self.names,
-            step=step,
-        )
-        return solve(program, solver=self.solver).coef, program
+    def _lasso(self, response: Array, weights: Array, step: str, constraints: Constraints) -> Array:
+        lasso = Lasso(self.strength, weights=weights, standardize=False)
+        program = self._program(slice(None), response, step, penalty=lasso, constraints=constraints)
+        self.programs[step] = program
+        return solve(program, solver=self.solver).coef
+
+    def _program(self, columns: Array | slice, response: Array, step: str, **rest: Any) -> Program:
+        names = self.names[columns].tolist()
+        return Program(self.X[:, columns], response, loss=self.loss, names=names, step=step, **rest)
 
     def _noise(self, residual: Array, response: Array) -> tuple[Array | float, Array | float]:
         """Return the standard errors of a standardized column's score and of its coefficient."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf import data
-from convexinf.dominance.conditional import ConditionalDominanceResult, conditional_dominance_test
+from convexinf.dominance import ConditionalDominanceResult, conditional_dominance_test
 from convexinf.options import (
     Recipe,
     Seed,

@@ -1,24 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import convexinf as ci
-from convexinf.dominance.conditional import gaps
-from convexinf.dominance.conditional.curves import curve, smoothed_curve
 from convexinf.resampling import IID, Smooth, Stationary, Subsampling
-
-
-def small(seed=0, n=200, shift=0.0):
-    rng = np.random.default_rng(seed)
-    z = pd.DataFrame(rng.normal(size=(n, 12)), columns=list("abcdefghijkl"))
-    z["b"] = 2 * rng.random(n) ** 2
-    x, y = z["a"].to_numpy() + (0.2 + z["b"].to_numpy()) * rng.normal(size=(2, n))
-    return pd.Series(x, name="fund"), pd.Series(y + shift, name="index"), z
-
-
-def run(*data, **options):
-    return ci.conditional_dominance_test(*data, **{"n_resamples": 99, "rng": 0, **options})
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +20,7 @@ def positions(covariates, names):
     return [covariates.columns.get_loc(name) + 1 for name in names]
 
 
-def test_paper_recipe_selects_the_columns_of_table_10(window_5):
+def test_paper_recipe_selects_the_columns_of_table_10(run, window_5):
     us, _, covariates = window_5
     assert covariates.shape == (500, 655)
     assert covariates.iloc[:, 0].corr(us) == pytest.approx(0.042979, abs=1e-6)
@@ -44,7 +29,7 @@ def test_paper_recipe_selects_the_columns_of_table_10(window_5):
 
 
 @pytest.mark.parametrize(("order", "supremum", "error"), [(1, 5.054, 0.05), (2, 20.204, 0.01)])
-def test_default_on_the_fifth_window(window_5, order, supremum, error):
+def test_default_on_the_fifth_window(run, window_5, order, supremum, error):
     result = run(*window_5, order=order, n_resamples=999)
     assert positions(window_5[2], result.mean_selected) == [1]
     assert positions(window_5[2], result.scale_selected) == [618, 641]
@@ -54,7 +39,7 @@ def test_default_on_the_fifth_window(window_5, order, supremum, error):
 
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize("seed", [1, 2])
-def test_units_and_column_order_change_nothing(order, seed):
+def test_units_and_column_order_change_nothing(small, run, order, seed):
     x, y, z = small(seed)
     first = run(x, y, z, order=order)
     second = run(
@@ -68,7 +53,7 @@ def test_units_and_column_order_change_nothing(order, seed):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-def test_equal_and_shifted_series(order):
+def test_equal_and_shifted_series(run, order):
     data = ci.simulation.conditional_paper(rng=3).data
     x, z = data["x"], data["covariates"]
     for y in (x, x - 1):
@@ -78,20 +63,7 @@ def test_equal_and_shifted_series(order):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-def test_curves_match_their_definitions_even_with_outliers(order):
-    rng = np.random.default_rng(0)
-    errors = np.sort(np.append(rng.standard_t(3, 300), [-80.0, 4e3]))
-    levels = np.append(rng.normal(0, 3, 200), [-100, -80.05, 50, 4e3 + 0.03, 5e3])
-    distance, a = levels[:, None] - errors, 0.12
-    r = distance / a
-    plain = distance >= 0 if order == 1 else np.maximum(distance, 0)
-    smooth = stats.norm.cdf(r) if order == 1 else a * (r * stats.norm.cdf(r) + stats.norm.pdf(r))
-    np.testing.assert_allclose(curve(errors, levels, order), plain.mean(axis=1), atol=1e-9)
-    np.testing.assert_allclose(smoothed_curve(errors, levels, order, a), smooth.mean(1), atol=1e-5)
-
-
-@pytest.mark.parametrize("order", [1, 2])
-def test_reported_gap_follows_from_the_fits(order):
+def test_reported_gap_follows_from_the_fits(small, run, order):
     x, y, z = small(shift=0.3)
     result = run(x, y, z, order=order)
     values = []
@@ -104,48 +76,15 @@ def test_reported_gap_follows_from_the_fits(order):
     pd.testing.assert_series_equal(result.state, z.loc[result.state.name, ["a", "b"]])
 
 
-def test_batched_refits_equal_cvxpy():
-    x, y, z = small()
-    result = run(x, y, z)
-    pair, rng = gaps.Pair.of(result.fits, z), np.random.default_rng(1)
-    rows, errors = rng.integers(200, size=(2, 200)), rng.normal(size=(2, 2, 200))
-    mean, scale, residuals = gaps.refit(pair, rows, errors)
-
-    def through_cvxpy(columns, response):
-        X = z[columns].to_numpy()
-        statement = ci.Program(X[rows[1]], response).to_cvxpy()
-        statement.problem.solve(solver="CLARABEL")
-        return statement.intercept.value + X @ statement.coef.value
-
-    for j in range(2):
-        drawn = pair.mean[j, rows[1]] + pair.scale[j, rows[1]] * errors[j, 1]
-        g = through_cvxpy(result.mean_selected, drawn)
-        e = drawn - g[rows[1]]
-        sigma = np.maximum(through_cvxpy(result.scale_selected, np.abs(e)), np.abs(e).mean() / 4)
-        np.testing.assert_allclose(mean[1, j], g, atol=1e-7)
-        np.testing.assert_allclose(scale[1, j], sigma, atol=1e-7)
-        np.testing.assert_allclose(residuals[1, j], e / sigma[rows[1]], atol=1e-6)
-
-
-@pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("options", [{}, {"recipe": "paper", "grid_points": 300}])
-def test_compiled_and_plain_bootstraps_agree(monkeypatch, order, options):
-    pytest.importorskip("numba")
-    compiled = run(*small(), order=order, **options)
-    monkeypatch.setattr(gaps, "has_numba", lambda: False)
-    plain = run(*small(), order=order, **options)
-    np.testing.assert_allclose(plain.draws.values, compiled.draws.values, atol=1e-8)
-
-
 @pytest.mark.parametrize("solver", ["OSQP", "ECOS", "CLARABEL", "coordinate"])
-def test_every_solver_gives_the_same_test(solver):
+def test_every_solver_gives_the_same_test(small, run, solver):
     expected, result = run(*small()), run(*small(), solver=solver)
     assert result.mean_selected == expected.mean_selected
     assert result.scale_selected == expected.scale_selected
     assert result.pvalue == expected.pvalue
 
 
-def test_a_faint_effect_on_one_series_alone_is_not_selected():
+def test_a_faint_effect_on_one_series_alone_is_not_selected(run):
     # It clears the bar for y, as noise sometimes does, but not for the sum or the difference.
     draws = np.random.default_rng(0).normal(size=(400, 3))
     c, x, noise = 20 * np.linalg.qr(draws - draws.mean(axis=0))[0].T
@@ -155,7 +94,7 @@ def test_a_faint_effect_on_one_series_alone_is_not_selected():
     assert run(x, noise + 0.56 * c, z).mean_selected == ["c"]
 
 
-def test_a_marginal_rejection_in_a_short_sample_warns():
+def test_a_marginal_rejection_in_a_short_sample_warns(small, run):
     data = small(n=150, shift=0.5)
     result = run(*data, alpha=0.2)
     assert result.reject and "under 200 rows" in result.notes[0]
@@ -164,19 +103,19 @@ def test_a_marginal_rejection_in_a_short_sample_warns():
     assert not run(*small(n=200)).notes
 
 
-def test_the_published_tuning_warns_of_returns_in_decimals():
+def test_the_published_tuning_warns_of_returns_in_decimals(small, run):
     x, y, z = small()
     assert not run(x, y, z, recipe="paper", grid_points=50).notes
     with pytest.warns(ci.ConvexinfWarning, match="expects returns in percent"):
         run(x / 100, y / 100, z, recipe="paper", grid_points=50)
 
 
-def test_failed_solve_names_the_step():
+def test_failed_solve_names_the_step(small, run):
     with pytest.raises(ci.SolverError, match=r"mean lasso for x \+ y'.*'OSQP'.*'user_limit'"):
         run(*small(), solver=ci.get_solver("OSQP", max_iter=1, polishing=False))
 
 
-def test_region_limits_the_states_tested():
+def test_region_limits_the_states_tested(small, run):
     x, _, z = small(n=600)
     y = x + 0.5 * z["c"] + 0.1 * np.random.default_rng(9).normal(size=600)
     assert run(x, y, z, order=2).reject
@@ -186,7 +125,7 @@ def test_region_limits_the_states_tested():
     assert run(x, y, z, order=2, region=z["c"] <= -0.5).statistic == result.statistic
 
 
-def test_screens():
+def test_screens(small, run):
     x, y, z = small(shift=1.0)
     assert run(x, y, z).screen_fired is None
     fired = run(x, y, z, screening=True)
@@ -197,7 +136,7 @@ def test_screens():
     assert not run(y + 9, x, z, **paper).screen_fired
 
 
-def test_each_option_changes_the_draws():
+def test_each_option_changes_the_draws(small, run):
     data = small()
     changes = [{}, {"order": 2}, {"scheme": Stationary(8)}, {"scheme": Smooth(IID(), 0.5)}]
     changes += [{"strength": 50.0}, {"threshold": 0.0, "strength": 0.5}, {"rng": 1}]
@@ -205,7 +144,7 @@ def test_each_option_changes_the_draws():
     assert len({run(*data, **change).critical_value for change in changes}) == len(changes)
 
 
-def test_rare_dummy_and_constant_column_do_not_break_the_bootstrap():
+def test_rare_dummy_and_constant_column_do_not_break_the_bootstrap(small, run):
     x, y, z = small()
     z = z.assign(crash=np.arange(200) == 7, one=1.0)
     result = run(x + 40 * z["crash"], y + 45 * z["crash"], z, strength=0.9)
@@ -213,7 +152,7 @@ def test_rare_dummy_and_constant_column_do_not_break_the_bootstrap():
     assert result.state["crash"] == 0
 
 
-def test_result_contract_and_empty_selection(check_result):
+def test_result_contract_and_empty_selection(small, run, check_result):
     x, y, z = small(shift=0.3)
     result = run(x, y, z)
     check_result(result)
@@ -237,25 +176,11 @@ def test_result_contract_and_empty_selection(check_result):
         ({"region": {"a": (90, 99)}}, "observed state"),
         ({"covariates": None}, "dominance_test"),
         ({"x": np.ones(200)}, "x must vary"),
-        ({"y": 2 * small()[2]["c"]}, "y must not be an exact function"),
-        ({"y": small()[1].where(np.arange(200) != 5)}, "'index' at row 5"),
+        ({"y": lambda data: 2 * data["covariates"]["c"]}, "y must not be an exact function"),
+        ({"y": lambda data: data["y"].where(np.arange(200) != 5)}, "'index' at row 5"),
     ],
 )
-def test_bad_input(change, message):
+def test_bad_input(small, run, change, message):
     data = dict(zip(("x", "y", "covariates"), small(), strict=True))
     with pytest.raises(ci.InputError, match=message):
-        run(**data | change)
-
-
-def test_rolling_windows_match_single_tests_and_survive_a_failure(check_result):
-    x, y, z = (item.set_axis(pd.bdate_range("2020", periods=330)) for item in small(n=330))
-    x.iloc[100:200] = 1.0
-    with pytest.warns(ci.ConvexinfWarning, match="2020-10-06 has no test. x must vary"):
-        result = ci.rolling_conditional_dominance(x, y, z, window=100, n_resamples=99, rng=0)
-    check_result(result)
-    assert result.table["pvalue"].isna().tolist() == [False, True, False]
-    last = run(x.iloc[200:300], y.iloc[200:300], z.iloc[200:300])
-    assert result.results[x.index[299]].supremum == last.supremum
-    assert "last 30 rows" in result.summary()
-    overlapping = ci.rolling_conditional_dominance(y, -y, z, window=200, step=65, n_resamples=19)
-    assert len(overlapping.table) == 3
+        run(**data | {key: v(data) if callable(v) else v for key, v in change.items()})
