@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from convexinf.data.alignment import Aligned, align
+from convexinf.data.plausibility import check_plausible
 from convexinf.data.regions import describe_region, region_mask
 from convexinf.dominance.conditional.calibrated import Calibrated
 from convexinf.dominance.conditional.gaps import Pair
@@ -22,9 +24,10 @@ from convexinf.options import (
     check_int,
     check_resamples,
     check_rng,
+    check_size,
 )
 from convexinf.parallel import check_jobs
-from convexinf.resampling import Draws, Scheme
+from convexinf.resampling import IID, Draws, Scheme, Smooth
 from convexinf.resampling.engine import draw_batches
 from convexinf.solvers.protocol import SolverSpec
 
@@ -110,7 +113,9 @@ def conditional_dominance_test(
         raise InputError(f"grid_points must be None unless recipe='paper'; received {shown}.")
     points = check_int("grid_points", _POINTS if grid_points is None else grid_points, 1, 10**7)
     generator = check_rng(rng)
-    data = align_inputs(x, y, covariates, missing)
+    inner = scheme.scheme if isinstance(scheme, Smooth) else scheme
+    blocks = recipe == "paper" if inner is None else not isinstance(inner, IID)
+    data, doubts = align_inputs(x, y, covariates, missing, serial=blocks)
     X, n = data.frames["covariates"], data.rows.used
     allowed = region_mask(region, X)
 
@@ -118,6 +123,8 @@ def conditional_dominance_test(
     pair, paper = Pair(fits, X), recipe == "paper"
     common = (pair, allowed, order, scheme)
     gaps = Paper(*common, points, generator) if paper else Calibrated(*common)
+    # The draws of every state, and the copies made in standardizing them.
+    check_size("n_resamples", 5 * n_resamples * (1 if paper else len(gaps.rows)))
     cells = n * max(pair.mean_basis.shape[1], pair.scale_basis.shape[1], 2)
     drawn = draw_batches(
         gaps.batch, n_resamples, cells=cells, rng=generator, n_jobs=n_jobs, progress=progress
@@ -136,7 +143,7 @@ def conditional_dominance_test(
     first, second = (fit.name for fit in fits)
     if first == second:
         first, second = f"{first} (x)", f"{second} (y)"
-    notes = _notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha)
+    notes = doubts + _notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha)
     if paper and strength is None and not 0.1 < (spread := pair.observed.std()) < 50:
         notes += (warn(_UNITS.format(spread)),)
     where = describe_region(region, X)
@@ -166,14 +173,25 @@ def conditional_dominance_test(
     )
 
 
-def align_inputs(x: Any, y: Any, covariates: Any, missing: Missing) -> Aligned:
-    """Check and join the three data arguments."""
+class Window(NamedTuple):
+    """Some rows of covariates, from data whose plausibility has been checked as a whole."""
+
+    covariates: pd.DataFrame
+
+
+def align_inputs(
+    x: Any, y: Any, covariates: Any, missing: Missing, *, serial: bool
+) -> tuple[Aligned, tuple[str, ...]]:
+    """Check and join the three data arguments, and say what looks wrong in them."""
     if covariates is None:
         raise InputError(
             "covariates must be a table; received None. Without any, use dominance_test."
         )
-    inputs = {"x": x, "y": y, "covariates": covariates}
-    return align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"covariates": "z"})
+    checked = isinstance(covariates, Window)
+    inputs = {"x": x, "y": y, "covariates": covariates.covariates if checked else covariates}
+    data = align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"covariates": "z"})
+    pair = {} if checked else {name: data.series(name) for name in "xy"}
+    return data, check_plausible(pair, returns=list(pair), same_units=list(pair), serial=serial)
 
 
 def _notes(selected: list[str], fired: bool | None, n: int, *, marginal: bool) -> tuple[str, ...]:

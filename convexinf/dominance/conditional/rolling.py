@@ -13,11 +13,15 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.data.regions import region_mask
 from convexinf.dominance.conditional.plots import plot_windows
-from convexinf.dominance.conditional.procedure import align_inputs, conditional_dominance_test
+from convexinf.dominance.conditional.procedure import (
+    Window,
+    align_inputs,
+    conditional_dominance_test,
+)
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.errors import InputError, SolverError, warn
 from convexinf.models.location_scale.model import MIN_ROWS
-from convexinf.options import Recipe, check_int, check_rng
+from convexinf.options import Recipe, check_int, check_rng, check_size
 from convexinf.parallel import run_tasks
 from convexinf.plotting import panels
 from convexinf.results import Description, Result, frozen
@@ -48,10 +52,13 @@ def rolling_conditional_dominance(
         The p-values are not adjusted for the number of windows.
     """
     _SIGNATURE.bind(x, y, covariates, **options)
-    data = align_inputs(x, y, covariates, options.pop("missing", "raise"))
+    data, doubts = align_inputs(x, y, covariates, options.pop("missing", "raise"), serial=True)
     n, X = data.rows.used, data.frames["covariates"]
     window = check_int("window", window, MIN_ROWS, n)
     starts = range(0, n - window + 1, window if step is None else check_int("step", step, 1))
+    # Every window's result keeps its programs, with their rows, and its draws.
+    draws = check_int("n_resamples", options.get("n_resamples", 999), 1)
+    check_size("window and step", len(starts) * (window * (2 * X.shape[1] + 30) + draws))
     if np.ndim(region := options.get("region", ())) == 1 and len(region) > 2:
         options["region"] = pd.Series(region_mask(region, X), X.index)
     options["solver"] = resolve_solver(options.get("solver"))
@@ -82,7 +89,7 @@ def rolling_conditional_dominance(
         window=window,
         recipe=first.recipe,
         rows=data.rows,
-        notes=tuple(notes),
+        notes=(*doubts, *notes),
         programs={
             f"{name}, window to {label(end)}": program
             for end, result in results.items()
@@ -150,9 +157,9 @@ class RollingDominanceResult(Result):
 
 
 def _one_window(options: dict[str, Any], task: tuple[list[pd.DataFrame], int]) -> Any:
-    frames, seed = task
+    (x, y, covariates), seed = task
     try:
-        return conditional_dominance_test(*frames, rng=seed, **options)
+        return conditional_dominance_test(x, y, Window(covariates), rng=seed, **options)
     except (InputError, SolverError) as error:
         return error
 

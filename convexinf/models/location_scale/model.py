@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows, align
 from convexinf.data.inputs import require_variation
+from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received
 from convexinf.models.location_scale.result import LocationScaleFit, floored
 from convexinf.models.location_scale.selection import Selector
@@ -83,7 +84,9 @@ class LocationScale:
         """
         data = align({"y": y, "X": X}, missing=missing, min_rows=MIN_ROWS, prefixes={"X": "x"})
         outcomes = {"y": data.series("y")}
-        return fit_together(self, data.frames["X"], outcomes, data.rows, solver)[0]
+        notes = check_plausible(outcomes, returns=["y"])
+        [fit] = fit_together(self, data.frames["X"], outcomes, data.rows, solver)
+        return replace(fit, notes=notes)
 
 
 def fit_together(

@@ -62,7 +62,7 @@ class LocationScaleFit(Result):
         There is one row for each row of `X`, and one column for each u in `outcomes`.
         """
         points, at = as_array("outcomes", np.atleast_1d(outcomes)), self.predict(X)
-        check_size("outcomes", len(points) * len(at))
+        check_size("outcomes", 4 * len(points) * len(at))
         levels = (points - at[["mean"]].to_numpy()) / at[["scale"]].to_numpy()
         below = np.searchsorted(np.sort(self.residuals), levels, side="right")
         return pd.DataFrame(below / len(self.residuals), index=at.index, columns=points)
@@ -74,6 +74,7 @@ class LocationScaleFit(Result):
         """
         levels = [check_probability("tau", level) for level in np.ravel(tau).tolist()]
         at, errors = self.predict(X), np.quantile(self.residuals, levels, method="inverted_cdf")
+        check_size("tau", 3 * len(levels) * len(at))
         values = at[["mean"]].to_numpy() + at[["scale"]].to_numpy() * errors
         return pd.DataFrame(values, index=at.index, columns=levels)
 

@@ -184,3 +184,25 @@ def test_bad_input(small, run, change, message):
     data = dict(zip(("x", "y", "covariates"), small(), strict=True))
     with pytest.raises(ci.InputError, match=message):
         run(**data | {key: v(data) if callable(v) else v for key, v in change.items()})
+
+
+def test_prices_and_mixed_units_are_named(small, run):
+    x, y, z = small()
+    with pytest.warns(ci.ConvexinfWarning, match="factor of about 100"):
+        assert "same units" in run(x, y / 100, z).notes[0]
+    with pytest.warns(ci.ConvexinfWarning, match="look like prices"):
+        run(100 * np.exp(x.cumsum() / 100), 100 * np.exp(y.cumsum() / 100), z)
+
+
+def test_a_gap_in_the_dates_matters_only_under_blocks(small, run):
+    days = pd.bdate_range("2012", periods=100).append(pd.bdate_range("2016", periods=100))
+    data = [item.set_axis(days) for item in small()]
+    assert not run(*data).notes
+    for options in ({"scheme": Smooth(Stationary(5))}, {"recipe": "paper", "grid_points": 50}):
+        with pytest.warns(ci.ConvexinfWarning, match="dates have a gap"):
+            run(*data, **options)
+
+
+def test_draws_that_would_not_fit_in_memory_are_refused(small, run):
+    with pytest.raises(ci.InputError, match="n_resamples must"):
+        run(*small(), n_resamples=4_000_000)

@@ -69,3 +69,10 @@ def test_tuning_options_and_bad_input(data):
         ci.LocationScale(loss=ci.Quantile(0.1))
     with pytest.raises(ci.InputError, match="at least 20 rows"):
         ci.LocationScale().fit(X[:5], y[:5])
+
+
+def test_prices_are_named(data):
+    X, y = data
+    with pytest.warns(ci.ConvexinfWarning, match="look like prices"):
+        fit = ci.LocationScale().fit(X, 100 * np.exp((y - y.mean()).cumsum() / 300))
+    assert "returns_from_prices" in fit.summary()
