@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.inputs import as_table, has_labels
+from convexinf.data.inputs import as_table, has_labels, locate
 from convexinf.data.regions import region_mask
 from convexinf.errors import InputError
 from convexinf.options import Array, Missing, check_int, find_name
@@ -99,6 +99,12 @@ def read_comparison(
             )
     states = States(tuple(frame.columns), frame.to_numpy(), categories, inside)
     return frames["losses"], states, rows
+
+
+def refuse(rule: str, frame: pd.DataFrame, flagged: Array, kind: str) -> None:
+    """Raise if any cell is flagged as breaking the rule, and name the first."""
+    if flagged.any():
+        raise InputError(f"{rule}; received {locate(frame, flagged, kind)}.")
 
 
 def find_benchmark(benchmark: Any, methods: pd.Index) -> int:

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import align
-from convexinf.data.inputs import as_frame, locate
+from convexinf.data.inputs import as_frame
 from convexinf.errors import InputError, received, warn
+from convexinf.forecasts.inputs import refuse
 from convexinf.options import Array, Missing, check_choice, check_probability
 from convexinf.programs import Quantile
-from convexinf.text import count
+from convexinf.text import count, listing
 
-_LOSSES = ("squared", "absolute", "qlike", "qlike-paper", "check")
+_LOSSES = ("squared", "absolute", "qlike", "qlike-paper", "check", "fz0")
 
 
 def forecast_losses(
@@ -24,6 +25,7 @@ def forecast_losses(
     *,
     loss: str = "squared",
     tau: float | None = None,
+    shortfalls: Any = None,
     missing: Missing = "raise",
 ) -> pd.DataFrame:
     """Score forecasts against outcomes, giving the table that the comparison tests take.
@@ -33,7 +35,7 @@ def forecast_losses(
     outcome : series
     forecasts : series or table
         One column for each method, dated by the day that is forecast.
-    loss : {"squared", "absolute", "qlike", "qlike-paper", "check"}
+    loss : {"squared", "absolute", "qlike", "qlike-paper", "check", "fz0"}
         For outcome y and forecast f:
 
         - "squared" is (y - f)^2, and "absolute" is |y - f|.
@@ -41,8 +43,13 @@ def forecast_losses(
         - "qlike-paper" is f/y - ln(f/y) - 1, as Li, Liao and Quaedvlieg (2022) print it. It favours
           forecasts below the mean. Both forms need positive y and f.
         - "check" is (y - f)(tau - 1{y < f}), for quantiles such as those of `rolling_var`.
+        - "fz0" scores a quantile f and its expected shortfall e together (Patton, Ziegel and Chen,
+          2019): -1{y <= f}(f - y) / (tau e) + f/e + ln(-e) - 1, with e < 0. For `tau` above 1/2 it
+          is that loss of -y, -f and -e at 1 - tau. A change of units moves all methods alike.
     tau : float, optional
-        The quantile level, which "check" requires.
+        The quantile level, which "check" and "fz0" require.
+    shortfalls : series or table, optional
+        For "fz0": the mean outcome beyond each quantile, with the columns of `forecasts`.
     missing : {"raise", "drop"}
 
     Returns
@@ -51,35 +58,40 @@ def forecast_losses(
         One column for each method. ``attrs["rows"]`` counts the rows used, unmatched and missing.
     """
     check_choice("loss", loss, _LOSSES)
-    if loss == "check":
-        tau = check_probability("With loss='check', tau", tau)
+    if loss in ("check", "fz0"):
+        tau = check_probability(f"With loss={loss!r}, tau", tau)
     elif tau is not None:
-        raise InputError(f"tau must be None unless loss='check'; received {received(tau)}.")
+        raise InputError(
+            f"tau must be None unless loss is 'check' or 'fz0'; received {received(tau)}."
+        )
+    if (loss == "fz0") == (shortfalls is None):
+        raise InputError(
+            "shortfalls must be given with loss='fz0', and only then; received "
+            f"{received(shortfalls)} with loss={loss!r}."
+        )
     data = align(
-        {"forecasts": forecasts, "outcome": outcome},
+        {"forecasts": forecasts, "outcome": outcome, "shortfalls": shortfalls},
+        optional=["shortfalls"],
         missing=missing,
         min_rows=1,
-        prefixes={"forecasts": "method"},
+        prefixes={"forecasts": "method", "shortfalls": "method"},
     )
     table, y = data.frames["forecasts"], data.series("outcome").to_numpy()[:, None]
     if loss.startswith("qlike"):
         for name, frame in data.frames.items():
-            if (flagged := frame.to_numpy() <= 0).any():
-                raise InputError(
-                    f"{name} must be positive for loss={loss!r}; received "
-                    f"{locate(frame, flagged, 'zero or negative')}."
-                )
+            rule = f"{name} must be positive for loss={loss!r}"
+            refuse(rule, frame, frame.to_numpy() <= 0, "zero or negative")
     with np.errstate(all="ignore"):
-        values = _score(y, table.to_numpy(), loss, tau)
-    if not np.isfinite(values).all():
-        where = locate(table, ~np.isfinite(values), "overflowing")
-        raise InputError(f"forecasts must have finite losses; received {where}.")
+        if tau is not None and loss == "fz0":
+            values = _fz0(y, table, data.frames["shortfalls"], tau)
+        else:
+            values = _score(y, table.to_numpy(), loss, tau)
+    refuse("forecasts must have finite losses", table, ~np.isfinite(values), "overflowing")
     # Outcomes before the first forecast are usual. Forecasts without an outcome are not.
     unscored = len(as_frame("forecasts", forecasts)) - data.rows.used - data.rows.missing
     if unscored:
-        warn(
-            f"Left out {count(unscored, 'row')} of forecasts with no outcome under the same label."
-        )
+        partner = "outcome" if shortfalls is None else "outcome or no shortfall"
+        warn(f"Left out {count(unscored, 'row')} of forecasts with no {partner} of that label.")
     losses = pd.DataFrame(values, index=data.index, columns=table.columns)
     losses.attrs["rows"] = dataclasses.asdict(data.rows)
     return losses
@@ -92,3 +104,18 @@ def _score(y: Array, forecast: Array, loss: str, tau: float | None) -> Array:
         return np.asarray(np.abs(y - forecast) ** (2 if loss == "squared" else 1))
     ratio = y / forecast if loss == "qlike" else forecast / y
     return np.asarray(ratio - 1 - np.log(ratio))
+
+
+def _fz0(y: Array, quantiles: pd.DataFrame, shortfalls: pd.DataFrame, tau: float) -> Array:
+    if not quantiles.shape[1] == shortfalls.shape[1] == 1:
+        if set(shortfalls.columns) != set(quantiles.columns):
+            raise InputError(
+                f"shortfalls must have the columns of forecasts ({listing(quantiles.columns)}); "
+                f"received {listing(shortfalls.columns)}."
+            )
+        shortfalls = shortfalls[quantiles.columns]
+    sign, side, word = (1, "below", "negative") if tau <= 0.5 else (-1, "above", "positive")
+    y, q, e = sign * y, sign * quantiles.to_numpy(), sign * shortfalls.to_numpy()
+    rule = f"shortfalls must be {word} and at or {side} their quantiles for tau={tau:g}"
+    refuse(rule, shortfalls, (e >= 0) | (e > q + 1e-9 * np.abs(q)), "other")
+    return np.asarray((q - np.maximum(q - y, 0) / min(tau, 1 - tau)) / e + np.log(-e) - 1)

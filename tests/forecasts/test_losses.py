@@ -51,3 +51,34 @@ def test_forecasts_without_an_outcome_are_reported():
 def test_bad_input(forecast, options, message):
     with pytest.raises(ci.InputError, match=message):
         ci.forecast_losses([1.0, 2.0], [1.0, forecast], **options)
+
+
+def test_fz0_in_both_tails_with_columns_matched_by_name():
+    y, q = np.array([-3.0, 1.0]), pd.DataFrame({"a": [-2.0, -2.0], "b": [-1.0, -1.0]})
+    e = pd.DataFrame({"b": [-1.0, -1.0], "a": [-4.0, -4.0]})
+    lower = ci.forecast_losses(y, q, loss="fz0", tau=0.1, shortfalls=e)
+    np.testing.assert_allclose(lower["a"], np.array([2.5, 0]) + 0.5 + math.log(4) - 1)
+    np.testing.assert_allclose(lower["b"], [20, 0])
+    upper = ci.forecast_losses(-y, -q, loss="fz0", tau=0.9, shortfalls=-e)
+    np.testing.assert_allclose(upper, lower)
+
+
+def test_the_true_quantile_and_shortfall_minimize_fz0():
+    y = (np.arange(2000) + 0.5) / 1000 - 1  # uniform on (-1, 1)
+    pairs = [(-0.8 + a, -0.9 + b) for a in (0, -0.02, 0.02) for b in (0, -0.02, 0.02)]
+    q, e = np.tile(pairs, (2000, 1, 1)).transpose(2, 0, 1)
+    assert ci.forecast_losses(y, q, loss="fz0", tau=0.1, shortfalls=e).mean().argmin() == 0
+
+
+@pytest.mark.parametrize(
+    ("shortfalls", "message"),
+    [
+        (None, "shortfalls must be given"),
+        ([3.0, 3.0], "must be negative"),
+        ([-3.0, -1.0], "at or below their quantiles"),
+        (-3 * np.ones((2, 2)), "columns of forecasts"),
+    ],
+)
+def test_bad_shortfalls(shortfalls, message):
+    with pytest.raises(ci.InputError, match=message):
+        ci.forecast_losses([1.0, -1.0], [-2.0, -2.0], loss="fz0", tau=0.1, shortfalls=shortfalls)
