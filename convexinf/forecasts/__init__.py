@@ -1,9 +1,8 @@
 """Comparison of forecasts, state by state and on average."""
 
 from convexinf.forecasts.average.spa import SPAResult, spa_test
-from convexinf.forecasts.conditional.procedure import cspa_test
-from convexinf.forecasts.conditional.result import CSPAResult
-from convexinf.forecasts.conditional.superior_set import SuperiorSet, superior_set
+from convexinf.forecasts.conditional.procedure import cspa_test, superior_set
+from convexinf.forecasts.conditional.result import CSPAResult, SuperiorSet
 from convexinf.forecasts.losses import forecast_losses
 from convexinf.forecasts.volatility import rolling_volatility
 

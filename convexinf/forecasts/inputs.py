@@ -1,4 +1,4 @@
-"""The checked losses and states that every comparison starts from."""
+"""The checked losses that every comparison starts from."""
 
 from __future__ import annotations
 
@@ -10,25 +10,16 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.inputs import as_table, has_labels, locate
-from convexinf.data.regions import region_mask
+from convexinf.data.inputs import locate
 from convexinf.errors import InputError
 from convexinf.options import Array, Missing, check_int, find_name
-from convexinf.text import count, listing
+from convexinf.solvers.least_squares.direct import Direct
+from convexinf.solvers.protocol import Solver, SolverSpec
+from convexinf.solvers.registry import resolve_solver
+from convexinf.text import listing
 
 MIN_ROWS = 20
-_MAX_STATES = 3
 _ROUNDING = 8 * np.finfo(float).eps
-
-
-@dataclass(frozen=True, eq=False)
-class States:
-    """The state variables, with categories as codes, and the dates that lie in the region."""
-
-    names: tuple[str, ...]
-    values: Array
-    categories: tuple[tuple[str, ...] | None, ...]  # the labels of a variable's codes
-    inside: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +49,8 @@ class Differences:
 
 def read_losses(losses: Any, missing: Missing, **others: Any) -> tuple[dict[str, Any], Rows]:
     """Align a table of losses with other inputs."""
-    data = align(
-        {"losses": losses, **others},
-        missing=missing,
-        min_rows=MIN_ROWS,
-        prefixes={"losses": "method"},
-    )
+    inputs = {"losses": losses, **others}
+    data = align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"losses": "method"})
     if data.frames["losses"].shape[1] < 2:
         raise InputError(
             "losses must have one column for each of at least 2 methods; received 1 column."
@@ -71,34 +58,10 @@ def read_losses(losses: Any, missing: Missing, **others: Any) -> tuple[dict[str,
     return dict(data.frames), data.rows
 
 
-def read_comparison(
-    losses: Any, state: Any, region: Any, missing: Missing
-) -> tuple[pd.DataFrame, States, Rows]:
-    """Align losses and states, code the categories and find the region."""
-    table = as_table("state", state)
-    if table.shape[1] > _MAX_STATES:
-        raise InputError(
-            f"state must have at most {_MAX_STATES} columns, because more leave too few dates in "
-            f"each state; received {table.shape[1]}."
-        )
-    columns, categories = zip(*(_coded(column) for _, column in table.items()), strict=True)
-    if any(categories):
-        coded = dict(zip(table.columns, columns, strict=True))
-        state = pd.DataFrame(coded, index=table.index) if has_labels(state, table) else coded
-    frames, rows = read_losses(losses, missing, state=state)
-    frame = frames["state"]
-    inside = np.ones(rows.used, dtype=bool)
-    if region is not None:
-        kinds = zip(frame.columns, categories, strict=True)
-        # A range of category codes would mean nothing, and `region_mask` refuses objects.
-        inside = region_mask(region, frame.astype({name: object for name, c in kinds if c}))
-        if inside.sum() < MIN_ROWS:
-            raise InputError(
-                f"region must hold at least {MIN_ROWS} rows; received one with "
-                f"{count(int(inside.sum()), 'row')}."
-            )
-    states = States(tuple(frame.columns), frame.to_numpy(), categories, inside)
-    return frames["losses"], states, rows
+def named_solver(solver: SolverSpec) -> Solver | None:
+    """Resolve a solver. None means that least squares may be batched in closed form."""
+    resolved = resolve_solver(solver)
+    return None if type(resolved) is Direct else resolved
 
 
 def refuse(rule: str, frame: pd.DataFrame, flagged: Array, kind: str) -> None:
@@ -135,12 +98,3 @@ def loss_differences(losses: pd.DataFrame, benchmark: int, used: Array | None) -
         scale=2 * size * largest[differs],
         identical=tuple(names[~differs]),
     )
-
-
-def _coded(column: pd.Series) -> tuple[Any, tuple[str, ...] | None]:
-    """Turn text, flags and pandas categories into codes. `align` checks everything else."""
-    kind = pd.api.types.infer_dtype(column, skipna=True)
-    if kind not in ("string", "boolean", "categorical"):
-        return column.array, None
-    codes, labels = pd.factorize(column, sort=True)
-    return np.where(codes < 0, np.nan, codes), tuple(map(str, labels))

@@ -11,9 +11,9 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convexinf.data.alignment import align
-from convexinf.data.inputs import locate, require_variation
+from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, received, warn
-from convexinf.forecasts.conditional.settings import is_closed_form
+from convexinf.forecasts.inputs import named_solver, refuse
 from convexinf.models import Model
 from convexinf.options import Array, Missing, check_choice, check_int
 from convexinf.parallel import check_jobs, run_tasks
@@ -97,10 +97,7 @@ def rolling_volatility(
         min_rows=window + _MONTH + 1,
     )
     for name, frame in data.frames.items():
-        if (flagged := frame.to_numpy() < 0).any():
-            raise InputError(
-                f"{name} must not be negative; received {locate(frame, flagged, 'negative')}."
-            )
+        refuse(f"{name} must not be negative", frame, frame.to_numpy() < 0, "negative")
     series = {name: data.series(name).to_numpy() for name in data.frames}
     require_variation("realized", series["realized"])
     if data.rows.unmatched:
@@ -153,7 +150,7 @@ class _Roll:
 
     def _regressions(self, name: str, spans: list[slice]) -> Array:
         X = self.regressors[name]
-        if not is_closed_form(self.solver):
+        if named_solver(self.solver) is not None:
             return self._solve([Program(X[rows], self.y[rows], step=name) for rows in spans])
         # Centring each window gives collinear columns the answer that the solvers give them.
         stacked, targets = (np.stack([values[rows] for rows in spans]) for values in (X, self.y))
@@ -184,7 +181,7 @@ class _Roll:
         slopes = cross / np.where(squares > 0, squares, 1.0)
         best = np.argmin(np.einsum("dt,dt->d", after, after) - slopes * cross)
         slope = slopes[best]
-        if not is_closed_form(self.solver):
+        if named_solver(self.solver) is not None:
             program = Program(before[best, :, None], after[best], intercept=False, step="ARFIMA")
             slope = solve(program, solver=self.solver).coef[0]
         weights = slope * filters[best, :-1] - filters[best, 1:]

@@ -12,14 +12,9 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError, received, warn
 from convexinf.forecasts.conditional.persistence import measure_persistence
+from convexinf.forecasts.conditional.states import States
 from convexinf.forecasts.conditional.windows import build_windows
-from convexinf.forecasts.inputs import (
-    Differences,
-    States,
-    find_benchmark,
-    loss_differences,
-    read_losses,
-)
+from convexinf.forecasts.inputs import Differences, find_benchmark, loss_differences, read_losses
 from convexinf.options import Array, Missing, Seed, check_resamples, check_rng
 from convexinf.parallel import check_jobs
 from convexinf.resampling import IID, Draws, Scheme, Stationary

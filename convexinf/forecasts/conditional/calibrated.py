@@ -9,9 +9,8 @@ import math
 import numpy as np
 from scipy import special
 
-from convexinf.forecasts.conditional.findings import Evidence
 from convexinf.forecasts.conditional.persistence import MAX_PERSISTENCE, measure_persistence
-from convexinf.forecasts.conditional.settings import Settings, is_closed_form
+from convexinf.forecasts.conditional.recipe import Evidence, Settings
 from convexinf.forecasts.conditional.windows import Windows, span
 from convexinf.forecasts.inputs import Differences
 from convexinf.options import Array, check_size
@@ -23,6 +22,7 @@ from convexinf.text import count, listing
 
 _CLEAR_MARGIN = 1.3  # a statistic this many critical values survives a variance 70% too small
 _RARE_SHARE = 0.15
+_LARGEST = functools.partial(np.max, axis=1)
 _MAX_SCORE = 37.0  # the normal tail underflows beyond this
 
 
@@ -37,7 +37,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     }
     estimate = weights @ losses.T
     flat = np.column_stack([_is_flat(weights, row) for row in losses])
-    if not is_closed_form(settings.solver):
+    if settings.solver is not None:
         solved = [solve(build(), solver=settings.solver).coef for build in programs.values()]
         estimate = np.where(flat, estimate, np.column_stack(solved))
 
@@ -67,7 +67,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     chosen = np.vstack([block[selected[:, j]] for j, block in enumerate(sums)])
     lengths = np.sqrt(_dot(chosen, chosen))
     chosen *= (persistence.widening.T[selected.T] / np.where(lengths > 0, lengths, 1.0))[:, None]
-    draws = settings.draw(GaussianMultiplier.from_scores(chosen.T), _largest)
+    draws = settings.draw(GaussianMultiplier.from_scores(chosen.T), _LARGEST)
     critical = draws.critical_value(settings.alpha)
     ratio = special.stdtrit(freedom, special.ndtr(-critical))
     upper = estimate - std_error * _hall_inverse(ratio, skew)
@@ -168,7 +168,3 @@ def _normal_score(ratio: Array, freedom: Array) -> Array:
 
 def _dot(left: Array, right: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", left, right))
-
-
-def _largest(vectors: Array) -> Array:
-    return np.asarray(vectors.max(axis=1))

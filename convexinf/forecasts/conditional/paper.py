@@ -11,9 +11,9 @@ import numpy as np
 
 from convexinf.data.features.bases import bspline_basis
 from convexinf.errors import InputError
-from convexinf.forecasts.conditional.findings import Cells, Evidence
-from convexinf.forecasts.conditional.settings import Settings, is_closed_form
-from convexinf.forecasts.inputs import MIN_ROWS, Differences, States
+from convexinf.forecasts.conditional.recipe import Evidence, Settings
+from convexinf.forecasts.conditional.states import Cells, States
+from convexinf.forecasts.inputs import MIN_ROWS, Differences
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.resampling import GaussianMultiplier, long_run_covariance
@@ -99,12 +99,11 @@ def series_evidence(differences: Differences, bases: Bases, settings: Settings) 
     scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
     lags = settings.lags_for(n)
     try:
-        meat = (
-            long_run_covariance(scores, lags=lags, prewhiten=settings.prewhiten, center=False) / n
-        )
+        meat = long_run_covariance(scores, lags=lags, prewhiten=settings.prewhiten, center=False)
     except InputError as error:
         raise InputError(f"The covariance of the loss differences failed: {error}") from error
 
+    meat /= n
     # The error of the fit at a grid point is these loadings times the mean of the rival's scores.
     loadings = n * np.linalg.pinv(basis.T @ basis, hermitian=True) @ basis[bases.grid].T
     blocks = np.einsum("jajb->jab", meat.reshape(rivals, len(coef), rivals, len(coef)))
@@ -148,7 +147,7 @@ def _program(basis: Array, losses: Array, rival: str) -> Program:
 
 
 def _fit(basis: Array, losses: Array, rivals: tuple[str, ...], settings: Settings) -> Array:
-    if is_closed_form(settings.solver):
+    if settings.solver is None:
         return np.linalg.lstsq(basis, losses, rcond=None)[0]
     programs = map(functools.partial(_program, basis), losses.T, rivals)
     return np.column_stack([solve(item, solver=settings.solver).coef for item in programs])

@@ -5,10 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from convexinf.forecasts.conditional.findings import Evidence, merged, narrowest
-from convexinf.forecasts.inputs import Differences, States
-from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
+from convexinf.forecasts.conditional.recipe import Evidence
+from convexinf.forecasts.conditional.states import States, narrowest_ranges
+from convexinf.forecasts.inputs import Differences
+from convexinf.plotting import ALERT, SHADE, finish, line_style, one_panel, panels
 from convexinf.text import percent, plot_label
 
 if TYPE_CHECKING:
@@ -19,9 +21,10 @@ _MARKERS = "osD^vP*X"
 
 
 def plot_differences(
-    ax: Any, differences: Differences, evidence: Evidence, states: States, alpha: float, title: str
+    ax: Any, differences: Differences, evidence: Evidence, states: States, alpha: float
 ) -> Axes:
     """Draw one panel for each state variable, and return the first."""
+    title = f"{differences.benchmark} against its rivals (p = {evidence.pvalue:.3g})"
     axes = panels(ax, len(states.names))
     for i, panel in enumerate(axes):
         panel.axhline(0, color="#888888", linewidth=0.8)
@@ -35,6 +38,26 @@ def plot_differences(
         name = f"Rival's loss minus {differences.benchmark}'s"
         finish(panel, title=title, x=states.names[i], y=name)
     return axes[0]
+
+
+def plot_pvalues(ax: Any, methods: pd.DataFrame, alpha: float, title: str) -> Axes:
+    """Draw each method's p-value beside the level."""
+    ax = one_panel(ax)
+    pvalues, inside = methods["pvalue"].to_numpy(), methods["included"].to_numpy()
+    place = np.arange(len(pvalues))
+    for chosen, name, marker, color in (
+        (inside, "In the set", "o", line_style(0)["color"]),
+        (~inside, "Rejected", "X", ALERT),
+    ):
+        if chosen.any():
+            ax.plot(pvalues[chosen], place[chosen], marker, ms=9, color=color, label=name)
+    ax.axvline(alpha, color="black", linestyle="--", label=f"{percent(alpha)} level")
+    ax.set_xscale("log")
+    ax.set_xlim(min(pvalues.min(), alpha) / 2, 1.5)
+    ax.set_yticks(place, map(plot_label, methods.index))
+    ax.set_ylim(len(place) - 0.5, -0.5)
+    ax.grid(axis="y", linewidth=0.4)
+    return finish(ax, title=title, x="p-value as the benchmark", y="Method")
 
 
 def _draw_curves(
@@ -73,7 +96,7 @@ def _draw_rejections(ax: Axes, i: int, evidence: Evidence, states: States) -> No
     """Shade the narrowest ranges of one variable in which some rival wins."""
     cells = evidence.cells
     concerned = cells.limited[:, i] | ~cells.limited.any(axis=1)
-    ranges = merged(cells, narrowest(cells, (evidence.upper.min(axis=1) < 0) & concerned), states)
+    ranges = narrowest_ranges(cells, (evidence.upper.min(axis=1) < 0) & concerned, states)
     margin = 0.0 if states.categories[i] is None else 0.3
     spans = dict.fromkeys(zip(ranges.low[:, i], ranges.high[:, i], strict=True))
     for k, (low, high) in enumerate(spans):

@@ -1,8 +1,11 @@
-"""The test of conditional superior predictive ability."""
+"""The test of conditional superior predictive ability, and the set of methods that pass it."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
+import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,19 +15,15 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import warn
 from convexinf.forecasts.conditional.calibrated import local_evidence
-from convexinf.forecasts.conditional.findings import Evidence
 from convexinf.forecasts.conditional.paper import Bases, build_bases, series_evidence
-from convexinf.forecasts.conditional.result import CSPAResult, report
-from convexinf.forecasts.conditional.settings import Settings, check_settings
+from convexinf.forecasts.conditional.recipe import Evidence, Settings, check_settings
+from convexinf.forecasts.conditional.result import CSPAResult, SuperiorSet
+from convexinf.forecasts.conditional.states import States, read_comparison
 from convexinf.forecasts.conditional.windows import Windows, build_windows
-from convexinf.forecasts.inputs import (
-    Differences,
-    States,
-    find_benchmark,
-    loss_differences,
-    read_comparison,
-)
-from convexinf.options import Missing, Recipe, Seed
+from convexinf.forecasts.inputs import Differences, find_benchmark, loss_differences
+from convexinf.options import Missing, Recipe, Seed, check_flag
+from convexinf.parallel import run_tasks
+from convexinf.programs import Programs
 from convexinf.resampling import Draws
 from convexinf.solvers.protocol import SolverSpec
 
@@ -97,23 +96,92 @@ def cspa_test(
     -------
     CSPAResult
     """
-    settings = check_settings(
-        recipe=recipe,
-        alpha=alpha,
-        n_resamples=n_resamples,
-        lags=lags,
-        terms=terms,
-        basis=basis,
-        trim=trim,
-        prewhiten=prewhiten,
-        rng=rng,
-        solver=solver,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    contest = Contest.prepare(losses, state, region, missing, settings)
+    contest = Contest.prepare(locals())
     result, cautions = contest.test(find_benchmark(benchmark, contest.losses.columns))
     return dataclasses.replace(result, notes=(*map(warn, cautions), *result.notes))
+
+
+def superior_set(
+    losses: Any,
+    state: Any,
+    *,
+    pairwise: bool = True,
+    region: Any = None,
+    recipe: Recipe = "calibrated",
+    alpha: float = 0.05,
+    n_resamples: int = 9999,
+    lags: int | None = None,
+    terms: int | None = None,
+    basis: str = "legendre",
+    trim: float | None = 2.0,
+    prewhiten: bool = True,
+    rng: Seed = None,
+    solver: SolverSpec = None,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    missing: Missing = "raise",
+) -> SuperiorSet:
+    """Find the methods that `cspa_test` does not reject as the benchmark against all the others.
+
+    A method that is best in every state is in the set with probability about 1 - alpha. That holds
+    for each such method separately, as there is no correction for testing several benchmarks. An
+    empty set means that no method is best in every state.
+
+    Parameters
+    ----------
+    losses, state
+        As for `cspa_test`.
+    pairwise : bool
+        Also test every method against every single rival, which takes k (k - 1) more tests.
+    region, recipe, alpha, n_resamples, lags, terms, basis, trim, prewhiten
+        As for `cspa_test`.
+    rng, solver, n_jobs, progress, missing
+        As for `cspa_test`. With the same seed, each p-value equals that of the separate call.
+
+    Returns
+    -------
+    SuperiorSet
+    """
+    contest = Contest.prepare(locals())
+    check_flag("pairwise", pairwise)
+    names = contest.losses.columns
+    run = functools.partial(run_tasks, n_jobs=n_jobs, progress=progress, description="Testing")
+    results, cautions = zip(*run(contest.test, range(len(names))), strict=True)
+    tests: dict[str, CSPAResult] = dict(zip(names, results, strict=True))
+    methods = pd.DataFrame(
+        [(test.statistic, test.pvalue, test.bound, not test.reject) for test in results],
+        index=names.rename("method"),
+        columns=["statistic", "pvalue", "bound", "included"],
+    )
+    methods.insert(0, "mean_loss", contest.losses[contest.layout.inside].mean().to_numpy())
+    table = None
+    if pairwise:
+        pairs = list(itertools.permutations(range(len(names)), 2))
+        pvalues = np.full((len(names), len(names)), np.nan)
+        pvalues[tuple(np.transpose(pairs))] = list(run(contest.duel, pairs))
+        table = pd.DataFrame(pvalues, names.rename("rival"), names.rename("benchmark"))
+        methods["loses_to"] = np.sum(pvalues <= contest.settings.alpha, axis=0)
+    return SuperiorSet(
+        included=[name for name, test in tests.items() if not test.reject],
+        methods=methods,
+        pairwise=table,
+        tests=tests,
+        alpha=contest.settings.alpha,
+        rows=contest.rows,
+        recipe=recipe,
+        notes=(
+            *map(warn, dict.fromkeys(itertools.chain(*cautions))),
+            *itertools.chain(*(test.notes for test in results)),
+        ),
+        programs=Programs(
+            {
+                f"{step} against {name}": functools.partial(test.programs.__getitem__, step)
+                for name, test in tests.items()
+                for step in test.programs
+            }
+        ),
+        _scope=contest.states.scope(contest.layout.inside),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,11 +195,11 @@ class Contest:
     settings: Settings
 
     @classmethod
-    def prepare(
-        cls, losses: Any, state: Any, region: Any, missing: Missing, settings: Settings
-    ) -> Contest:
-        """Check the data, and do the work that does not depend on the benchmark."""
-        table, states, rows = read_comparison(losses, state, region, missing)
+    def prepare(cls, arguments: Mapping[str, Any]) -> Contest:
+        """Check the arguments of either function, and do what does not depend on the benchmark."""
+        settings = check_settings(arguments)
+        data = (arguments[name] for name in ("losses", "state", "region", "missing"))
+        table, states, rows = read_comparison(*data)
         paper = settings.recipe == "paper"
         layout = build_bases(states, settings) if paper else build_windows(states)
         return cls(table, states, rows, layout, settings)
@@ -146,10 +214,33 @@ class Contest:
             if column.min() == column.max():
                 effect = "plays no part" if tested.shape[1] > 1 else "leaves an unconditional test"
                 cautions.append(f"The state {name} is constant on the dates tested, and {effect}.")
-        result = report(
-            differences, evidence, self.states, self.layout.inside, self.rows, self.settings
+        draws, alpha, names = evidence.draws, self.settings.alpha, differences.rivals
+        result = CSPAResult(
+            statistic=float(evidence.score.max()) if names else 0.0,
+            pvalue=evidence.pvalue,
+            critical_value=draws.critical_value(alpha),
+            alpha=alpha,
+            draws=draws,
+            null=f"{differences.null} {self.states.scope(self.layout.inside)}",
+            benchmark=differences.benchmark,
+            bound=float(np.min(evidence.upper * differences.scale)) if names else 0.0,
+            region_rows=int(self.states.inside.sum()),
+            trimmed=int(self.states.inside.sum()) - len(tested),
+            terms=evidence.terms,
+            rows=self.rows,
+            recipe=self.settings.recipe,
+            notes=tuple(differences.notes()),
+            programs=Programs(evidence.programs),
+            _differences=differences,
+            _evidence=evidence,
+            _states=self.states,
         )
         return result, cautions
+
+    def duel(self, pair: tuple[int, int]) -> float:
+        """Return the p-value of the second method as the benchmark against the first alone."""
+        losses = self.losses.iloc[:, list(pair)]
+        return self.weigh(loss_differences(losses, 1, self.layout.inside)).pvalue
 
     def weigh(self, differences: Differences) -> Evidence:
         """Run the recipe."""

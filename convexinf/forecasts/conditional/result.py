@@ -1,20 +1,20 @@
-"""The result of a conditional comparison, in the user's units."""
+"""The results of conditional comparisons, in the user's units."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.forecasts.conditional.findings import Evidence, merged, narrowest
-from convexinf.forecasts.conditional.plots import plot_differences
-from convexinf.forecasts.conditional.settings import Settings
-from convexinf.forecasts.inputs import Differences, States
-from convexinf.options import Array, Recipe
-from convexinf.programs import Programs
-from convexinf.results import Description, TestResult, frozen
+from convexinf.forecasts.conditional.plots import plot_differences, plot_pvalues
+from convexinf.forecasts.conditional.recipe import Evidence
+from convexinf.forecasts.conditional.states import States, narrowest_ranges
+from convexinf.forecasts.inputs import Differences
+from convexinf.options import Recipe
+from convexinf.results import Description, Result, TestResult, frozen
 from convexinf.storage import to_json
 from convexinf.text import listing, percent
 
@@ -86,7 +86,7 @@ class CSPAResult(TestResult):
         cells, states = self._evidence.cells, self._states
         table: dict[str, list[Any]] = {"rival": [], **cells.take([]).columns(states)}
         for name, upper in zip(self._differences.rivals, self._evidence.upper.T, strict=True):
-            ranges = merged(cells, narrowest(cells, upper < 0), states)
+            ranges = narrowest_ranges(cells, upper < 0, states)
             table["rival"] += [name] * len(ranges.low)
             for key, column in ranges.columns(states).items():
                 table[key] += column
@@ -123,10 +123,7 @@ class CSPAResult(TestResult):
 
         A new figure has one panel for each state variable.
         """
-        title = f"{self.benchmark} against its rivals (p = {self.pvalue:.3g})"
-        return plot_differences(
-            ax, self._differences, self._evidence, self._states, self.alpha, title
-        )
+        return plot_differences(ax, self._differences, self._evidence, self._states, self.alpha)
 
     def _data_facts(self) -> list[tuple[str, object]]:
         facts: list[tuple[str, object]] = [("Recipe", self.recipe), ("Rows", str(self.rows))]
@@ -159,40 +156,63 @@ class CSPAResult(TestResult):
         )
 
 
-def report(
-    differences: Differences,
-    evidence: Evidence,
-    states: States,
-    tested: Array,
-    rows: Rows,
-    settings: Settings,
-) -> CSPAResult:
-    """Turn the evidence of either recipe into the result."""
-    draws, names = evidence.draws, differences.rivals
-    statistic = float(evidence.score.max()) if names else 0.0
-    return CSPAResult(
-        statistic=statistic,
-        pvalue=draws.pvalue(statistic),
-        critical_value=draws.critical_value(settings.alpha),
-        alpha=settings.alpha,
-        draws=draws,
-        null=f"{differences.null} {scope(states, tested)}",
-        benchmark=differences.benchmark,
-        bound=float(np.min(evidence.upper * differences.scale)) if names else 0.0,
-        region_rows=int(states.inside.sum()),
-        trimmed=int(states.inside.sum() - tested.sum()),
-        terms=evidence.terms,
-        rows=rows,
-        recipe=settings.recipe,
-        notes=tuple(differences.notes()),
-        programs=Programs(evidence.programs),
-        _differences=differences,
-        _evidence=evidence,
-        _states=states,
-    )
+@frozen
+class SuperiorSet(Result):
+    """The result of `superior_set`.
 
+    Attributes
+    ----------
+    included : list of str
+        The methods that are not rejected as the benchmark. It may be empty.
+    methods : DataFrame
+        For each method as the benchmark: `mean_loss` on the dates tested, `statistic`, `pvalue`,
+        `bound`, whether it is `included`, and how many rivals it `loses_to` one against one.
+    pairwise : DataFrame or None
+        The p-value of each benchmark (column) against each single rival (row).
+    tests : mapping
+        The `CSPAResult` of each method against all the others.
+    alpha : float
+    rows : Rows
+    recipe : str
+    """
 
-def scope(states: States, tested: Array) -> str:
-    """Name the states that a hypothesis covers."""
-    which = "any value" if tested.all() else "any tested value"
-    return f"at {which} of {' and '.join(states.names)}"
+    included: list[str]
+    methods: pd.DataFrame
+    pairwise: pd.DataFrame | None
+    tests: Mapping[str, CSPAResult]
+    alpha: float
+    rows: Rows
+    recipe: Recipe
+    _scope: str
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Each method's p-value as the benchmark against all the others."""
+        return self.methods["pvalue"]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each method's p-value beside the level."""
+        title = "Which methods could be best in every state?"
+        return plot_pvalues(ax, self.methods, self.alpha, title)
+
+    def _describe(self) -> Description:
+        tables = {"Each method against all the others": self.methods}
+        if self.pairwise is not None:
+            tables["p-values, one against one (small: the row beats the column)"] = self.pairwise
+        level = f"At the {percent(self.alpha)} level"
+        conclusion = (
+            f"{level} the set holds {listing(self.included)}: no rival is shown to do better "
+            f"{self._scope}, which does not show that any method is best everywhere."
+            if self.included
+            else f"{level} the set is empty: every method is beaten by another in some state, so "
+            "none is best everywhere and the choice should depend on the state."
+        )
+        return Description(
+            title="Confidence set for the method that is best in every state",
+            facts=[
+                (f"{percent(1 - self.alpha)} set", self.included or "empty"),
+                *next(iter(self.tests.values()))._data_facts(),
+            ],
+            tables=tables,
+            conclusion=conclusion,
+        )

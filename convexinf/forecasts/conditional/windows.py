@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from convexinf.errors import InputError
-from convexinf.forecasts.conditional.findings import Cells
-from convexinf.forecasts.inputs import States
+from convexinf.forecasts.conditional.states import Cells, States
 from convexinf.options import Array, check_size
 from convexinf.solvers.least_squares.direct import orthonormal_basis
 from convexinf.text import listing
