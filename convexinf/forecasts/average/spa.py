@@ -1,4 +1,4 @@
-"""Hansen's (2005) test of unconditional superior predictive ability, resampled by arch."""
+"""Hansen's (2005) test of unconditional superior predictive ability."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def spa_test(
 
     With Y_j the loss of rival j minus the benchmark's, the null hypothesis is E[Y_j] >= 0 for all
     j, and the statistic is max(0, max_j -mean(Y_j) / se_j), as in Hansen (2005). The stationary
-    bootstrap is that of `arch.bootstrap.SPA`, which estimates se_j again in every resample.
+    bootstrap estimates se_j again in every resample, as `arch.bootstrap.SPA` does.
 
     Parameters
     ----------
@@ -120,7 +120,7 @@ def spa_test(
         varying = differences.values[:, varies]
         resolved = (scheme or Stationary()).resolve(varying)
         block = round(getattr(resolved, "block_length", 1))
-        ratios[varies] = _run_arch(varying, block, 1, np.random.default_rng(0))[0]
+        ratios[varies] = -means[varies] / _std_error(varying, block)
         batch = functools.partial(_maxima, varying, block)
         maxima = draw_batches(
             batch, n_resamples, cells=_CELLS, rng=generator, n_jobs=n_jobs, progress=progress
@@ -179,16 +179,21 @@ def _cautions(differences: Differences) -> list[str]:
 
 def _maxima(differences: Array, block: int, size: int, rng: np.random.Generator) -> Array:
     """Draw the statistic under the lower, consistent and upper centrings."""
-    return np.asarray(_run_arch(differences, block, size, rng)[1].max(axis=0, initial=0.0))
+    from arch.bootstrap import StationaryBootstrap
+
+    mean, error = differences.mean(axis=0), _std_error(differences, block)
+    close = mean <= error * np.sqrt(2 * np.log(np.log(len(differences))))
+    centres, maxima = np.stack([np.minimum(mean, 0), mean * close, mean]), []
+    for (drawn,), _ in StationaryBootstrap(block, differences, seed=rng).bootstrap(size):
+        own = _std_error(drawn, block)  # zero where a rival differs on few dates and none is drawn
+        ratios = (centres - drawn.mean(axis=0)) / np.where(own > _MIN_SPREAD * error, own, error)
+        maxima.append(ratios.max(axis=1, initial=0.0))
+    return np.array(maxima)
 
 
-def _run_arch(
-    differences: Array, block: int, size: int, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Return each rival's t-ratio, and its draws by rival, resample and centring."""
-    from arch.bootstrap import SPA
-
-    test = SPA(np.zeros(len(differences)), differences, block_size=block, reps=size, seed=rng)
-    test.compute()
-    # arch publishes neither, and its own p-values ignore ties and the floor at zero.
-    return test._studentized_mean(), test._simulated_vals
+def _std_error(differences: Array, block: int) -> Array:
+    """Return the exact spread of the mean under the stationary bootstrap, from the periodogram."""
+    n = len(differences)
+    power = np.abs(np.fft.fft(differences - differences.mean(axis=0), axis=0)) ** 2
+    half = np.fft.fft((1 - np.arange(n) / n) * (1 - 1 / block) ** np.arange(n)).real
+    return np.asarray(np.sqrt(np.maximum((2 * half - 1) @ power, 0.0) / n**3))

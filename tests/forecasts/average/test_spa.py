@@ -19,14 +19,16 @@ def losses():
     return table + np.array([5, 4.88, 6])
 
 
-def test_private_arrays_give_the_public_pvalues_of_arch(losses):
+@pytest.mark.parametrize("block", [1, 4, 30])
+def test_draws_give_the_pvalues_of_arch(losses, block):
     from arch.bootstrap import SPA
 
-    gaps = losses[["near", "far"]].sub(losses["base"], axis=0).to_numpy()
-    ratios, draws = spa._run_arch(gaps, 4, 200, np.random.default_rng(1))
-    peer = SPA(losses["base"], losses[["near", "far"]], 4, 200, seed=np.random.default_rng(1))
+    gaps = losses[["near", "far"]].sub(losses["base"], axis=0).to_numpy() - [0, 0.9]
+    ratio = np.max(-gaps.mean(axis=0) / spa._std_error(gaps, block))
+    draws = spa._maxima(gaps, block, 200, np.random.default_rng(1))
+    peer = SPA(np.zeros(250), gaps, block, 200, seed=np.random.default_rng(1))
     peer.compute()
-    np.testing.assert_allclose((draws.max(axis=0) > ratios.max()).mean(axis=0), peer.pvalues)
+    np.testing.assert_allclose((draws > ratio).mean(axis=0), peer.pvalues)
 
 
 def test_one_independent_rival_gives_the_t_test(losses, check_result):
