@@ -10,6 +10,7 @@ import pandas as pd
 
 from convexinf.data.alignment import align
 from convexinf.data.inputs import as_frame
+from convexinf.data.plausibility import check_plausible, check_tail
 from convexinf.errors import InputError, received, warn
 from convexinf.forecasts.inputs import refuse
 from convexinf.options import Array, Missing, check_choice, check_probability
@@ -87,6 +88,9 @@ def forecast_losses(
         else:
             values = _score(y, table.to_numpy(), loss, tau)
     refuse("forecasts must have finite losses", table, ~np.isfinite(values), "overflowing")
+    central = ["forecasts"] if tau is None else []
+    if not check_plausible(data.frames, same_units=data.frames, forecasts=central) and tau:
+        check_tail(tau, float(np.mean(y < table.to_numpy())))
     # Outcomes before the first forecast are usual. Forecasts without an outcome are not.
     unscored = len(as_frame("forecasts", forecasts)) - data.rows.used - data.rows.missing
     if unscored:

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from convexinf.data.alignment import align
 from convexinf.data.inputs import require_variation
+from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received, warn
 from convexinf.forecasts.inputs import named_solver, refuse
 from convexinf.models import Model
@@ -100,6 +101,7 @@ def rolling_volatility(
         refuse(f"{name} must not be negative", frame, frame.to_numpy() < 0, "negative")
     series = {name: data.series(name).to_numpy() for name in data.frames}
     require_variation("realized", series["realized"])
+    check_plausible(data.frames, serial=True)
     if data.rows.unmatched:
         warn(f"Rows used: {data.rows}.")
     unit = series["realized"].max()

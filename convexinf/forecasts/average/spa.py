@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received, warn
 from convexinf.forecasts.conditional.persistence import measure_persistence
 from convexinf.forecasts.conditional.states import States
@@ -110,6 +111,7 @@ def spa_test(
         raise InputError(f"scheme must be Stationary(...) or IID(); received {received(scheme)}.")
     frames, rows = read_losses(losses, missing)
     table = frames["losses"]
+    doubts = check_plausible(frames, serial=True)
     differences = loss_differences(table, find_benchmark(benchmark, table.columns), None)
     means = differences.values.mean(axis=0)
 
@@ -150,7 +152,7 @@ def spa_test(
         pvalue_bounds=(lower.pvalue(statistic), upper.pvalue(statistic)),
         block_length=block,
         rows=rows,
-        notes=(*map(warn, _cautions(differences) if narrow else []), *differences.notes()),
+        notes=(*doubts, *map(warn, _cautions(differences) if narrow else []), *differences.notes()),
     )
 
 

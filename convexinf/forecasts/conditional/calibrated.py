@@ -30,7 +30,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     """Score every pair of a window and a rival, and draw the largest score under the null."""
     weights, losses = windows.weights, np.ascontiguousarray(differences.values.T)
     n, lags = int(windows.inside.sum()), settings.lags_for(losses.shape[1])
-    check_size("losses", len(losses) * weights.size)
+    check_size("losses", (3 * len(losses) + 6) * weights.size)
     programs = {
         f"local averages: {name}": functools.partial(_program, weights, row, name)
         for name, row in zip(differences.rivals, losses, strict=True)
@@ -63,7 +63,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     score[rare] = np.minimum(score[rare], -estimate[rare] / null_error[rare])
 
     selected = score >= min(-0.75 * math.sqrt(math.log(n)), score.max())
-    check_size("losses", int(selected.sum()) ** 2)
+    check_size("losses", 8 * int(selected.sum()) ** 2)
     chosen = np.vstack([block[selected[:, j]] for j, block in enumerate(sums)])
     lengths = np.sqrt(_dot(chosen, chosen))
     chosen *= (persistence.widening.T[selected.T] / np.where(lengths > 0, lengths, 1.0))[:, None]
@@ -101,7 +101,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
 def _program(weights: Array, losses: Array, rival: str) -> Program:
     """State all of a rival's averages as one regression, with a row for each window and date."""
     window, date = np.nonzero(weights)
-    check_size("losses", len(date) * len(weights))
+    check_size("losses", 4 * len(date) * len(weights))
     return Program(
         window[:, None] == np.arange(len(weights)),
         losses[date],

@@ -95,7 +95,7 @@ def series_evidence(differences: Differences, bases: Bases, settings: Settings) 
     basis, coef = bases.candidates[terms], fits[terms]
     residuals = losses - basis @ coef
     residuals[:, np.mean(residuals**2, axis=0) < _MIN_ERROR**2] = 0.0
-    check_size("losses", n * coef.size)
+    check_size("losses", (12 * n + 8 * coef.size) * coef.size)
     scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
     lags = settings.lags_for(n)
     try:
@@ -195,7 +195,7 @@ def _columns(values: Array, numeric: Array, terms: int, basis: str) -> Array | N
             degree = min(terms, len(levels)) - 1
             factors.append(list(enumerate(np.polynomial.legendre.legvander(unit[:, i], degree).T)))
         else:  # an indicator counts as degree 1
-            check_size("state", len(levels) * len(column))
+            check_size("state", 8 * len(levels) * len(column))
             factors.append([(0, np.ones(len(column))), *((1, column == k) for k in levels[1:])])
     wanted = (p for p in itertools.product(*factors) if sum(degree for degree, _ in p) < terms)
     products = list(itertools.islice(wanted, most + 1))

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.data.plausibility import check_plausible
 from convexinf.errors import warn
 from convexinf.forecasts.conditional.calibrated import local_evidence
 from convexinf.forecasts.conditional.paper import Bases, build_bases, series_evidence
@@ -98,7 +99,7 @@ def cspa_test(
     """
     contest = Contest.prepare(locals())
     result, cautions = contest.test(find_benchmark(benchmark, contest.losses.columns))
-    return dataclasses.replace(result, notes=(*map(warn, cautions), *result.notes))
+    return dataclasses.replace(result, notes=(*contest.doubts, *map(warn, cautions), *result.notes))
 
 
 def superior_set(
@@ -170,6 +171,7 @@ def superior_set(
         rows=contest.rows,
         recipe=recipe,
         notes=(
+            *contest.doubts,
             *map(warn, dict.fromkeys(itertools.chain(*cautions))),
             *itertools.chain(*(test.notes for test in results)),
         ),
@@ -193,6 +195,7 @@ class Contest:
     rows: Rows
     layout: Windows | Bases
     settings: Settings
+    doubts: tuple[str, ...]
 
     @classmethod
     def prepare(cls, arguments: Mapping[str, Any]) -> Contest:
@@ -202,7 +205,9 @@ class Contest:
         table, states, rows = read_comparison(*data)
         paper = settings.recipe == "paper"
         layout = build_bases(states, settings) if paper else build_windows(states)
-        return cls(table, states, rows, layout, settings)
+        return cls(
+            table, states, rows, layout, settings, check_plausible({"losses": table}, serial=True)
+        )
 
     def test(self, benchmark: int) -> tuple[CSPAResult, list[str]]:
         """Test one benchmark. The caller issues the cautions, so that a worker cannot lose them."""

@@ -113,4 +113,5 @@ def check_settings(arguments: Mapping[str, Any]) -> Settings:
                 f"no series; received {received(given[name])}."
             )
     given["seed"] = int(check_rng(arguments["rng"]).integers(2**63))
-    return Settings(**given | {"solver": named_solver(given["solver"])})
+    given["solver"] = named_solver(given["solver"])
+    return Settings(**given)

@@ -46,7 +46,7 @@ def build_windows(states: States) -> Windows:
     """Lay hats over the ranks of each numeric state, and an indicator on each category."""
     values = states.values[states.inside]
     n = len(values)
-    check_size("state", 200 * len(states.inside))
+    check_size("state", 600 * states.values.size)  # about 60 windows, and their transforms
     ranks = np.column_stack([_midranks(column) for column in values.T])
     families, trend = [], [np.ones((n, 1))]
     cautions: list[str] = []
@@ -119,7 +119,7 @@ def _indicators(name: str, codes: Array, labels: tuple[str, ...], cautions: list
             f"These values of {name} have {_MIN_SIZE} rows or fewer, so they are not tested on "
             f"their own: {listing(rare)}."
         )
-    check_size("state", len(common) * len(codes))
+    check_size("state", 10 * len(common) * (len(codes) + len(common)))
     return (codes == common[:, None]).astype(float)
 
 
@@ -132,6 +132,7 @@ def _candidates(families: list[list[Array]], n: int) -> Iterator[tuple[Array, li
                 yield row, [i], level is levels[-1]
     for (i, first), (j, second) in itertools.combinations(enumerate(families), 2):
         if first and second:
+            check_size("state", 10 * len(first[0]) * len(second[0]) * n)
             for left, right in itertools.product(first[0], second[0]):
                 yield left * right, [i, j], False
 
