@@ -1,15 +1,18 @@
 """Plain, almost and conditional stochastic dominance."""
 
-from convexinf.dominance.almost.procedure import AlmostDominanceResult, almost_dominance_test
-from convexinf.dominance.conditional import (
-    ConditionalDominanceResult,
+from convexinf.dominance.almost.procedure import almost_dominance_test
+from convexinf.dominance.almost.result import AlmostDominanceResult
+from convexinf.dominance.conditional.procedure import conditional_dominance_test
+from convexinf.dominance.conditional.result import ConditionalDominanceResult
+from convexinf.dominance.conditional.rolling import (
     RollingDominanceResult,
-    conditional_dominance_test,
     rolling_conditional_dominance,
 )
 from convexinf.dominance.pairs.ratio import violation_ratio
-from convexinf.dominance.plain.procedure import DominanceResult, dominance_test
-from convexinf.dominance.table.procedure import DominanceTable, dominance_table
+from convexinf.dominance.plain.procedure import dominance_test
+from convexinf.dominance.plain.result import DominanceResult
+from convexinf.dominance.table.procedure import dominance_table
+from convexinf.dominance.table.result import DominanceTable
 
 __all__ = [
     "AlmostDominanceResult",

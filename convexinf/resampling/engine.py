@@ -1,7 +1,5 @@
 """Drawing resamples in batches of bounded memory, with the same answer for any `n_jobs`."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,17 +1,15 @@
 """The conditions of almost dominance, and their distribution under the null."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
+from convexinf.dominance.almost import calibrated, paper
 from convexinf.dominance.pairs.difference import Comparison
 from convexinf.options import Array
 from convexinf.resampling import Draws
 
 _NEGLIGIBLE = 1e-6  # in standard errors
-_MAX_STEPS = 20
 _BOUND_STEPS = 200
 
 
@@ -28,19 +26,21 @@ class Components:
             self.area_draws, self.end_draws = _extended(self.area_draws, self.end_draws, reach)
         self.area_draws = np.ascontiguousarray(self.area_draws)
         self.bands = comparison.band(self.area_draws)
-        self.energy = float(np.vdot(self.area_draws, self.area_draws))
         # Draws without spread, as between two constants, must not divide by zero.
         spread = comparison.support.to_unit(np.concatenate(comparison.pair.values)).std()
-        powers = [comparison.order, *range(1, comparison.order)]
+        powers = [comparison.settings.order, *range(1, comparison.settings.order)]
         self.floors = np.array([max(1e-8 * spread**k / math.factorial(k), 1e-300) for k in powers])
 
     def test(
         self, epsilon: float, aggregate: str = "max", power: int = 1, *, ends: bool = True
     ) -> tuple[Array, float, Array]:
         """Return the components in standard errors, the statistic and its draws."""
-        paper = self.comparison.recipe == "paper"
-        values = np.array([_excess(self.areas, epsilon)])
-        draws = (self._by_threshold(epsilon) if paper else self._by_projection(epsilon))[:, None]
+        settings, cells = self.comparison.settings, (self.areas, self.area_draws, self.bands)
+        if settings.recipe == "paper":
+            draws = paper.area_draws(*cells, self.widths, epsilon)[:, None]
+        else:
+            draws = calibrated.area_draws(*cells, settings.order, epsilon)[:, None]
+        values = np.array([calibrated.excess(self.areas, epsilon)])
         if ends:
             values, draws = np.append(values, self.ends), np.hstack([draws, self.end_draws])
         spreads = np.maximum(draws.std(axis=0), self.floors[: len(values)])
@@ -51,27 +51,6 @@ class Components:
         null = combine((np.maximum(draws / spreads, 0) * binding) ** power, axis=1)
         return scores, float(statistic), null
 
-    def _by_projection(self, epsilon: float) -> Array:
-        """Resample around a nearby difference that meets the null, with its small cells zeroed."""
-        centre, draws = self.areas, self.area_draws
-        for _ in range(_MAX_STEPS):
-            slopes = np.where(centre > 0, 1 - epsilon, epsilon)
-            excess, moves = slopes @ centre, draws @ slopes
-            if excess <= 1e-9 * np.abs(centre).sum() or moves @ moves <= 1e-12 * self.energy:
-                break
-            centre = centre - excess * (moves @ draws) / (moves @ moves)
-        share = 1.0 if self.comparison.order == 1 else 0.6
-        centre = np.where(np.abs(centre) <= share * self.bands, 0.0, centre)
-        return np.asarray(_excess(centre + draws, epsilon) - _excess(centre, epsilon))
-
-    def _by_threshold(self, epsilon: float) -> Array:
-        """Linearise the cells that are clearly signed, and keep the kink in the others."""
-        heights, draws = self.areas / self.widths, self.area_draws
-        threshold = (self.bands / self.widths).max(initial=0.0)
-        slopes = np.where(heights > threshold, 1 - epsilon, epsilon)
-        kinks = (1 - 2 * epsilon) * (np.abs(heights) <= threshold)
-        return np.asarray(draws @ slopes + np.maximum(draws, 0) @ kinks)
-
 
 def lower_bound(components: Components, alpha: float) -> float:
     """Return the last epsilon in the first run of those whose area condition is rejected."""
@@ -80,11 +59,6 @@ def lower_bound(components: Components, alpha: float) -> float:
         if Draws(draws).pvalue(statistic) > alpha:
             return (step - 1) / _BOUND_STEPS
     return step / _BOUND_STEPS
-
-
-def _excess(areas: Array, epsilon: float) -> Array:
-    """Return the violating area minus epsilon times the whole area."""
-    return epsilon * areas.sum(axis=-1) + (1 - 2 * epsilon) * np.maximum(areas, 0).sum(axis=-1)
 
 
 def _extended(areas: Array, ends: Array, reach: float) -> tuple[Array, Array]:

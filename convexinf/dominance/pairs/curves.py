@@ -1,7 +1,5 @@
 """Distribution functions and their integrals on a grid, for many resamples at once."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +7,9 @@ from typing import Any
 import numpy as np
 
 from convexinf.errors import InputError, received
-from convexinf.options import Array, check_int, check_number
+from convexinf.options import Array, check_number
 
-MAX_ORDER = 20
 _ROUNDING = 16 * float(np.finfo(float).eps)
-
-
-def check_order(order: Any) -> int:
-    """Require an order of dominance."""
-    return check_int("order", order, 1, MAX_ORDER)
 
 
 @dataclass(frozen=True)
@@ -38,9 +30,9 @@ class Support:
         return (values - self.low) / self.width
 
 
-def find_support(x: Array, y: Array, stated: Any, magnitude: float = 0.0) -> Support:
+def find_support(samples: tuple[Array, ...], stated: Any, magnitude: float = 0.0) -> Support:
     """Check a stated support or take the pooled range. `magnitude` sizes what x and y came from."""
-    low, high = float(min(x.min(), y.min())), float(max(x.max(), y.max()))
+    low, high = float(min(map(np.min, samples))), float(max(map(np.max, samples)))
     if stated is not None:
         stated = stated.tolist() if isinstance(stated, np.ndarray) else stated
         if not isinstance(stated, list | tuple) or len(stated) != 2:

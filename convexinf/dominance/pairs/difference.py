@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from convexinf.dominance.pairs.curves import (
 from convexinf.dominance.pairs.horizons import block_correction
 from convexinf.dominance.pairs.ratio import exact_ratio
 from convexinf.dominance.pairs.samples import Pair
+from convexinf.dominance.pairs.settings import Settings
 from convexinf.errors import InputError, received
-from convexinf.options import Array, Recipe, Seed, check_rng, check_size
+from convexinf.options import Array, check_rng, check_size
 from convexinf.parallel import run_tasks
 from convexinf.resampling import IID, Scheme, Smooth, Stationary, Subsampling
 from convexinf.resampling.engine import draw_batches
@@ -50,11 +51,10 @@ class Comparison:
     """All that a test needs. Bootstrap draws are centred on the estimate; subsamples are not."""
 
     pair: Pair
-    order: int
-    recipe: Recipe
+    settings: Settings
     support: Support
     grid: Grid
-    schemes: tuple[Scheme, Scheme]
+    schemes: tuple[Scheme, ...]
     ratio: float
     estimate: Difference
     draws: Difference
@@ -72,16 +72,10 @@ class Comparison:
 
     def reversed(self) -> Comparison:
         """Swap x and y, keeping the resamples."""
-        old = self.pair
-        pair = dataclasses.replace(
-            old,
-            names=old.names[::-1],
-            values=old.values[::-1],
-            regressions=old.regressions[::-1],
-        )
+        swapped = {key: getattr(self.pair, key)[::-1] for key in ("names", "values", "regressions")}
         return dataclasses.replace(
             self,
-            pair=pair,
+            pair=dataclasses.replace(self.pair, **swapped),
             schemes=self.schemes[::-1],
             ratio=1 - self.ratio,
             estimate=self.estimate.negated(),
@@ -89,63 +83,38 @@ class Comparison:
         )
 
 
-def compare(
-    pair: Pair,
-    *,
-    order: int,
-    support: object,
-    scheme: Scheme | None,
-    n_resamples: int,
-    recipe: Recipe,
-    rng: Seed,
-    n_jobs: int | None = None,
-    progress: bool = False,
-    points: int | None = None,
-) -> Comparison:
+def compare(pair: Pair, settings: Settings, points: int | None = None) -> Comparison:
     """Estimate the difference and resample it, on the mixed grid or equally spaced `points`."""
-    generator = check_rng(rng)
+    rng = check_rng(settings.rng)
     magnitude = max((item.magnitude for item in pair.regressions), default=0.0)
-    span = find_support(*pair.values, support, magnitude)
+    span = find_support(pair.values, settings.support, magnitude)
     if points is None:
         grid = mixed_grid(span.to_unit(np.concatenate(pair.values)), span.rounding)
     else:
         grid = Grid(np.linspace(0, 1, points), min(span.rounding, 0.5 / points))
-    schemes = _resolve(scheme, pair)
-    sampler = _Sampler(pair, span, grid, order, schemes)
-    check_size("n_resamples", n_resamples * sampler.estimate.size)
+    schemes = _resolve(settings.scheme, pair)
+    sampler, total = _Sampler(pair, span, grid, settings.order, schemes), settings.n_resamples
+    check_size("n_resamples", total * sampler.estimate.size)
+    workers: dict[str, Any] = {"n_jobs": settings.n_jobs, "progress": settings.progress}
     if isinstance(schemes[0], Subsampling):
-        draws = cleaned(sampler.all_subsamples(n_resamples, n_jobs, progress), sampler.error)
+        draws = cleaned(sampler.all_subsamples(total, **workers), sampler.error)
     else:
-        factor = _correction(pair, schemes[0]) if recipe == "calibrated" else 1.0
-        draws = draw_batches(
-            sampler.deviations,
-            n_resamples,
-            cells=sampler.cells,
-            rng=generator,
-            n_jobs=n_jobs,
-            progress=progress,
-        )
+        factor = _correction(pair, schemes[0], settings)
+        draws = draw_batches(sampler.deviations, total, cells=sampler.cells, rng=rng, **workers)
         draws *= factor
     cuts = [len(grid.points), 2 * len(grid.points) - 1]
-    return Comparison(
-        pair,
-        order,
-        recipe,
-        span,
-        grid,
-        schemes,
-        exact_ratio(*pair.values, order, span),
-        Difference(*np.split(sampler.estimate[0], cuts)),
-        Difference(*np.split(draws, cuts, axis=1)),
-        (*pair.notes, *_cautions(pair, schemes[0], recipe)),
-    )
+    estimate = Difference(*np.split(sampler.estimate[0], cuts))
+    drawn = Difference(*np.split(draws, cuts, axis=1))
+    ratio = exact_ratio(pair, settings.order, span)
+    notes = (*pair.notes, *_cautions(pair, schemes[0], settings))
+    return Comparison(pair, settings, span, grid, schemes, ratio, estimate, drawn, notes)
 
 
 class _Sampler:
     """Evaluates the difference on chosen rows, as heights, areas and ends side by side."""
 
     def __init__(
-        self, pair: Pair, support: Support, grid: Grid, order: int, schemes: tuple[Scheme, Scheme]
+        self, pair: Pair, support: Support, grid: Grid, order: int, schemes: tuple[Scheme, ...]
     ) -> None:
         self.pair, self.support, self.grid, self.order = pair, support, grid, order
         self.schemes, self.sizes = schemes, [len(values) for values in pair.values]
@@ -164,15 +133,13 @@ class _Sampler:
         second = first if paired else self.schemes[1].indices(self.sizes[1], size, rng)
         return cleaned(self._on_rows(first, second) - self.estimate, self.error)
 
-    def all_subsamples(self, most: int, n_jobs: int | None, progress: bool) -> Array:
+    def all_subsamples(self, most: int, **workers: Any) -> Array:
         """Return the difference on every subsample, or on `most` that are evenly spaced."""
         counts = [len(windows) for windows in self._windows()]
         number = min(most, *counts)
         starts = np.arange(number)[:, None] * (np.array(counts) - 1) // max(number - 1, 1)
         batches = np.array_split(starts, min(number, 1 + number * self.cells // 2**20))
-        parts = run_tasks(
-            self._subsamples, batches, n_jobs=n_jobs, progress=progress, description="Subsampling"
-        )
+        parts = run_tasks(self._subsamples, batches, description="Subsampling", **workers)
         return np.vstack(list(parts))
 
     def _windows(self) -> list[Array]:
@@ -201,7 +168,7 @@ class _Sampler:
         return np.hstack([curves[-1], areas, ends.T])
 
 
-def _resolve(scheme: Scheme | None, pair: Pair) -> tuple[Scheme, Scheme]:
+def _resolve(scheme: Scheme | None, pair: Pair) -> tuple[Scheme, ...]:
     paired = pair.sampling == "paired"
     if scheme is None:
         scheme = Stationary() if paired else IID()
@@ -226,23 +193,24 @@ def _resolve_for(scheme: Scheme, *samples: Array) -> Scheme:
     return scheme.resolve(*varying)
 
 
-def _correction(pair: Pair, scheme: Scheme) -> float:
-    if pair.sampling == "paired" and isinstance(scheme, Stationary | IID):
+def _correction(pair: Pair, scheme: Scheme, settings: Settings) -> float:
+    corrected = settings.recipe == "calibrated" and pair.sampling == "paired"
+    if corrected and isinstance(scheme, Stationary | IID):
         block_length = getattr(scheme, "block_length", 1.0)
-        return block_correction(len(pair.values[0]), block_length, pair.overlap)
+        return block_correction(len(pair.values[0]), block_length, settings.periods)
     return 1.0
 
 
-def _cautions(pair: Pair, scheme: Scheme, recipe: Recipe) -> list[str]:
-    n, notes = min(map(len, pair.values)), []
+def _cautions(pair: Pair, scheme: Scheme, settings: Settings) -> list[str]:
+    n, periods, notes = min(map(len, pair.values)), settings.periods, []
     if n < _FEW_ROWS:
         notes.append(f"A sample has only {n} rows, and the p-value rests on large-sample theory.")
-    if pair.overlap > 1 and n < _SPANS_NEEDED * pair.overlap:
+    if periods > 1 and n < _SPANS_NEEDED * periods:
         notes.append(
             f"The {n:,} overlapping returns span fewer than {_SPANS_NEEDED} horizons of "
-            f"{pair.overlap:,} rows, so the test may reject too often."
+            f"{periods:,} rows, so the test may reject too often."
         )
-    if pair.overlap > 1 and recipe == "calibrated" and not isinstance(scheme, Stationary | IID):
+    if periods > 1 and settings.recipe == "calibrated" and not isinstance(scheme, Stationary | IID):
         notes.append("This scheme has no correction for overlap, so the test may reject too often.")
     steps = [np.diff(values) for values in pair.values if not is_constant(values)]
     ordered = any((step >= 0).all() or (step <= 0).all() for step in steps)

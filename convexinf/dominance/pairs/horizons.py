@@ -1,7 +1,5 @@
 """Returns that overlap: compounding them, and the variance that resampled blocks lose."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from convexinf.errors import InputError

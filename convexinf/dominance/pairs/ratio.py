@@ -1,36 +1,19 @@
 """The exact share of the area between two curves that lies on the wrong side."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 
-from convexinf.dominance.pairs.curves import (
-    Grid,
-    Support,
-    check_order,
-    cleaned,
-    find_support,
-    rounding_error,
-)
-from convexinf.dominance.pairs.samples import Sampling, read_pair
+from convexinf.dominance.pairs.curves import Grid, Support, cleaned, find_support, rounding_error
+from convexinf.dominance.pairs.samples import Pair, read_pair
+from convexinf.dominance.pairs.settings import Settings, takes_settings
 from convexinf.errors import warn
-from convexinf.options import Array, Missing
+from convexinf.options import Array
 
 
-def violation_ratio(
-    x: Any,
-    y: Any,
-    *,
-    order: int = 1,
-    support: tuple[float | None, float | None] | None = None,
-    sampling: Sampling | None = None,
-    horizon: int = 1,
-    units: str | None = None,
-    missing: Missing = "raise",
-) -> float:
+@takes_settings("order", "support", "sampling", "horizon", "units", "missing")
+def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
     """Measure how far the sample x is from dominating the sample y.
 
     With F_m(t) = mean((t - X)^(m-1) 1(X <= t)) / (m-1)! and D = F_m of x minus F_m of y, the ratio
@@ -45,13 +28,8 @@ def violation_ratio(
     support : (low, high), optional
         The range of integration. An end left as None is that of the pooled data. From order 2 on
         the ratio depends on `high`.
-    sampling : {"paired", "independent"}, optional
-        Paired series are first cut to their common rows. See `dominance_test` for the default.
-    horizon : int
-        Compound one-period simple returns over every run of this many rows.
-    units : {"percent", "decimal"}, optional
-        Of those returns. Required with a horizon.
-    missing : {"raise", "drop"}
+    sampling, horizon, units, missing
+        As in `dominance_test`. Paired series are first cut to their common rows.
 
     Returns
     -------
@@ -59,19 +37,17 @@ def violation_ratio(
         0 if x dominates y in the sample, 1 if y dominates x, and NaN if their distributions are
         equal.
     """
-    order = check_order(order)
-    pair = read_pair(
-        x, y, sampling=sampling, horizon=horizon, units=units, missing=missing, min_rows=1
-    )
+    settings = Settings(**shared)
+    pair = read_pair(x, y, settings, min_rows=1)
     lost = pair.rows.unmatched
     for note in (*pair.notes, *([f"The ratio uses the common rows: {pair.rows}."] if lost else [])):
         warn(note)
-    return exact_ratio(*pair.values, order, find_support(*pair.values, support))
+    return exact_ratio(pair, settings.order, find_support(pair.values, settings.support))
 
 
-def exact_ratio(x: Array, y: Array, order: int, support: Support) -> float:
+def exact_ratio(pair: Pair, order: int, support: Support) -> float:
     """Split D at every observation and every root, and add up the signed areas."""
-    x, y = support.to_unit(x), support.to_unit(y)
+    x, y = map(support.to_unit, pair.values)
     grid = Grid(np.concatenate([x, y, [1.0]]), support.rounding)
     first, second = (grid.integrate(grid.sample_sums(values, order)) for values in (x, y))
     error, _ = rounding_error(first[0] + second[0], first[1] + second[1], support.rounding)

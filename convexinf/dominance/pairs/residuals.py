@@ -1,13 +1,12 @@
 """Outcomes net of covariates, with the regression refitted on any chosen rows."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.inputs import is_constant, require_variation
+from convexinf.dominance.pairs.settings import Settings
 from convexinf.errors import InputError
 from convexinf.models import Model
 from convexinf.models.diagnostics import fit_notes
@@ -17,7 +16,6 @@ from convexinf.options import Array
 from convexinf.programs import Program, Squared
 from convexinf.solvers import Solver
 from convexinf.solvers.least_squares.direct import Direct, batched_least_squares
-from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 from convexinf.text import count, listing
 
@@ -59,15 +57,11 @@ class Regression:
 
 
 def fit_regression(
-    name: str,
-    outcome: Array,
-    argument: str,
-    covariates: pd.DataFrame,
-    model: Model | None,
-    solver: SolverSpec,
+    name: str, outcome: Array, argument: str, covariates: pd.DataFrame, settings: Settings
 ) -> Regression:
     """Fit the outcome called `name` on the covariates that were passed as `argument`."""
-    model, chosen = Model() if model is None else check_model(model), resolve_solver(solver)
+    model = Model() if settings.model is None else check_model(settings.model)
+    chosen = resolve_solver(settings.solver)
     # A constant would take a share of the intercept, which must stay in the outcome.
     require_variation(argument, covariates)
     X, names = covariates.to_numpy(), list(covariates.columns)

@@ -77,21 +77,17 @@ class PairResult(TestResult):
 
 
 def shared_fields(
-    comparison: Comparison,
-    statistic: float,
-    values: Array,
-    alpha: float,
-    epsilon: float | None = None,
+    comparison: Comparison, statistic: float, values: Array, epsilon: float | None = None
 ) -> dict[str, Any]:
     """Fill the fields of a `PairResult`. `epsilon` is for the null of almost dominance."""
-    pair, support = comparison.pair, comparison.support
+    pair, support, settings = comparison.pair, comparison.support, comparison.settings
     draws = Draws(values, comparison.schemes[0])
     verb = "dominates" if epsilon is None else "almost dominates"
-    null = f"{pair.names[0]} {verb} {pair.names[1]} at order {comparison.order}"
+    null = f"{pair.names[0]} {verb} {pair.names[1]} at order {settings.order}"
     if epsilon is not None:
         null += f" with epsilon {epsilon:g}"
-    if pair.overlap > 1:
-        null += f" over {pair.overlap:,} periods"
+    if settings.periods > 1:
+        null += f" over {settings.periods:,} periods"
     coef = None
     if pair.regressions:
         null += ", net of the covariates"
@@ -99,22 +95,22 @@ def shared_fields(
     return {
         "statistic": statistic,
         "pvalue": draws.pvalue(statistic),
-        "critical_value": draws.critical_value(alpha),
-        "alpha": alpha,
+        "critical_value": draws.critical_value(settings.alpha),
+        "alpha": settings.alpha,
         "draws": draws,
         "null": null,
         "names": pair.names,
-        "order": comparison.order,
+        "order": settings.order,
         "ratio": comparison.ratio,
         "support": (support.low, support.high),
         "sampling": pair.sampling,
         "resampling": " and ".join(dict.fromkeys(map(_in_words, comparison.schemes))),
         "rows": pair.rows,
         "sizes": tuple(map(len, pair.values)),
-        "horizon": pair.horizon,
-        "overlap": pair.overlap,
+        "horizon": settings.horizon,
+        "overlap": settings.periods,
         "coef": coef,
-        "recipe": comparison.recipe,
+        "recipe": settings.recipe,
         "programs": {k: v for item in pair.regressions for k, v in item.programs.items()},
         "_values": pair.values,
         "_support": support,

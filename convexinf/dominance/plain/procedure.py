@@ -1,109 +1,29 @@
 """The test that one prospect dominates another for every decision maker of a class."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from convexinf.dominance.pairs.curves import check_order
 from convexinf.dominance.pairs.difference import Comparison, compare
-from convexinf.dominance.pairs.result import PairResult, shared_fields
-from convexinf.dominance.pairs.samples import Sampling, read_pair
+from convexinf.dominance.pairs.result import shared_fields
+from convexinf.dominance.pairs.samples import read_pair
+from convexinf.dominance.pairs.settings import Settings, takes_settings
+from convexinf.dominance.plain.result import DominanceResult
 from convexinf.errors import InputError, received, warn
-from convexinf.options import (
-    Array,
-    Missing,
-    Recipe,
-    Seed,
-    check_choice,
-    check_int,
-    check_recipe,
-    check_resamples,
-)
-from convexinf.resampling import Scheme, Subsampling
-from convexinf.results import Description, frozen
-
-if TYPE_CHECKING:
-    from convexinf.models import Model
-    from convexinf.solvers.protocol import SolverSpec
-
-_METHODS = {
-    "contact": "contact-set",
-    "least-favourable": "least-favourable",
-    "subsampling": "subsampling",
-}
+from convexinf.options import Array, check_choice, check_int
+from convexinf.resampling import Subsampling
 
 
-@frozen
-class DominanceResult(PairResult):
-    """The outcome of `dominance_test`. It has the fields of every `TestResult`, and these.
-
-    Attributes
-    ----------
-    names : (str, str)
-    order : int
-    ratio : float
-        The sample's exact violation ratio; NaN if the two distributions are equal.
-    support : (float, float)
-    sampling : str
-    resampling : str
-        The scheme in words, with its block or subsample length.
-    rows : Rows
-        Rows of input; for independent samples, of both together.
-    sizes : (int, int)
-        The outcomes compared, after any compounding.
-    horizon, overlap : int
-        The periods that the test compounded, and the periods that each outcome covers.
-    coef : DataFrame or None
-        The slopes on the covariates, one column for each prospect.
-    recipe, method : str
-    form : str
-        "integral" or "sup".
-    """
-
-    form: str
-    method: str
-
-    def _describe(self) -> Description:
-        facts = self._test_facts()
-        if self.method == "subsampling":  # subsamples are not random draws
-            facts[-1] = ("p-value", f"{self.pvalue:.4g} ({len(self.draws):,} subsamples)")
-        method = ("Method", f"{self.form} statistic, {_METHODS[self.method]} critical value")
-        return Description(
-            title="Test of stochastic dominance",
-            facts=[*facts, self._ratio_fact(), method, *self._sample_facts()],
-            tables=self._tables(),
-            conclusion=self._verdict(),
-        )
-
-
+@takes_settings()
 def dominance_test(
     x: Any,
     y: Any,
     *,
-    order: int = 1,
-    sampling: Sampling | None = None,
     statistic: str = "integral",
     method: str | None = None,
-    scheme: Scheme | None = None,
-    support: tuple[float | None, float | None] | None = None,
     grid_points: int | None = None,
-    horizon: int = 1,
-    units: str | None = None,
-    overlap: int = 1,
-    covariates: Any = None,
-    y_covariates: Any = None,
-    model: Model | None = None,
-    alpha: float = 0.05,
-    n_resamples: int = 999,
-    recipe: Recipe = "calibrated",
-    rng: Seed = None,
-    solver: SolverSpec = None,
-    n_jobs: int | None = None,
-    progress: bool = False,
-    missing: Missing = "raise",
+    **shared: Any,
 ) -> DominanceResult:
     """Test the null hypothesis that x stochastically dominates y.
 
@@ -162,61 +82,36 @@ def dominance_test(
     DominanceResult
         A large p-value does not establish dominance: test the other direction too.
     """
-    order, recipe = check_order(order), check_recipe(recipe)
-    n_resamples, alpha = check_resamples(n_resamples, alpha)
-    method, scheme = check_method(statistic, method, scheme)
+    settings = Settings(**shared)
+    method = check_method(statistic, method, settings)
     points = None if grid_points is None else check_int("grid_points", grid_points, 2, 100_000)
-    pair = read_pair(
-        x,
-        y,
-        sampling=sampling,
-        horizon=horizon,
-        units=units,
-        overlap=overlap,
-        covariates=covariates,
-        y_covariates=y_covariates,
-        model=model,
-        solver=solver,
-        missing=missing,
-    )
-    comparison = compare(
-        pair,
-        order=order,
-        support=support,
-        points=points,
-        scheme=scheme,
-        n_resamples=n_resamples,
-        recipe=recipe,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    result = judge_plain(comparison, statistic, method, alpha, trapezoid=points is not None)
+    comparison = compare(read_pair(x, y, settings), settings, points)
+    result = judge_plain(comparison, statistic, method, trapezoid=points is not None)
     for note in result.notes:
         warn(note)
     return result
 
 
-def check_method(statistic: Any, method: Any, scheme: Scheme | None) -> tuple[str, Scheme | None]:
+def check_method(statistic: Any, method: Any, settings: Settings) -> str:
     """Check the statistic, and settle the method and the scheme, which can imply each other."""
     check_choice("statistic", statistic, ("integral", "sup"))
-    check_choice("method", method, (None, *_METHODS))
-    if method == "subsampling" and scheme is None:
-        scheme = Subsampling()
-    subsampled = isinstance(scheme, Subsampling)
+    check_choice("method", method, (None, "contact", "least-favourable", "subsampling"))
+    if method == "subsampling" and settings.scheme is None:
+        settings.scheme = Subsampling()
+    subsampled = isinstance(settings.scheme, Subsampling)
     if method is not None and (method == "subsampling") != subsampled:
         raise InputError(
             "method='subsampling' and scheme=Subsampling(...) must go together; received "
-            f"method={method!r} and scheme={received(scheme)}."
+            f"method={method!r} and scheme={received(settings.scheme)}."
         )
-    return method or ("subsampling" if subsampled else "contact"), scheme
+    return method or ("subsampling" if subsampled else "contact")
 
 
 def judge_plain(
-    comparison: Comparison, form: str, method: str, alpha: float, *, trapezoid: bool = False
+    comparison: Comparison, form: str, method: str, *, trapezoid: bool = False
 ) -> DominanceResult:
     """Turn a resampled difference into the plain test."""
-    widths = comparison.grid.widths
+    widths, alpha = comparison.grid.widths, comparison.settings.alpha
     if form == "sup" or trapezoid:
         estimate, draws = comparison.estimate.heights, comparison.draws.heights
         weights = (np.append(widths, 0) + np.append(0, widths)) / 2
@@ -244,12 +139,12 @@ def judge_plain(
 
     scale = _user_units(comparison, form)
     observed = scale * float(measure(estimate, True, sizes))
-    fields = shared_fields(comparison, observed, scale * measure(draws, kept, lengths), alpha)
+    fields = shared_fields(comparison, observed, scale * measure(draws, kept, lengths))
     return DominanceResult(**fields, form=form, method=method, notes=comparison.notes)
 
 
 def _user_units(comparison: Comparison, form: str) -> float:
-    width, order = comparison.support.width, comparison.order
+    width, order = comparison.support.width, comparison.settings.order
     power = order - 1 if form == "sup" else 2 * order - 1
     if abs(power * math.log10(width)) > 200:
         raise InputError(
