@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Aligned, Rows, align
-from convexinf.data.dates.calendar import is_dated, matching_keys
+from convexinf.data.dates.calendar import matching_keys
+from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import as_table, has_labels
 from convexinf.dominance.pairs.horizons import compound
 from convexinf.dominance.pairs.residuals import Regression, fit_regression

@@ -22,6 +22,11 @@ from convexinf.solvers.protocol import SolverSpec
 
 R = TypeVar("R")
 Sampling: TypeAlias = Literal["paired", "independent"]
+# Signatures start with the options that state the question, whether shared or a test's own.
+_FIRST = (
+    *("order", "epsilon", "adjust", "sampling", "statistic", "method", "aggregate", "power"),
+    *("scheme", "support", "grid_points"),
+)
 
 
 @dataclass(kw_only=True)
@@ -92,7 +97,10 @@ def takes_settings(
 
     def decorate(function: Callable[..., R]) -> Callable[..., R]:
         own = inspect.signature(function)
-        signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])
+        listed = {item.name: item for item in (*list(own.parameters.values())[:-1], *shared)}
+        data = [name for name, item in listed.items() if item.default is item.empty]
+        names = dict.fromkeys([*data, *(only or _FIRST), *listed])
+        signature = own.replace(parameters=[listed[name] for name in names if name in listed])
 
         @functools.wraps(function)
         def checked(*args: Any, **keywords: Any) -> R:
