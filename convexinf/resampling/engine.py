@@ -103,7 +103,8 @@ def draw_batches(
     stacked = np.empty(0)
     for start, part in zip(starts, parts, strict=True):
         if start == 0:
-            check_size("n_resamples", total * part[0].size)
+            # `Draws` keeps a copy, and sorts another.
+            check_size("n_resamples", 3 * total * part[0].size)
             stacked = np.empty((total, *part.shape[1:]), dtype=part.dtype)
         if part.shape[1:] != stacked.shape[1:]:
             raise InputError(

@@ -9,10 +9,10 @@ import pandas as pd
 from convexinf.dominance.almost.conditions import Components, lower_bound
 from convexinf.dominance.almost.result import AlmostDominanceResult
 from convexinf.dominance.pairs.difference import Comparison, compare
-from convexinf.dominance.pairs.result import shared_fields
+from convexinf.dominance.pairs.result import shared_fields, with_warnings
 from convexinf.dominance.pairs.samples import read_pair
 from convexinf.dominance.pairs.settings import Settings, takes_settings
-from convexinf.errors import InputError, received, warn
+from convexinf.errors import InputError, received
 from convexinf.options import check_choice, check_probability
 from convexinf.resampling import Draws, Scheme, Subsampling
 from convexinf.text import display
@@ -62,10 +62,8 @@ def almost_dominance_test(
     epsilon = check_almost(epsilon, settings.scheme)
     check_choice("aggregate", aggregate, ("max", "sum"))
     power = check_choice("power", power, (1, 2))
-    result = judge_almost(compare(read_pair(x, y, settings), settings), epsilon, aggregate, power)
-    for note in result.notes:
-        warn(note)
-    return result
+    comparison = compare(read_pair(x, y, settings), settings)
+    return with_warnings(judge_almost(comparison, epsilon, aggregate, power), comparison)
 
 
 def check_almost(epsilon: Any, scheme: Scheme | None) -> float:

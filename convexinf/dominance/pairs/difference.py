@@ -29,6 +29,7 @@ from convexinf.resampling import IID, Scheme, Smooth, Stationary, Subsampling
 from convexinf.resampling.engine import draw_batches
 from convexinf.resampling.schemes import check_scheme
 
+_COPIES = 4  # of the draws, which a test holds at once
 _FEW_ROWS = 50
 _SPANS_NEEDED = 15  # horizons in a sample; the error rate is unmeasured below this
 _ROWS_FOR_BLOCKS = 11
@@ -88,13 +89,14 @@ def compare(pair: Pair, settings: Settings, points: int | None = None) -> Compar
     rng = check_rng(settings.rng)
     magnitude = max((item.magnitude for item in pair.regressions), default=0.0)
     span = find_support(pair.values, settings.support, magnitude)
+    ratio = exact_ratio(pair, settings.order, span)
     if points is None:
         grid = mixed_grid(span.to_unit(np.concatenate(pair.values)), span.rounding)
     else:
         grid = Grid(np.linspace(0, 1, points), min(span.rounding, 0.5 / points))
     schemes = _resolve(settings.scheme, pair)
     sampler, total = _Sampler(pair, span, grid, settings.order, schemes), settings.n_resamples
-    check_size("n_resamples", total * sampler.estimate.size)
+    check_size("n_resamples", _COPIES * total * sampler.estimate.size)
     workers: dict[str, Any] = {"n_jobs": settings.n_jobs, "progress": settings.progress}
     if isinstance(schemes[0], Subsampling):
         draws = cleaned(sampler.all_subsamples(total, **workers), sampler.error)
@@ -105,7 +107,6 @@ def compare(pair: Pair, settings: Settings, points: int | None = None) -> Compar
     cuts = [len(grid.points), 2 * len(grid.points) - 1]
     estimate = Difference(*np.split(sampler.estimate[0], cuts))
     drawn = Difference(*np.split(draws, cuts, axis=1))
-    ratio = exact_ratio(pair, settings.order, span)
     notes = (*pair.notes, *_cautions(pair, schemes[0], settings))
     return Comparison(pair, settings, span, grid, schemes, ratio, estimate, drawn, notes)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from convexinf.dominance.pairs.curves import Grid, Support, cleaned, find_support, rounding_error
-from convexinf.dominance.pairs.samples import Pair, read_pair
+from convexinf.dominance.pairs.samples import Pair, check_outcomes, read_pair
 from convexinf.dominance.pairs.settings import Settings, takes_settings
 from convexinf.errors import warn
-from convexinf.options import Array
+from convexinf.options import Array, check_size
 
 
 @takes_settings("order", "support", "sampling", "horizon", "units", "missing")
@@ -39,6 +39,7 @@ def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
     """
     settings = Settings(**shared)
     pair = read_pair(x, y, settings, min_rows=1)
+    check_outcomes(pair.given, "independent", settings)  # only compounding joins rows here
     lost = pair.rows.unmatched
     for note in (*pair.notes, *([f"The ratio uses the common rows: {pair.rows}."] if lost else [])):
         warn(note)
@@ -47,6 +48,7 @@ def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
 
 def exact_ratio(pair: Pair, order: int, support: Support) -> float:
     """Split D at every observation and every root, and add up the signed areas."""
+    check_size("x and y", 12 * (order + 1) * sum(map(len, pair.values)))
     x, y = map(support.to_unit, pair.values)
     grid = Grid(np.concatenate([x, y, [1.0]]), support.rounding)
     first, second = (grid.integrate(grid.sample_sums(values, order)) for values in (x, y))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -11,6 +12,8 @@ from convexinf.data.alignment import Rows
 from convexinf.dominance.pairs.curves import Support
 from convexinf.dominance.pairs.difference import Comparison
 from convexinf.dominance.pairs.plots import plot_curves
+from convexinf.dominance.pairs.samples import check_outcomes
+from convexinf.errors import warn
 from convexinf.options import Array, Recipe
 from convexinf.resampling import IID, Draws, Scheme, Stationary, Subsampling
 from convexinf.results import TestResult, frozen
@@ -18,6 +21,8 @@ from convexinf.text import display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+R = TypeVar("R", bound="PairResult")
 
 
 @frozen
@@ -115,6 +120,12 @@ def shared_fields(
         "_values": pair.values,
         "_support": support,
     }
+
+
+def with_warnings(result: R, comparison: Comparison) -> R:
+    """Warn of a test's notes, after any doubts about its input, which join them."""
+    doubts = check_outcomes(comparison.pair.given, result.sampling, comparison.settings)
+    return dataclasses.replace(result, notes=(*doubts, *map(warn, result.notes)))
 
 
 def _in_words(scheme: Scheme) -> str:

@@ -1,6 +1,7 @@
 """From what the user passes to the two samples that are compared."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,13 @@ from convexinf.data.alignment import Aligned, Rows, align
 from convexinf.data.dates.calendar import matching_keys
 from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import as_table, has_labels
+from convexinf.data.plausibility import check_plausible
 from convexinf.dominance.pairs.horizons import compound
 from convexinf.dominance.pairs.residuals import Regression, fit_regression
 from convexinf.dominance.pairs.settings import Sampling, Settings
 from convexinf.errors import InputError
 from convexinf.options import Array
+from convexinf.resampling import IID
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,7 @@ class Pair:
     rows: Rows
     regressions: tuple[Regression, ...]
     notes: tuple[str, ...]
+    given: Mapping[str, pd.Series]  # x and y, aligned but otherwise as they were passed
 
 
 def read_pair(
@@ -71,7 +75,18 @@ def read_pair(
             regressions.append(fit_regression(name, outcome, key, part.frames[key], settings))
             notes += regressions[-1].notes
         values = [regression.net() for regression in regressions]
-    return Pair(names, (*values,), sampling, rows, (*regressions,), (*dict.fromkeys(notes),))
+    return Pair(
+        names, (*values,), sampling, rows, (*regressions,), (*dict.fromkeys(notes),), series
+    )
+
+
+def check_outcomes(
+    outcomes: Mapping[str, pd.Series], sampling: str, settings: Settings
+) -> tuple[str, ...]:
+    """Warn of prices, of mixed units and, where rows are taken in blocks, of a gap in the dates."""
+    blocks = sampling == "paired" if settings.scheme is None else settings.scheme != IID()
+    serial = blocks or settings.periods > 1
+    return check_plausible(outcomes, returns=outcomes, same_units=outcomes, serial=serial)
 
 
 def _implied_sampling(x: Any, y: Any) -> Sampling:

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from convexinf.dominance.pairs.difference import Comparison, compare
-from convexinf.dominance.pairs.result import shared_fields
+from convexinf.dominance.pairs.result import shared_fields, with_warnings
 from convexinf.dominance.pairs.samples import read_pair
 from convexinf.dominance.pairs.settings import Settings, takes_settings
 from convexinf.dominance.plain.result import DominanceResult
-from convexinf.errors import InputError, received, warn
+from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_int
 from convexinf.resampling import Subsampling
 
@@ -87,9 +87,7 @@ def dominance_test(
     points = None if grid_points is None else check_int("grid_points", grid_points, 2, 100_000)
     comparison = compare(read_pair(x, y, settings), settings, points)
     result = judge_plain(comparison, statistic, method, trapezoid=points is not None)
-    for note in result.notes:
-        warn(note)
-    return result
+    return with_warnings(result, comparison)
 
 
 def check_method(statistic: Any, method: Any, settings: Settings) -> str:

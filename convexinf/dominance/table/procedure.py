@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.inputs import as_series, as_table, has_labels
+from convexinf.data.alignment import align
+from convexinf.data.inputs import as_table, has_labels
 from convexinf.dominance.almost.procedure import check_almost, judge_almost
 from convexinf.dominance.pairs.difference import Comparison, compare
 from convexinf.dominance.pairs.result import PairResult
-from convexinf.dominance.pairs.samples import read_pair
+from convexinf.dominance.pairs.samples import check_outcomes, read_pair
 from convexinf.dominance.pairs.settings import Settings, takes_settings
 from convexinf.dominance.plain.procedure import check_method, judge_plain
 from convexinf.dominance.table.result import DominanceTable
 from convexinf.errors import InputError, received, warn
-from convexinf.options import Array, check_choice, check_rng
+from convexinf.options import Array, check_choice, check_rng, check_size
 from convexinf.parallel import run_tasks
 
 _MAX_PROSPECTS = 200
@@ -70,6 +71,12 @@ def dominance_table(
         judge = functools.partial(judge_almost, epsilon=epsilon)
     samples = _samples(prospects)
     keys = list(itertools.combinations(samples, 2))
+    outcomes = {f"prospects[{name!r}]": value for name, value in samples.items()}
+    outcomes = {name: _in_order(name, value) for name, value in outcomes.items()}
+    # Every test keeps its draws and its two samples.
+    check_size(
+        "n_resamples", 2 * len(keys) * (settings.n_resamples + max(map(len, outcomes.values())))
+    )
     if adjust:
         _require_resolution(settings.n_resamples, 2 * len(keys), alpha)
     seeds = check_rng(settings.rng).integers(2**63, size=len(keys)).tolist()
@@ -87,6 +94,8 @@ def dominance_table(
         pvalues = holm(pvalues)
     found = dict(zip(tests, pvalues, strict=True))
     verb = "dominate" if epsilon is None else "almost dominate"
+    paired = any(test.sampling == "paired" for test in tests.values())
+    doubts = check_outcomes(outcomes, "paired" if paired else "independent", settings)
     notes = dict.fromkeys(note for test in tests.values() for note in test.notes)
     return DominanceTable(
         pvalues=_square(found, list(samples)),
@@ -101,7 +110,7 @@ def dominance_table(
         adjust=adjust,
         alpha=alpha,
         recipe=settings.recipe,
-        notes=tuple(map(warn, notes)),
+        notes=(*doubts, *map(warn, notes)),
         programs={
             f"{step} ({x} and {y})": program
             for x, y in keys
@@ -137,9 +146,12 @@ def _samples(prospects: Any) -> dict[str, Any]:
             f"prospects must have from 2 to {_MAX_PROSPECTS} columns, one for each prospect; "
             f"received {len(samples):,}."
         )
-    for name, value in samples.items():
-        as_series(f"prospects[{name!r}]", value)
     return samples
+
+
+def _in_order(name: str, sample: Any) -> pd.Series:
+    aligned = align({name: sample}, keep_missing=[name], allow_repeats=True, min_rows=1)
+    return aligned.series(name).dropna()
 
 
 def _require_resolution(n_draws: int, n_tests: int, alpha: float) -> None:
