@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from convexinf.options import Array
 from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
 from convexinf.risk.estimation.specification import History, transformed
 from convexinf.risk.hits import find_hits
-from convexinf.text import count, percent, plot_label
+from convexinf.text import percent, plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,14 +21,16 @@ if TYPE_CHECKING:
 _MARKERS = "vos^DPX<>"
 
 
-def plot_quantiles(ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title: str) -> Axes:
-    """Draw y with each quantile path, and mark the rows where y fell below it."""
+def plot_quantiles(
+    ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title: str, upper: Iterable[bool] = ()
+) -> Axes:
+    """Draw y with each quantile path, and mark where y fell below it, or above an `upper` one."""
     ax = one_panel(ax)
     when, values = np.asarray(time_axis(ax, y.index)), y.to_numpy()
     ax.plot(when, values, color="#b0b0b0", linewidth=0.6, label=plot_label(y.name))
     alone = quantiles.shape[1] == 1
-    for position, (name, path) in enumerate(quantiles.items()):
-        hit, style = find_hits(values, path.to_numpy()), line_style(position)
+    for position, ((name, path), above) in enumerate(zip_longest(quantiles.items(), upper)):
+        hit, style = find_hits(values, path.to_numpy()) ^ bool(above), line_style(position)
         ax.plot(when, path.to_numpy(), linewidth=1.1, **style)
         marks: dict[str, Any] = {
             "marker": _MARKERS[position % len(_MARKERS)],
@@ -35,7 +39,7 @@ def plot_quantiles(ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title
             "markerfacecolor": ALERT if alone else "none",
         }
         ax.plot(when[hit], values[hit], linestyle="none", **marks)
-        text = f"{plot_label(name)}: {count(int(hit.sum()), 'hit')}"
+        text = f"{plot_label(name)}: {hit.sum():,} {'above' if above else 'below'}"
         ax.plot([], [], label=text, **style, **marks)
     finish(ax, title=title, x="Period", y=str(y.name), legend=False)
     # Room above the data keeps the legend off them.

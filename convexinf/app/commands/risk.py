@@ -1,7 +1,7 @@
 """The commands for value at risk."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -15,7 +15,7 @@ from convexinf.app.commands.flags import (
     Workers,
     given,
 )
-from convexinf.app.commands.running import count_rows, file_table, run_flags, table_from
+from convexinf.app.commands.running import _in_terms_of_flags, file_table, run_flags, table_from
 from convexinf.errors import InputError, warn
 from convexinf.text import count
 
@@ -56,11 +56,14 @@ def var(
         "file": file_table(file, reading.options()),
         "returns": table_from("file", column, transform=common.returns(prices), **common.dates()),
     }
+    returns = _preview(data, "returns")
+    if prices and returns.shape[1] == 1:
+        data["returns"]["rename"] = [f"{returns.columns[0]} return (%)"]
     latest = table_from("returns", last=window or _WINDOW)
     level = given(alpha=testing.alpha)
     fit = {"procedure": "caviar", "inputs": {"y": latest}, "options": options | level}
     if days:
-        rows = count_rows(data, "returns")
+        rows = len(returns)
         if window is None:
             window = min(_WINDOW, max(3 * rows // 4, 1))
             if window < _WINDOW:
@@ -82,6 +85,16 @@ def var(
         from convexinf.storage import write_atomically
 
         write_atomically(forecasts, table_csv(done.tables["forecasts"]))
+
+
+def _preview(data: dict[str, Any], name: str) -> Any:
+    """Build one of a command's tables ahead of the run, for a default that depends on it."""
+    from convexinf.app.problems.spec import Table, validate
+    from convexinf.app.problems.tables import Tables
+
+    declared = {key: validate(Table, table, "The flags") for key, table in data.items()}
+    with _in_terms_of_flags():
+        return Tables(declared, Path()).named(name)
 
 
 COMMANDS = (var,)

@@ -34,7 +34,9 @@ def published_pvalue(hits: int, n: int, tau: float) -> float:
 
 def traffic_light(hits: int, n: int, tau: float) -> str:
     """Return the Basel zone of the count, in whichever tail tau lies."""
-    level = bdtr(hits, n, tau) if tau <= 0.5 else bdtr(n - hits, n, 1 - tau)
+    breaches = hits if tau <= 0.5 else n - hits
+    # With very few expected, even no breach at all has a cumulative probability above 95%.
+    level = bdtr(breaches, n, min(tau, 1 - tau)) if breaches else 0.0
     return "green" if level < 0.95 else "yellow" if level < 0.9999 else "red"
 
 

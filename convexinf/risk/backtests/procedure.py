@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 
 from convexinf.data.alignment import align
 from convexinf.data.inputs import as_frame
+from convexinf.data.plausibility import check_plausible, check_tail
 from convexinf.errors import InputError, received, warn
 from convexinf.options import (
     Array,
@@ -90,6 +91,10 @@ def backtest(
     series, forecasts = data.series("y"), data.frames["quantiles"]
     levels, returns = _levels(tau, list(forecasts.columns)), series.to_numpy()
     tests, rows, notes = {}, {}, _level_warnings(quantiles, forecasts.columns, levels)
+    central = ["quantiles"] * any(0.25 < level < 0.75 for level in levels)
+    notes += check_plausible(
+        data.frames, returns=["y"], same_units=list(data.frames), forecasts=central, serial=True
+    )
     for (name, column), level in zip(forecasts.items(), levels, strict=True):
         path = column.to_numpy()
         hits = find_hits(returns, path)
@@ -103,8 +108,9 @@ def backtest(
             "dq_pvalue": tests[name].loc["dq", "pvalue"],
             "traffic_light": coverage.traffic_light(total, n, level),
             "check_loss": float(Quantile(level).value(returns - path).mean()),
+            "breaches": total if level <= 0.5 else n - total,
         }
-        notes += _sign_warning(name, returns, path, level)
+        notes += check_tail(level, total / n)
     if n_resamples is None:
         notes += _size_notes(tests, levels, len(returns), alpha)
     stacked = pd.concat(tests, names=["forecast", "test"])
@@ -119,7 +125,7 @@ def backtest(
         alpha=alpha,
         n_resamples=n_resamples,
         rows=data.rows,
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
         _y=series,
         _quantiles=forecasts,
     )
@@ -182,21 +188,8 @@ def _level_warnings(quantiles: Any, names: pd.Index, levels: list[float]) -> lis
     return [
         warn(f"The forecasts {name!r} were made for tau={own:g}, but are tested at tau={level:g}.")
         for name, own, level in zip(names, made, levels, strict=False)
-        if isinstance(own, float) and abs(own - level) > 1e-9
-    ]
-
-
-def _sign_warning(name: str, y: Array, path: Array, tau: float) -> list[str]:
-    miss, flipped_miss = (abs(np.mean(y < sign * path) - tau) for sign in (1, -1))
-    if miss < 0.4 or flipped_miss > miss / 2:
-        return []
-    kind = "positive loss figures" if np.median(path) > 0 else "quantiles of the other tail"
-    return [
-        warn(
-            f"The forecasts {name!r} look like {kind}: {np.mean(y < path):.0%} of the rows are "
-            f"hits, and {np.mean(y < -path):.0%} would be with the sign changed. Quantiles keep "
-            "their sign, so pass the negative of a value at risk."
-        )
+        # Negated forecasts keep their record, and belong to the other tail.
+        if isinstance(own, float) and abs(abs(own - 0.5) - abs(level - 0.5)) > 1e-9
     ]
 
 

@@ -27,8 +27,10 @@ class BacktestResult(Result):
         The statistic and pvalue of binomial, kupiec, independence, conditional_coverage and dq,
         NaN where untestable. With several forecasts the rows are (forecast, test).
     table : DataFrame
-        For each forecast: tau, hits, hit_rate, coverage_pvalue (Cai, Fang and Tian's), dq_pvalue,
-        traffic_light and check_loss (the mean).
+        For each forecast: tau, hits (rows below it), hit_rate, coverage_pvalue, dq_pvalue,
+        traffic_light, check_loss (the mean) and breaches (the hits, or the other rows if tau is
+        above 0.5). coverage_pvalue is Cai, Fang and Tian's. It is no test to decide by: with twice
+        the expected hits or more, it never falls below ``(1 - tau)^n``.
     alpha : float
     n_resamples : int or None
     rows : Rows
@@ -44,7 +46,7 @@ class BacktestResult(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the returns, each forecast and its hits."""
-        return plot_quantiles(ax, self._y, self._quantiles, self._title())
+        return plot_quantiles(ax, self._y, self._quantiles, self._title(), self.table["tau"] > 0.5)
 
     def _title(self) -> str:
         levels = [percent(tau) for tau in self.table["tau"].unique()]
@@ -60,10 +62,11 @@ class BacktestResult(Result):
         level = f"At the {percent(self.alpha)} level"
         if len(self.table) == 1:
             row, name = self.table.iloc[0], self.table.index[0]
-            expected = f"{row['tau'] * self.rows.used:.6g} expected"
-            facts += [
-                ("Hits", f"{row['hits']:,} ({row['hit_rate']:.2%}), {expected}"),
-                ("Coverage p-value", f"{row['coverage_pvalue']:.4g} (Cai, Fang and Tian)"),
+            tail, side = min((row["tau"], "below"), (1 - row["tau"], "above"), key=lambda x: x[0])
+            share, expected = row["breaches"] / self.rows.used, tail * self.rows.used
+            facts[:0] = [
+                ("Breaches", f"{row['breaches']:,} {side} ({share:.2%}), {expected:.6g} expected"),
+                ("Coverage p-value", f"{self.tests.loc['binomial', 'pvalue']:.4g} (exact)"),
                 ("Traffic light", row["traffic_light"]),
                 ("Mean check loss", row["check_loss"]),
             ]
@@ -77,11 +80,14 @@ class BacktestResult(Result):
             )
         else:
             pvalues = self.tests["pvalue"].unstack().loc[self.table.index, list(TESTS)]
-            tables = {"Coverage and loss": self.table, "p-values": _spelled_out(pvalues)}
+            shown = self.table[["tau", "breaches", "traffic_light", "check_loss"]]
+            tables = {"Coverage and loss": shown, "p-values": _spelled_out(pvalues)}
             failed = list(pvalues.index[(pvalues <= self.alpha).any(axis=1)])
             verdict = f"no test rejects any of the {len(pvalues)} forecasts"
             if failed:
-                verdict = f"at least one test rejects each of {listing(failed)}"
+                verdict = (
+                    f"at least one test rejects {'each of ' * (len(failed) > 1)}{listing(failed)}"
+                )
             conclusion = f"{level} {verdict}; passing does not show that a forecast is right."
         return Description(title=self._title(), facts=facts, tables=tables, conclusion=conclusion)
 

@@ -99,7 +99,7 @@ def test_traffic_light_has_the_basel_zones_in_either_tail():
 def test_loss_figures_get_a_warning_about_the_sign(returns):
     path = ci.rolling_var(returns, window=250, method="riskmetrics")
     assert not any("sign" in note for note in ci.backtest(returns, path).notes)
-    with pytest.warns(ci.ConvexinfWarning, match="positive loss figures"):
+    with pytest.warns(ci.ConvexinfWarning, match="positive losses"):
         ci.backtest(returns, -path)
     assert not any("sign" in note for note in ci.backtest(returns + 50, path + 50).notes)
 
@@ -177,3 +177,46 @@ def test_rounding_does_not_decide_a_hit():
     quantiles = np.full(2000, np.sort(y)[100])
     for error, hits in ((-1e-14, 100), (1e-14, 100), (1e-6, 101)):
         assert ci.backtest(y, quantiles + error).table["hits"].item() == hits
+
+
+def test_units_that_differ_are_named(returns):
+    path = ci.rolling_var(returns, window=250, method="historical")
+    for y, quantiles in ((returns / 100, path), (returns, path / 100)):
+        with pytest.warns(ci.ConvexinfWarning, match="factor of about 100"):
+            assert "factor of about 100" in ci.backtest(y, quantiles).notes[0]
+
+
+def test_a_gap_in_the_dates_is_named(returns):
+    joined = returns[returns.index.year != 2021]
+    with pytest.warns(ci.ConvexinfWarning, match="gap"):
+        ci.backtest(joined, pd.Series(-1.6, joined.index))
+
+
+def test_the_printed_coverage_pvalue_is_the_exact_one():
+    result = with_hits(spaced(50, 250), tau=0.01)
+    assert result.table["coverage_pvalue"].item() == pytest.approx(0.99**250)
+    assert f"{stats.binomtest(50, 250, 0.01).pvalue:.4g} (exact)" in result.summary()
+    assert "0.081" not in result.summary()
+
+
+def test_a_confidence_level_given_as_tau_is_named(returns):
+    with pytest.warns(ci.ConvexinfWarning, match="pass tau=0.05"):
+        ci.backtest(returns, np.full(700, returns.quantile(0.05)), tau=0.95)
+
+
+def test_an_upper_quantile_reports_its_own_breaches(returns):
+    path = ci.rolling_var(returns, window=250, method="historical")
+    lower, upper = ci.backtest(returns, path), ci.backtest(-returns, -path.to_frame(), tau=0.95)
+    breaches = lower.table["hits"].item()
+    assert upper.table[["breaches", "hits"]].to_numpy().tolist() == [[breaches, 450 - breaches]]
+    assert upper.summary().splitlines()[2].split()[:3] == ["Breaches", str(breaches), "above"]
+
+
+def test_no_breach_is_green_however_few_are_expected():
+    assert coverage.traffic_light(0, 50, 0.001) == coverage.traffic_light(2, 2, 0.99999) == "green"
+
+
+def test_one_rejected_forecast_is_named_in_the_singular():
+    y = np.where(np.random.default_rng(0).random(400) < 0.05, -2.0, 0.0)
+    result = ci.backtest(y, {"good": np.full(400, -1.0), "bad": np.full(400, -3.0)}, alpha=0.001)
+    assert "rejects bad;" in result.summary()
