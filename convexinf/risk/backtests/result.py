@@ -85,9 +85,8 @@ class BacktestResult(Result):
             failed = list(pvalues.index[(pvalues <= self.alpha).any(axis=1)])
             verdict = f"no test rejects any of the {len(pvalues)} forecasts"
             if failed:
-                verdict = (
-                    f"at least one test rejects {'each of ' * (len(failed) > 1)}{listing(failed)}"
-                )
+                each = "each of " * (len(failed) > 1)
+                verdict = f"at least one test rejects {each}{listing(failed)}"
             conclusion = f"{level} {verdict}; passing does not show that a forecast is right."
         return Description(title=self._title(), facts=facts, tables=tables, conclusion=conclusion)
 

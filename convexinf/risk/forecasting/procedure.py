@@ -30,17 +30,8 @@ from convexinf.solvers.registry import resolve_solver
 from convexinf.text import count, label, listing
 
 # Each method with the shortest window that it can be fitted on; CAViaR's depends on p and q.
-_METHODS = {
-    "caviar": 2,
-    "caviar11": 2,
-    "qar": 10,
-    "riskmetrics": 2,
-    "garch": 50,
-    "garch-t": 50,
-    "garch-evt": 100,
-    "garch-t-evt": 100,
-    "historical": 2,
-}
+_METHODS = {"caviar": 2, "caviar11": 2, "qar": 10, "riskmetrics": 2, "historical": 2}
+_METHODS |= {"garch": 50, "garch-t": 50, "garch-evt": 100, "garch-t-evt": 100}
 
 
 def rolling_var(
@@ -191,12 +182,9 @@ def _refuse(method: str, **options: Any) -> None:
 
 def _comparator(method: str, tau: float, solver: SolverSpec) -> Callable[..., Array]:
     named = resolve_solver(solver)
-    if method == "qar":
-        return functools.partial(comparators.qar, tau=tau, solver=named)
-    if method == "historical":
-        return functools.partial(comparators.historical, tau=tau)
-    if method == "riskmetrics":
-        return functools.partial(comparators.riskmetrics, tau=tau)
+    if not method.startswith("garch"):
+        own = {"solver": named} if method == "qar" else {}
+        return functools.partial(getattr(comparators, method), tau=tau, **own)
     evt = method.endswith("evt")
     if evt and comparators.TAIL < tau < 1 - comparators.TAIL:
         raise InputError(

@@ -77,6 +77,7 @@ def test_no_hits_is_finite_or_untestable(check_result):
     check_result(result)
 
 
+@pytest.mark.filterwarnings("ignore:100% of the outcomes")
 def test_all_hits_is_finite_or_untestable():
     result = with_hits(np.ones(250, bool), tau=0.01)
     assert result.tests.loc["kupiec", "statistic"] == pytest.approx(-500 * np.log(0.01))
