@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from convexinf.models.tuning import adjustments
+from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import Estimate
 from convexinf.models.tuning.grid import is_wide
 from convexinf.options import Array
@@ -14,9 +15,6 @@ from convexinf.programs import Program
 from convexinf.programs.feasibility import TOLERANCE, Feasibility
 from convexinf.programs.scaling import scale
 from convexinf.text import listing
-
-if TYPE_CHECKING:
-    from convexinf.models.model import Model
 
 
 class Note(NamedTuple):
@@ -40,7 +38,7 @@ def binding_constraints(program: Program, coef: Array, intercept: float) -> list
     return [item.label for item, excess in parts if (excess > -TOLERANCE).any()]
 
 
-def fit_notes(model: Model, found: Estimate) -> list[Note]:
+def fit_notes(model: Declaration, found: Estimate) -> list[Note]:
     """Return the caveats of a fit."""
     program, notes = found.program, []
     names, varying = np.array(program.names, dtype=object), adjustments.varying_columns(program)
@@ -64,7 +62,7 @@ def fit_notes(model: Model, found: Estimate) -> list[Note]:
     return notes if edge is None else [*notes, edge]
 
 
-def _edge_of_grid(model: Model, found: Estimate) -> Note | None:
+def _edge_of_grid(model: Declaration, found: Estimate) -> Note | None:
     tuning = found.tuning
     if tuning is None or len(tuning.strengths) < 2:
         return None

@@ -11,23 +11,19 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import warn
 from convexinf.models.diagnostics import binding_constraints, fit_notes
-from convexinf.models.observations import Observations, new_rows, term_index
-from convexinf.models.plots import MOST_SHOWN, label_terms, largest, strength_axis
+from convexinf.models.inference.bootstrap import FitBootstrap, Fitted, bootstrap_fit
+from convexinf.models.observations import new_rows, term_index
+from convexinf.models.plots import MOST_SHOWN, draw_tuning, label_terms, largest
 from convexinf.models.tuning.adjustments import Solved, effect_scales
-from convexinf.models.tuning.estimation import Estimate
 from convexinf.options import Missing, Seed
-from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
+from convexinf.plotting import line_style, panels
+from convexinf.resampling import Scheme
 from convexinf.results import Description, Result, frozen
-from convexinf.solvers import Solver
 from convexinf.text import count, listing
 
 if TYPE_CHECKING:
     import cvxpy as cp
     from matplotlib.axes import Axes
-
-    from convexinf.models.inference.bootstrap import FitBootstrap
-    from convexinf.models.model import Model
-    from convexinf.resampling import Scheme
 
 
 class StatesItsProblem:
@@ -83,31 +79,28 @@ class Fit(StatesItsProblem, Result):
     fallbacks: tuple[str, ...]
     tuning: pd.DataFrame | None
     rows: Rows
-    _model: Model
-    _data: Observations
-    _estimate: Estimate
-    _solver: Solver | None
+    _fit: Fitted
 
     @property
-    def model(self) -> Model:
-        """The model that was fitted."""
-        return self._model
+    def model(self) -> Any:
+        """The `Model` that was fitted."""
+        return self._fit.model
 
     @functools.cached_property
     def binding(self) -> list[str]:
         """The constraints that hold with equality, in at least one of their parts."""
-        return binding_constraints(self._estimate.program, self._estimate.coef, self.intercept)
+        return binding_constraints(self._solved().program, self._fit.estimate.coef, self.intercept)
 
     @property
     def fitted(self) -> pd.Series:
         """The fitted value of each row that was used."""
-        values = self._estimate.predict(self._data.X)
-        return pd.Series(values, index=self._data.index, name=self._data.outcome)
+        values = self._fit.estimate.predict(self._fit.data.X)
+        return pd.Series(values, index=self._fit.data.index, name=self._fit.data.outcome)
 
     @property
     def residuals(self) -> pd.Series:
         """The outcome minus the fitted value."""
-        return self._data.y - self.fitted
+        return self._fit.data.y - self.fitted
 
     def predict(self, X: Any, *, missing: Missing = "raise") -> pd.Series:
         """Return ``intercept + X @ coef`` for new rows, in their order.
@@ -119,9 +112,9 @@ class Fit(StatesItsProblem, Result):
             taken by position.
         missing : {"raise", "drop"}
         """
-        frame = new_rows(X, self._data.names, missing)
-        values = self._estimate.predict(frame.to_numpy())
-        return pd.Series(values, index=frame.index, name=self._data.outcome)
+        frame = new_rows(X, self._fit.data.names, missing)
+        values = self._fit.estimate.predict(frame.to_numpy())
+        return pd.Series(values, index=frame.index, name=self._fit.data.outcome)
 
     def bootstrap(
         self,
@@ -157,41 +150,29 @@ class Fit(StatesItsProblem, Result):
         -------
         FitBootstrap
         """
-        from convexinf.models.inference.bootstrap import bootstrap_fit
-
-        return bootstrap_fit(self, scheme, n_resamples, alpha, retune, rng, n_jobs, progress)
+        running = {"rng": rng, "n_jobs": n_jobs, "progress": progress}
+        return bootstrap_fit(self._fit, scheme, n_resamples, alpha, retune, **running)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        return {**super().to_dict(), "model": repr(self._model), "binding": list(self.binding)}
+        return {**super().to_dict(), "model": repr(self.model), "binding": list(self.binding)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the largest standardized coefficients and, beside them, any tuning curve."""
         main, *others = panels(ax, 1 if self.tuning is None else 2)
-        effects = self._estimate.coef * effect_scales(self._estimate.program)
+        effects = self._fit.estimate.coef * effect_scales(self._fit.estimate.program)
         shown = largest(effects)
         main.barh(range(len(shown)), effects[shown], color=line_style(0)["color"])
-        label_terms(main, self._data, shown, title="Coefficients")
+        label_terms(main, self._fit.data, shown, title="Coefficients")
         if others and self.tuning is not None:
-            self._plot_tuning(others[0], self.tuning)
+            draw_tuning(others[0], self.tuning, self.strength or 0.0)
         return main
 
-    def _plot_tuning(self, ax: Axes, tuning: pd.DataFrame) -> None:
-        curve = tuning[np.isfinite(tuning["score"])]
-        ax.plot(curve["score"], marker=".", **line_style(0))
-        if "std_error" in curve:
-            ends = curve["score"] - curve["std_error"], curve["score"] + curve["std_error"]
-            ax.fill_between(curve.index, *ends, color=SHADE, label="One standard error")
-        ax.axvline(self.strength or 0.0, color=ALERT, linestyle="--", label="Chosen")
-        strength_axis(ax, curve.index.to_numpy())
-        score = "Cross-validated loss" if "std_error" in curve else "BIC"
-        finish(ax, title="Choice of strength", x="Strength", y=score)
-
     def _solved(self) -> Solved:
-        return Solved(self._estimate.program, self._estimate.solution)
+        return Solved(self._fit.estimate.program, self._fit.estimate.solution)
 
     def _describe(self) -> Description:
-        model, program, p = self._model, self._estimate.program, len(self.coef)
+        model, program, p = self._fit.model, self._fit.estimate.program, len(self.coef)
         facts: list[tuple[str, object]] = [("Loss", repr(model.loss))]
         if "scale" in self.programs:
             facts.append(("Chosen delta", getattr(program.loss, "delta", None)))
@@ -216,17 +197,13 @@ class Fit(StatesItsProblem, Result):
         conclusion = f"The fit uses {len(self.selected)} of {count(p, 'column')}"
         if 0 < len(self.selected) < p:
             conclusion += f": {listing(self.selected, 6)}"
-        return Description(
-            title=f"Regression of {self._data.outcome}",
-            facts=facts,
-            tables=tables,
-            conclusion=conclusion + ".",
-        )
+        title = f"Regression of {self._fit.data.outcome}"
+        return Description(title=title, facts=facts, tables=tables, conclusion=conclusion + ".")
 
 
-def labelled_fit(model: Model, data: Observations, found: Estimate, solver: Solver | None) -> Fit:
+def labelled_fit(fit: Fitted) -> Fit:
     """Put the user's labels on an estimate."""
-    curve = None
+    (model, data, found, _), curve = fit, None
     if (tuning := found.tuning) is not None:
         columns = {"score": tuning.scores, "std_error": tuning.errors, "terms": tuning.terms}
         curve = pd.DataFrame(
@@ -245,9 +222,6 @@ def labelled_fit(model: Model, data: Observations, found: Estimate, solver: Solv
         tuning=curve,
         rows=data.rows,
         notes=tuple(warn(text) if serious else text for text, serious in fit_notes(model, found)),
-        programs={name: step.program for name, step in found.steps.items()},
-        _model=model,
-        _data=data,
-        _estimate=found,
-        _solver=solver,
+        programs=found.programs,
+        _fit=fit,
     )

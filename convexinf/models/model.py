@@ -1,34 +1,24 @@
-"""The declaration of a penalized, constrained regression."""
+"""A penalized, constrained regression: from the user's data to a `Fit` or a `ModelPath`."""
 
 from __future__ import annotations
 
-import dataclasses
-import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
 from convexinf.models.fit import Fit, labelled_fit
+from convexinf.models.inference.bootstrap import Fitted
 from convexinf.models.observations import observe
-from convexinf.models.path import ModelPath, labelled_path
-from convexinf.models.tuning.estimation import Estimate, estimate, learn, strength_grid, trace
-from convexinf.models.tuning.folds import check_cv
-from convexinf.options import Array, Missing, check_flag, check_int, check_number
-from convexinf.programs import ElasticNet, Loss, Penalty, Program
-from convexinf.programs.constraints import Constraints, bind_constraints, declare_constraints
-from convexinf.programs.program import check_loss, check_penalty
+from convexinf.models.path import ModelPath, fit_path
+from convexinf.models.tuning.declaration import Declaration, check_strengths
+from convexinf.models.tuning.estimation import Estimate, estimate
+from convexinf.options import Array, Missing
 from convexinf.solvers import Solver, get_solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
-from convexinf.text import printable
-
-_MAX_STRENGTHS = 10_000
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Model:
+class Model(Declaration):
     """Minimize ``mean(loss(y - intercept - X b)) + strength * penalty(w * b)`` under constraints.
 
     A model holds no data and never changes. `fit` and `path` return the results.
@@ -61,38 +51,6 @@ class Model:
     >>> model = Model(loss=Quantile(0.05), penalty=Lasso("bic"), constraints="size >= 0")
     >>> model.fit(X, y).coef  # doctest: +SKIP
     """
-
-    loss: Loss | None = None
-    penalty: Penalty | None = None
-    constraints: Constraints = None
-    intercept: bool = True
-    threshold: float | None = None
-    refit: bool = False
-    cv: Any = 5
-    strengths: Any = 50
-
-    def __post_init__(self) -> None:
-        checked = {
-            "loss": check_loss(self.loss),
-            "constraints": declare_constraints(self.constraints),
-            "intercept": check_flag("intercept", self.intercept),
-            "refit": check_flag("refit", self.refit),
-            "cv": check_cv(self.cv),
-            "strengths": _check_strengths(self.strengths),
-        }
-        if self.threshold is not None:
-            checked["threshold"] = check_number("threshold", self.threshold, 0)
-        if self.penalty is not None:
-            penalty = check_penalty(self.penalty)
-            if isinstance(penalty, ElasticNet) and (penalty.l1_ratio, penalty.strength) == (
-                0,
-                "bic",
-            ):
-                raise InputError(
-                    "strength must be 'cv' or a number for ridge (l1_ratio=0), which selects no "
-                    "terms for BIC to count; received 'bic'."
-                )
-        self.__dict__.update(checked)
 
     def fit(
         self,
@@ -130,10 +88,8 @@ class Model:
         """
         chosen = choose_solver(solver, solver_options)
         data = observe(X, y, sample_weight, missing)
-        found = self._fit_arrays(
-            data.X, data.y, names=data.names, sample_weight=data.sample_weight, solver=chosen
-        )
-        return labelled_fit(self, data, found, chosen)
+        base = self._program(data.X, data.y, data.names, data.sample_weight)
+        return labelled_fit(Fitted(self, data, estimate(self, base, chosen), chosen))
 
     def path(
         self,
@@ -162,15 +118,9 @@ class Model:
         """
         if self.penalty is None:
             raise InputError("A path needs a model with a penalty; received penalty=None.")
-        wanted = self.strengths if strengths is None else _check_strengths(strengths)
+        wanted = self.strengths if strengths is None else check_strengths(strengths)
         chosen = choose_solver(solver, solver_options)
-        data = observe(X, y, sample_weight, missing)
-        base = self._program(data.X, data.y, data.names, data.sample_weight)
-        program, learned = learn(self, base, chosen)
-        grid = strength_grid(self, program, wanted)
-        order = (-grid).argsort(kind="stable")  # each solution is a warm start for the next
-        path = trace(self, program, grid[order], chosen)
-        return labelled_path(self, data, grid, learned, [path[k] for k in order.argsort()])
+        return fit_path(self, observe(X, y, sample_weight, missing), wanted, chosen)
 
     def _fit_arrays(
         self,
@@ -188,39 +138,6 @@ class Model:
         Call it on `_repeatable(...)` to parse the constraints once and to skip the tuning.
         """
         return estimate(self, self._program(X, y, names, sample_weight), resolve_solver(solver))
-
-    def _repeatable(self, names: Sequence[str], strength: float | None = None) -> Model:
-        """Return this model with its constraints parsed and any strength given held fixed."""
-        penalty = self.penalty
-        if penalty is not None and strength is not None:
-            penalty = penalty._replace(strength=strength)
-        constraints = bind_constraints(self.constraints, names)
-        return dataclasses.replace(self, penalty=penalty, constraints=constraints)
-
-    def _program(
-        self, X: Array, y: Array, names: Sequence[str] | None, sample_weight: Array | None
-    ) -> Program:
-        """Return the program of the loss and the constraints, without the penalty."""
-        return Program(
-            X,
-            y,
-            loss=self.loss,
-            constraints=self.constraints,
-            intercept=self.intercept,
-            sample_weight=sample_weight,
-            names=names,
-        )
-
-    def __repr__(self) -> str:
-        parts = [f"loss={self.loss!r}"]
-        if self.penalty is not None:
-            parts.append(f"penalty={self.penalty!r}")
-        if labels := [getattr(c, "label", c) for c in declare_constraints(self.constraints)]:
-            parts.append(f"constraints={labels}")
-        for name in ("intercept", "threshold", "refit", "cv", "strengths"):
-            if (value := getattr(self, name)) != getattr(Model, name):
-                parts.append(f"{name}={'...' if isinstance(value, tuple) else repr(value)}")
-        return printable(f"Model({', '.join(parts)})")
 
 
 def check_model(model: object) -> Model:
@@ -242,15 +159,3 @@ def choose_solver(solver: SolverSpec, options: Mapping[str, Any] | None) -> Solv
             f"options; received {received(solver)}."
         )
     return get_solver(solver, **options)
-
-
-def _check_strengths(strengths: Any) -> int | tuple[float, ...]:
-    if isinstance(strengths, numbers.Number):
-        return check_int("strengths, if not a list,", strengths, 2, _MAX_STRENGTHS)
-    values = as_array("strengths", strengths)
-    if not 0 < len(values) <= _MAX_STRENGTHS or values.min() < 0:
-        raise InputError(
-            f"strengths must be from 1 to {_MAX_STRENGTHS:,} non-negative numbers; "
-            f"received {received(strengths)}."
-        )
-    return tuple(values.tolist())

@@ -40,15 +40,8 @@ def observe(X: Any, y: Any, sample_weight: Any = None, missing: Missing = "raise
     )
     frame, outcome = aligned.frames["X"], aligned.series("y")
     weights = None if sample_weight is None else aligned.series("sample_weight").to_numpy()
-    return Observations(
-        frame.to_numpy(),
-        outcome.to_numpy(),
-        weights,
-        tuple(frame.columns),
-        str(outcome.name),
-        aligned.index,
-        aligned.rows,
-    )
+    arrays, names = (frame.to_numpy(), outcome.to_numpy(), weights), tuple(frame.columns)
+    return Observations(*arrays, names, str(outcome.name), aligned.index, aligned.rows)
 
 
 def new_rows(X: Any, names: tuple[str, ...], missing: Missing = "raise") -> pd.DataFrame:

@@ -12,16 +12,17 @@ from convexinf.data.alignment import Rows
 from convexinf.models.observations import Observations, term_index
 from convexinf.models.plots import draw_terms, largest, strength_axis
 from convexinf.models.tuning.adjustments import Solved, effect_scales, last_step
+from convexinf.models.tuning.declaration import Declaration
+from convexinf.models.tuning.estimation import learn, strength_grid, trace
 from convexinf.options import Array
 from convexinf.plotting import finish, one_panel
 from convexinf.results import Description, Result, frozen
+from convexinf.solvers import Solver
 from convexinf.storage import to_json
 from convexinf.text import count, display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from convexinf.models.model import Model
 
 _MOST_NAMED = 8
 
@@ -47,7 +48,7 @@ class ModelPath(Result):
     solver: str
     fallbacks: tuple[str, ...]
     rows: Rows
-    _model: Model
+    _model: Declaration
     _outcome: str
     _ends: list[Solved]
 
@@ -105,22 +106,22 @@ class ModelPath(Result):
         )
 
 
-def labelled_path(
-    model: Model,
-    data: Observations,
-    strengths: Array,
-    learned: dict[str, Solved],
-    path: list[dict[str, Solved]],
+def fit_path(
+    model: Declaration, data: Observations, wanted: Any, solver: Solver | None
 ) -> ModelPath:
-    """Put the user's labels on the steps solved at each strength."""
+    """Run `Model.path`."""
+    base = model._program(data.X, data.y, data.names, data.sample_weight)
+    program, learned = learn(model, base, solver)
+    strengths = strength_grid(model, program, wanted)
+    order = (-strengths).argsort(kind="stable")  # each solution is a warm start for the next
+    traced = trace(model, program, strengths[order], solver)
+    path = [traced[k] for k in order.argsort()]
     ends, index = [last_step(done) for done in path], pd.Index(strengths, name="strength")
     coef = np.array([end.solution.coef for end in ends])
     solutions = [step.solution for done in (learned, *path) for step in done.values()]
     return ModelPath(
         coef=pd.DataFrame(coef, index=index, columns=term_index(data.names), copy=False),
-        intercept=pd.Series(
-            np.array([e.solution.intercept for e in ends]), index, name="intercept"
-        ),
+        intercept=pd.Series([end.solution.intercept for end in ends], index, name="intercept"),
         solver=path[0]["fit"].solution.solver,
         fallbacks=tuple(dict.fromkeys(item for found in solutions for item in found.fallbacks)),
         rows=data.rows,

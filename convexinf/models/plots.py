@@ -9,7 +9,7 @@ import pandas as pd
 
 from convexinf.models.observations import Observations
 from convexinf.options import Array
-from convexinf.plotting import finish, line_style
+from convexinf.plotting import ALERT, SHADE, finish, line_style
 from convexinf.text import plot_label
 
 if TYPE_CHECKING:
@@ -48,3 +48,16 @@ def draw_terms(ax: Axes, effects: pd.DataFrame, *, marker: str | None) -> None:
     ax.axhline(0, color="black", linewidth=0.8)
     if effects.shape[1]:
         ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def draw_tuning(ax: Axes, tuning: pd.DataFrame, chosen: float) -> None:
+    """Draw the score of each strength."""
+    curve = tuning[np.isfinite(tuning["score"])]
+    ax.plot(curve["score"], marker=".", **line_style(0))
+    if "std_error" in curve:
+        ends = curve["score"] - curve["std_error"], curve["score"] + curve["std_error"]
+        ax.fill_between(curve.index, *ends, color=SHADE, label="One standard error")
+    ax.axvline(chosen, color=ALERT, linestyle="--", label="Chosen")
+    strength_axis(ax, curve.index.to_numpy())
+    score = "Cross-validated loss" if "std_error" in curve else "BIC"
+    finish(ax, title="Choice of strength", x="Strength", y=score)

@@ -62,13 +62,8 @@ class ConvexRegressor(RegressorMixin, BaseEstimator):
             sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
         if hasattr(self, "feature_names_in_"):
             X, y = pd.DataFrame(X, columns=self.feature_names_in_), pd.Series(y)
-        self.fit_ = model.fit(
-            X,
-            y,
-            sample_weight=sample_weight,
-            solver=self.solver,
-            solver_options=self.solver_options,
-        )
+        solving: dict[str, Any] = {"solver": self.solver, "solver_options": self.solver_options}
+        self.fit_ = model.fit(X, y, sample_weight=sample_weight, **solving)
         self.coef_, self.intercept_ = self.fit_.coef.to_numpy(copy=True), self.fit_.intercept
         return self
 

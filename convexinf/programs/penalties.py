@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_flag, check_int, check_number, find_name
@@ -33,6 +34,7 @@ class Penalty:
     strength: float | str = 1.0
     weights: Any = None
     standardize: bool = True
+    _shown: tuple[str, ...] = ()  # further options in the repr, as formats of the penalty
 
     def __init__(
         self, strength: float | str = "bic", *, weights: Any = None, standardize: bool = True
@@ -83,12 +85,9 @@ class Penalty:
         multiplier = typical / kept.sum() if 0 < typical < np.inf else 1.0
         return _RescaledPenalty(self, factor, kept, multiplier), multiplier
 
-    def _shown(self) -> list[str]:
-        return []
-
     def __repr__(self) -> str:
         parts = [f"{self.strength!r}" if isinstance(self.strength, str) else f"{self.strength:.6g}"]
-        parts += self._shown()
+        parts += [text.format(self) for text in self._shown]
         if self.weights is not None and not np.all(np.asarray(self.weights, dtype=object) == 1):
             parts.append("weights=...")
         if not self.standardize:
@@ -173,6 +172,8 @@ class ElasticNet(Penalty):
         From 0 (ridge) to 1 (lasso).
     """
 
+    _shown = ("l1_ratio={0.l1_ratio:g}",)
+
     def __init__(
         self,
         strength: float | str = "bic",
@@ -198,9 +199,6 @@ class ElasticNet(Penalty):
         linear, square = self.l1_ratio * factor, (1 - self.l1_ratio) * factor**2
         return self._replace(l1_ratio=linear / (linear + square)), linear + square
 
-    def _shown(self) -> list[str]:
-        return [f"l1_ratio={self.l1_ratio:g}"]
-
 
 class GroupLasso(Penalty):
     """``strength * sum_g sqrt(size of g) ||(w_j b_j) for j in g||``, which selects whole groups.
@@ -216,6 +214,7 @@ class GroupLasso(Penalty):
 
     _members: list[Array]
     _factors: Array
+    _shown = ("groups=...",)
 
     def __init__(
         self,
@@ -226,19 +225,17 @@ class GroupLasso(Penalty):
         standardize: bool = True,
     ) -> None:
         super().__init__(strength, weights=weights, standardize=standardize)
-        if not pd.api.types.is_list_like(groups, allow_sets=False):
+        if not is_list_like(groups, allow_sets=False):
             raise InputError(
                 "groups must list the columns of each group, or give each column a label; "
                 f"received {received(groups)}."
             )
-        if _is_by_name(groups) and not any(map(pd.api.types.is_list_like, dict(groups).values())):
-            columns: dict[str, list[Any]] = {}
-            for column, label in groups.items():
-                columns.setdefault(str(label), []).append(column)
-            groups = columns
+        if _is_by_name(groups) and not any(map(is_list_like, dict(groups).values())):
+            labels = pd.Series(dict(groups)).map(str)
+            groups = [part.index for _, part in labels.groupby(labels, sort=False)]
         self.groups = list(groups.values() if isinstance(groups, Mapping) else groups)
-        if any(map(pd.api.types.is_list_like, self.groups)):
-            self.groups = [list(g) if pd.api.types.is_list_like(g) else [g] for g in self.groups]
+        if any(map(is_list_like, self.groups)):
+            self.groups = [list(g) if is_list_like(g) else [g] for g in self.groups]
 
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the weighted sum of the groups' Euclidean norms."""
@@ -251,7 +248,7 @@ class GroupLasso(Penalty):
         return float(self._factors @ [np.linalg.norm(b[group]) for group in self._members])
 
     def _bound(self, names: Sequence[str]) -> Penalty:
-        if all(pd.api.types.is_list_like(group) for group in self.groups):
+        if all(is_list_like(group) for group in self.groups):
             lists = [[find_name("groups", name, names) for name in group] for group in self.groups]
         elif len(self.groups) == len(names):
             codes = pd.factorize(pd.Index(map(str, self.groups)))[0]
@@ -276,9 +273,6 @@ class GroupLasso(Penalty):
         members = [position[group[kept[group]]] for group in self._members if kept[group].any()]
         return self._replace(_members=members, _factors=self._factors[left]), factor
 
-    def _shown(self) -> list[str]:
-        return ["groups=..."]
-
 
 class _RescaledPenalty(Penalty):
     def __init__(self, inner: Penalty, factor: float, kept: Array, multiplier: float) -> None:
@@ -294,10 +288,13 @@ def _is_by_name(given: object) -> bool:
     return labelled or isinstance(given, Mapping)
 
 
-def column_values(argument: str, given: Any, names: Sequence[str], *, default: float) -> Array:
-    """Give one non-negative number for each column, from a sequence or from a mapping by name."""
-    values = np.full(len(names), default)
-    if given is None:
+def column_values(argument: str, given: Any, names: Sequence[str], default: float | None) -> Array:
+    """Give one number for each column, from a sequence or from a mapping by name.
+
+    With a default they are weights, which are never negative; without one, finite coefficients.
+    """
+    values = np.full(len(names), np.nan if default is None else default)
+    if given is None and default is not None:
         return values
     by_name = _is_by_name(given)
     positions = [find_name(argument, name, names) for name in dict(given)] if by_name else None
@@ -311,9 +308,8 @@ def column_values(argument: str, given: Any, names: Sequence[str], *, default: f
             f"received shape {numbers.shape}."
         )
     values[slice(None) if positions is None else positions] = numbers
-    if not (values >= 0).all():
-        bad = int(np.argmin(values >= 0))
-        raise InputError(
-            f"{argument} must not be negative or NaN; received {values[bad]} for {names[bad]!r}."
-        )
+    if not (usable := np.isfinite(values) if default is None else values >= 0).all():
+        rule = "be finite for every column" if default is None else "not be negative or NaN"
+        bad = int(usable.argmin())
+        raise InputError(f"{argument} must {rule}; received {values[bad]} for {names[bad]!r}.")
     return values

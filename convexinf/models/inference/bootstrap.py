@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,12 @@ from convexinf.data.alignment import Rows
 from convexinf.data.dates.calendar import is_dated
 from convexinf.data.inputs import is_constant
 from convexinf.errors import InputError, warn
-from convexinf.models.fit import Fit
-from convexinf.models.model import Model
+from convexinf.models.observations import Observations, term_index
 from convexinf.models.plots import label_terms, largest
 from convexinf.models.tuning.adjustments import effect_scales, varying_columns
-from convexinf.options import Array, Seed, check_flag, check_int, check_probability
+from convexinf.models.tuning.declaration import Declaration
+from convexinf.models.tuning.estimation import Estimate, estimate
+from convexinf.options import Array, check_flag, check_int, check_probability
 from convexinf.plotting import SHADE, finish, line_style, panels
 from convexinf.resampling import IID, Draws, Scheme, Smooth, Stationary, Subsampling, bootstrap
 from convexinf.resampling.schemes import check_scheme
@@ -26,6 +27,20 @@ from convexinf.text import count, listing, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Fitted(NamedTuple):
+    """A model, its data and its estimate, with the solver that the user chose."""
+
+    model: Declaration
+    data: Observations
+    estimate: Estimate
+    solver: Solver | None
+
+    @property
+    def selects(self) -> bool:
+        """Whether a penalty or a threshold acted on the estimate."""
+        return bool(self.estimate.strength or self.model.threshold)
 
 
 @frozen
@@ -52,8 +67,7 @@ class FitBootstrap(Result):
     alpha: float
     retune: bool
     rows: Rows
-    _fit: Fit
-    _regular: bool
+    _fit: Fitted
 
     def to_arviz(self) -> Any:
         """Return the draws as the variable "coef" over "term", in one chain."""
@@ -63,14 +77,14 @@ class FitBootstrap(Result):
         """Draw the standardized intervals and, after any selection, how often each was chosen."""
         shares = self.selection_frequency.to_numpy()
         main, *others = panels(ax, 2 if (shares < 1).any() else 1)
-        scales = effect_scales(self._fit._estimate.program)
+        scales = effect_scales(self._fit.estimate.program)
         effects = self.intervals.iloc[-len(shares) :].mul(scales, axis=0)
         shown = largest(effects[["lower", "estimate", "upper"]].abs().sum(axis=1).to_numpy())
         effects, lines, color = effects.iloc[shown], range(len(shown)), line_style(0)["color"]
         main.hlines(lines, effects["lower"], effects["upper"], color=color)
         main.plot(effects["estimate"], lines, "o", color=color)
         title = f"{percent(1 - self.alpha)} bootstrap intervals"
-        label_terms(main, self._fit._data, shown, title=title)
+        label_terms(main, self._fit.data, shown, title=title)
         for other in others:
             other.barh(lines, shares[shown], color=SHADE, edgecolor=color)
             other.sharey(main)
@@ -86,12 +100,12 @@ class FitBootstrap(Result):
             ("Rows", str(self.rows)),
             ("Resamples", f"{len(self.draws):,} by {self.draws.scheme!r}"),
         ]
-        if self._fit.tuning is not None:
+        if self._fit.estimate.tuning is not None:
             facts.append(("Strength", "chosen in each resample" if self.retune else "held fixed"))
         shares = self.selection_frequency
-        if not self._regular:
+        if self._fit.selects or self._fit.model.constraints:
             table = table.assign(selected=[1.0] * (len(table) - len(shares)) + shares.tolist())
-        if self._fit.strength or self._fit.model.threshold or (shares < 1).any():
+        if self._fit.selects or (shares < 1).any():
             stable = shares.index[shares >= 0.9]
             conclusion = f"Terms selected in at least 90% of resamples: {listing(stable)}."
         else:
@@ -99,7 +113,7 @@ class FitBootstrap(Result):
             clear = slopes.index[(slopes["lower"] > 0) | (slopes["upper"] < 0)]
             conclusion = f"Slopes whose {level} interval excludes zero: {listing(clear)}."
         return Description(
-            title=f"Bootstrap of the regression of {self._fit._data.outcome}",
+            title=f"Bootstrap of the regression of {self._fit.data.outcome}",
             facts=facts,
             tables={f"{level} percentile intervals": table},
             conclusion=conclusion,
@@ -107,48 +121,36 @@ class FitBootstrap(Result):
 
 
 def bootstrap_fit(
-    fit: Fit,
-    scheme: Scheme | None,
-    n_resamples: int,
-    alpha: float,
-    retune: bool,
-    rng: Seed,
-    n_jobs: int | None,
-    progress: bool,
+    fit: Fitted, scheme: Scheme | None, n_resamples: int, alpha: float, retune: bool, **running: Any
 ) -> FitBootstrap:
-    """Run `Fit.bootstrap`."""
+    """Run `Fit.bootstrap`. `running` holds its `rng`, `n_jobs` and `progress`."""
     alpha, retune = check_probability("alpha", alpha), check_flag("retune", retune)
     fewest = int(min(np.ceil(2 / alpha - 1 - 1e-9), 1e18))
     check_int(f"For intervals at alpha={alpha:g}, n_resamples", n_resamples, fewest)
-    data, first = fit._data, int(not fit.model.intercept)
-    model = fit.model._repeatable(data.names, None if retune else fit.strength)
-    varying = varying_columns(fit._estimate.program)
+    data, found, first = fit.data, fit.estimate, int(not fit.model.intercept)
+    model = fit.model._repeatable(data.names, None if retune else found.strength)
     drawn = bootstrap(
-        functools.partial(_refit, model, data.names, varying, fit._solver),
+        functools.partial(_refit, model, data.names, varying_columns(found.program), fit.solver),
         *(array for array in (data.X, data.y, data.sample_weight) if array is not None),
         scheme=_resolved(scheme, fit),
         n_resamples=n_resamples,
-        rng=rng,
-        n_jobs=n_jobs,
-        progress=progress,
+        **running,
     )
     draws = Draws(drawn.values[:, first:-1], drawn.scheme)
     lower, upper = draws.interval(alpha)
     columns = {
-        "estimate": np.append(fit.intercept, fit._estimate.coef)[first:],
+        "estimate": np.append(found.intercept, found.coef)[first:],
         "std_error": draws.values.std(axis=0, ddof=1),
         "lower": lower,
         "upper": upper,
     }
-    selected = drawn.values[:, 1:-1] != 0
-    regular = not (fit.strength or fit.model.threshold or fit.model.constraints)
-    notes = []
-    if fit.strength or fit.model.threshold:
+    shares, notes = (drawn.values[:, 1:-1] != 0).mean(axis=0), []
+    if fit.selects:
         notes.append(
             "After shrinkage or selection these intervals show how the estimate varies. They are "
             "not confidence intervals for the true coefficients, least of all for small ones."
         )
-    elif not regular:
+    elif model.constraints:
         notes.append("An interval is not valid for a coefficient at or near a constraint's bound.")
     if degenerate := int(drawn.values[:, -1].sum()):
         notes.append(
@@ -159,20 +161,19 @@ def bootstrap_fit(
         )
     return FitBootstrap(
         intervals=pd.DataFrame(columns, index=["intercept", *data.names][first:]),
-        selection_frequency=pd.Series(selected.mean(axis=0), fit.coef.index, name="selected"),
+        selection_frequency=pd.Series(shares, term_index(data.names), name="selected"),
         draws=draws,
         alpha=alpha,
         retune=retune,
-        rows=fit.rows,
+        rows=data.rows,
         notes=tuple(notes),
-        programs=fit.programs,
+        programs=found.programs,
         _fit=fit,
-        _regular=regular,
     )
 
 
 def _refit(
-    model: Model,
+    model: Declaration,
     names: tuple[str, ...],
     varying: Array,
     solver: Solver | None,
@@ -181,13 +182,13 @@ def _refit(
     weights: Array | None = None,
 ) -> Array:
     """Return the intercept, the slopes, and whether a column stopped varying."""
-    found = model._fit_arrays(X, y, names=names, sample_weight=weights, solver=solver)
+    found = estimate(model, model._program(X, y, names, weights), solver)
     degenerate = (varying & ~varying_columns(found.program)).any()
     return np.concatenate([[found.intercept], found.coef, [degenerate]])
 
 
-def _resolved(scheme: Scheme | None, fit: Fit) -> Scheme:
-    data = fit._data
+def _resolved(scheme: Scheme | None, fit: Fitted) -> Scheme:
+    data = fit.data
     if scheme is None:
         scheme = Stationary() if is_dated(data.index) else IID()
     smooth = isinstance(check_scheme(scheme), Smooth)
@@ -203,8 +204,8 @@ def _resolved(scheme: Scheme | None, fit: Fit) -> Scheme:
     if not (smooth or isinstance(scheme, Stationary)):
         return scheme
     # The coefficients inherit the dependence of the scores, which may be far less than that of X.
-    residuals = fit.residuals.to_numpy()
-    program, used = fit._estimate.program, fit._estimate.coef != 0
+    residuals = data.y - fit.estimate.predict(data.X)
+    program, used = fit.estimate.program, fit.estimate.coef != 0
     if (tau := getattr(program.loss, "tau", None)) is not None:
         residuals = tau - (residuals < -1e-9 * np.abs(residuals).mean())
     columns = data.X[:, used] - program.moments[0][used] * program.intercept

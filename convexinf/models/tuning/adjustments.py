@@ -21,7 +21,10 @@ class Solved(NamedTuple):
     solution: Solution
 
 
-def last_step(done: dict[str, Solved]) -> Solved:
+Steps = dict[str, Solved]  # by name, in the order solved
+
+
+def last_step(done: Steps) -> Solved:
     """Return the step whose solution is the answer."""
     return next(reversed(done.values()))
 
@@ -34,13 +37,8 @@ def solve_step(program: Program, solver: Solver | None) -> Solved:
 
 def solve_along(program: Program, strengths: Array, solver: Solver | None) -> list[Solved]:
     """Return the program at each strength, with its solution."""
-    solutions, penalty = solve_path(program, strengths, solver=solver), program.penalty
-    if penalty is None:
-        return [Solved(program, found) for found in solutions]
-    return [
-        Solved(program._replace(strength=level, penalty=penalty._replace(strength=level)), found)
-        for level, found in zip(strengths.tolist(), solutions, strict=True)
-    ]
+    solutions = zip(strengths.tolist(), solve_path(program, strengths, solver=solver), strict=True)
+    return [Solved(program.with_strength(level), found) for level, found in solutions]
 
 
 def unpenalized(program: Program, kept: Array, step: str) -> Program:
@@ -106,16 +104,14 @@ def thresholded(solved: Solved, threshold: float, solver: Solver | None) -> Solv
 
     Solving again keeps the constraints. A term stays if they cannot be met without it.
     """
-    scales = effect_scales(solved.program)
-    removable = removable_columns(solved.program)
+    scales, removable = effect_scales(solved.program), removable_columns(solved.program)
     while True:
         sizes = np.abs(solved.solution.coef) * scales
         small = removable & (sizes < threshold)
         pending = np.flatnonzero(small & (sizes > 0))
         if not pending.size:
             return solved
-        smaller = _without(solved.program, small, solver)
-        if smaller is None:
+        if (smaller := _without(solved.program, small, solver)) is None:
             least = pending[sizes[pending].argmin()]
             smaller = _without(solved.program, np.arange(len(sizes)) == least, solver)
             removable[least] = False
@@ -161,9 +157,7 @@ def collinear(program: Program, columns: Array) -> bool:
         X = X * np.sqrt(program.sample_weight)[:, None]
     gram = X.T @ X
     lengths = np.sqrt(gram.diagonal())
-    return not lengths.all() or bool(
-        np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] < 1e-12
-    )
+    return not lengths.all() or np.linalg.eigvalsh(gram / np.outer(lengths, lengths))[0] < 1e-12
 
 
 def varying_columns(program: Program) -> Array:
@@ -172,7 +166,11 @@ def varying_columns(program: Program) -> Array:
     return (deviation > 0) | ((mean != 0) & (not program.intercept))
 
 
+def row_weights(program: Program) -> Array:
+    """Return the sample weights, which have mean 1."""
+    return np.ones(len(program.y)) if program.sample_weight is None else program.sample_weight
+
+
 def effective_rows(program: Program) -> int:
     """Count the rows that have any weight."""
-    weights = program.sample_weight
-    return len(program.y) if weights is None else int(np.count_nonzero(weights))
+    return int(np.count_nonzero(row_weights(program)))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
 from convexinf.errors import InputError
-from convexinf.models.tuning.adjustments import Refits, Solved, effective_rows
+from convexinf.models.tuning.adjustments import Refits, Solved, effective_rows, row_weights
 from convexinf.options import Array
 from convexinf.programs import Absolute, Program, Quantile, Squared
 
@@ -25,9 +26,8 @@ def information_criterion(path: Sequence[Solved], refits: Refits, cost: float) -
     terms = np.array([np.count_nonzero(item.solution.coef) for item in path])
     eligible = np.flatnonzero(terms <= max(n // 2, terms.min()))
     solutions = [refits(path[k]).solution for k in eligible.tolist()]
-    distinct = {id(found): found for found in solutions}
-    loss_of = {key: program.mean_loss(s.coef, s.intercept) for key, s in distinct.items()}
-    losses = np.array([loss_of[id(found)] for found in solutions])
+    loss_of = {found: program.mean_loss(found.coef, found.intercept) for found in set(solutions)}
+    losses = np.array([loss_of[found] for found in solutions])
     if losses.min() < 0:
         raise InputError(
             "strength='bic' needs a loss that is never negative; received a mean loss of "
@@ -57,8 +57,7 @@ def _calibration(program: Program, residuals: Array, mean_loss: float, terms: in
     With it a useless term lowers the criterion's first part by a chi-squared amount. Reading the
     check loss as a likelihood would set it to 1, four times too high at a normal 5% quantile.
     """
-    loss = program.loss
-    weights = np.ones(len(residuals)) if program.sample_weight is None else program.sample_weight
+    loss, weights = program.loss, row_weights(program)
     if isinstance(loss, Quantile | Absolute):
         tau = getattr(loss, "tau", 0.5)
         density = _density_at_quantile(residuals, weights, tau, terms + program.intercept)
@@ -80,14 +79,12 @@ def _calibration(program: Program, residuals: Array, mean_loss: float, terms: in
 
 def _density_at_quantile(residuals: Array, weights: Array, tau: float, interpolated: int) -> float:
     """Estimate the density by the spacing of two sample quantiles, at Bofinger's bandwidth."""
-    from scipy.special import ndtri
-
     rows = np.flatnonzero(weights)
     # The fit passes through as many rows as it has coefficients, which says nothing of the density.
     rows = rows[np.argsort(np.abs(residuals[rows]))[interpolated:]]
     if len(rows) < 2:
         return np.inf
-    z = ndtri(tau)
+    z = NormalDist().inv_cdf(tau)
     width = (4.5 * np.exp(-2 * z * z) / (2 * np.pi * (2 * z * z + 1)) ** 2 / len(rows)) ** 0.2
     levels = np.clip([tau - width, tau + width], 0, 1)
     rows = rows[np.argsort(residuals[rows])]

@@ -6,17 +6,16 @@ Nothing here uses pandas or warns, so resamples and rolling windows can call it 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from convexinf.errors import InputError, SolverError, received
-from convexinf.models.tuning import adjustments
-from convexinf.models.tuning.adjustments import Refits, Solved, last_step
+from convexinf.errors import InputError, SolverError
+from convexinf.models.tuning import adjustments as adjust
+from convexinf.models.tuning.adjustments import Refits, Solved, Steps, column_weights, last_step
 from convexinf.models.tuning.criterion import information_criterion, term_cost
+from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.folds import split
 from convexinf.models.tuning.grid import automatic_grid
 from convexinf.options import Array
@@ -24,15 +23,11 @@ from convexinf.programs import Absolute, AdaptiveLasso, Huber, Program
 from convexinf.programs.penalties import column_values
 from convexinf.solvers import Solution, Solver
 
-if TYPE_CHECKING:
-    from convexinf.models.model import Model
-
 _ROWS_PER_COLUMN = 3  # with fewer, an unpenalized first estimate is too noisy to use
 _PILOT_GRID = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Tuning:
+class Tuning(NamedTuple):
     """The score of each strength, in decreasing order of strength, and the position of the best."""
 
     strengths: Array
@@ -46,22 +41,15 @@ class Tuning:
 class Estimate:
     """A fit without labels.
 
-    Attributes
-    ----------
-    program, solution
-        The last step, whose answer this is.
-    strength : float or None
-        That of the penalized step, also after a refit. None without a penalty.
-    steps : dict
-        Each step's program and solution, by name.
-    tuning : Tuning or None
+    `program` and `solution` are the last of the named `steps`. `strength` is that of the penalized
+    step, also after a refit, and None without a penalty.
     """
 
     program: Program
     solution: Solution
     strength: float | None
-    steps: dict[str, Solved]
-    tuning: Tuning | None
+    steps: Steps
+    tuning: Tuning | None = None
 
     @property
     def coef(self) -> Array:
@@ -73,27 +61,32 @@ class Estimate:
         """The intercept."""
         return self.solution.intercept
 
+    @property
+    def programs(self) -> dict[str, Program]:
+        """Each step's program."""
+        return {name: step.program for name, step in self.steps.items()}
+
     def predict(self, X: Array) -> Array:
         """Return the fitted values of these rows."""
         return self.intercept + X @ self.coef
 
 
-def estimate(model: Model, base: Program, solver: Solver | None) -> Estimate:
+def estimate(model: Declaration, base: Program, solver: Solver | None) -> Estimate:
     """Fit a model to the data of `base`, the program of its loss and constraints alone."""
     program, done = learn(model, base, solver)
-    rule = getattr(model.penalty, "strength", None)
-    if not isinstance(rule, str):
+    if (penalty := model.penalty) is None or not isinstance(penalty.strength, str):
         done |= trace(model, program, np.array([program.strength]), solver)[0]
-        return Estimate(*last_step(done), rule, done, None)
+        return Estimate(*last_step(done), None if penalty is None else program.strength, done)
     strengths = np.sort(strength_grid(model, program, model.strengths))[::-1]
     refits = Refits(solver)
     path = trace(model, program, strengths, solver, refits)
     ends, errors = [last_step(item) for item in path], None
-    if rule == "cv":
+    if penalty.strength == "cv":
         scores, errors = _cross_validate(model, base, program, strengths, solver)
         best = int(np.argmax(scores <= scores.min() + 1e-9 * abs(scores.min())))
     else:
-        cost = term_cost(adjustments.effective_rows(base), _candidates(model, base))
+        offered = column_weights(penalty, base)  # before any pilot dropped columns
+        cost = term_cost(adjust.effective_rows(base), np.count_nonzero(offered[offered < np.inf]))
         scores = information_criterion(ends, refits, cost)
         best = _least_shrunk(scores)
     terms = np.array([np.count_nonzero(end.solution.coef) for end in ends])
@@ -101,58 +94,56 @@ def estimate(model: Model, base: Program, solver: Solver | None) -> Estimate:
     return Estimate(*ends[best], float(strengths[best]), done | path[best], tuning)
 
 
-def learn(model: Model, base: Program, solver: Solver | None) -> tuple[Program, dict[str, Solved]]:
+def learn(model: Declaration, base: Program, solver: Solver | None) -> tuple[Program, Steps]:
     """Return the penalized program, with all that depends on the data but the strength filled in.
 
     The second item holds the steps solved on the way.
     """
     penalty, done = model.penalty, {}
     if isinstance(base.loss, Huber) and base.loss.delta is None:
-        done["scale"] = _median_regression(base)
+        median = base._replace(loss=Absolute(), constraints=())
+        program, found = _pilot(median, base.moments[1], "auto", None)
+        done["scale"] = Solved(program._replace(step="scale"), found)
         base = base._replace(loss=Huber(_huber_delta(done["scale"])))
     if penalty is None:
         return base, done
     strength = 1.0 if isinstance(penalty.strength, str) else penalty.strength
+    weights = column_weights(penalty, base)
     if not isinstance(penalty, AdaptiveLasso):
         bound = penalty._replace(strength=strength)._bound(base.names)
-        weights = adjustments.column_weights(penalty, base)
         return base._replace(penalty=bound, strength=strength, weights=weights), done
     if isinstance(penalty.pilot, str):
-        done["pilot"] = _pilot(
-            base, adjustments.column_weights(penalty, base), penalty.pilot, solver
-        )
+        done["pilot"] = _pilot(base, weights, penalty.pilot, solver)
         pilot = done["pilot"].solution.coef
         # An unpenalized solution has rounding error where it should have zeros.
-        pilot = np.where(np.abs(pilot) * adjustments.effect_scales(base) < 1e-10, 0.0, pilot)
+        pilot = np.where(np.abs(pilot) * adjust.effect_scales(base) < 1e-10, 0.0, pilot)
     else:
-        pilot = _given_pilot(penalty.pilot, base.names)
-    return adjustments.with_lasso(
-        base, adjustments.adaptive_weights(penalty, base, pilot), strength
-    ), done
+        pilot = column_values("pilot", penalty.pilot, base.names, default=None)
+    return adjust.with_lasso(base, adjust.adaptive_weights(penalty, base, pilot), strength), done
 
 
-def strength_grid(model: Model, program: Program, strengths: int | tuple[float, ...]) -> Array:
+def strength_grid(model: Declaration, program: Program, wanted: int | tuple[float, ...]) -> Array:
     """Return the strengths given, or that many automatic ones."""
-    if isinstance(strengths, tuple):
-        return np.array(strengths)
-    return automatic_grid(program, strengths, adaptive=isinstance(model.penalty, AdaptiveLasso))
+    if isinstance(wanted, tuple):
+        return np.array(wanted)
+    return automatic_grid(program, wanted, adaptive=isinstance(model.penalty, AdaptiveLasso))
 
 
 def trace(
-    model: Model,
+    model: Declaration,
     program: Program,
     strengths: Array,
     solver: Solver | None,
     refits: Refits | None = None,
-) -> list[dict[str, Solved]]:
+) -> list[Steps]:
     """Solve at each strength, then reweight, threshold and refit as the model asks."""
     refits, path = refits or Refits(solver), []
-    for solved in adjustments.solve_along(program, strengths, solver):
+    for solved in adjust.solve_along(program, strengths, solver):
         if isinstance(model.penalty, AdaptiveLasso):
-            solved = adjustments.reweighted(solved, model.penalty, solver)
+            solved = adjust.reweighted(solved, model.penalty, solver)
         done = {"fit": solved}
         if model.threshold:
-            solved = adjustments.thresholded(solved, model.threshold, solver)
+            solved = adjust.thresholded(solved, model.threshold, solver)
             if solved is not done["fit"]:
                 done["threshold"] = solved
         if model.refit and program.penalty is not None:
@@ -166,19 +157,11 @@ def _least_shrunk(scores: Array) -> int:
     return int(np.flatnonzero(scores <= scores.min() + 1e-6)[-1])
 
 
-def _candidates(model: Model, base: Program) -> int:
-    """Count the columns that selection could choose from, before any pilot dropped some."""
-    assert model.penalty is not None
-    weights = adjustments.column_weights(model.penalty, base)
-    return int(np.count_nonzero(weights[np.isfinite(weights)]))
-
-
 def _cross_validate(
-    model: Model, base: Program, program: Program, strengths: Array, solver: Solver | None
+    model: Declaration, base: Program, program: Program, strengths: Array, solver: Solver | None
 ) -> tuple[Array, Array]:
     """Return the mean over folds of the test loss at each strength, and its standard error."""
-    weights = np.ones(len(base.y)) if base.sample_weight is None else base.sample_weight
-    scores = []
+    weights, scores = adjust.row_weights(base), []
     for number, (train, test) in enumerate(split(model.cv, base.X, base.y), 1):
         if not (weights[train].any() and weights[test].any()):
             continue
@@ -199,9 +182,7 @@ def _cross_validate(
             "sample_weight must be positive on some training and test rows of a fold; received "
             "zeros on one side of every fold."
         )
-    errors = np.full(len(strengths), np.nan)
-    if len(scores) > 1:
-        errors = np.std(scores, axis=0, ddof=1) / math.sqrt(len(scores))
+    errors = np.std(scores, axis=0) / math.sqrt(len(scores) - 1 or math.nan)
     return np.mean(scores, axis=0), errors
 
 
@@ -209,37 +190,15 @@ def _pilot(base: Program, weights: Array, kind: str, solver: Solver | None) -> S
     """Return a first estimate: unpenalized, or the lasso with these weights."""
     base, kept = base._replace(step="pilot"), np.isfinite(weights)
     if kind == "auto":
-        columns = kept & adjustments.varying_columns(base)
-        enough = adjustments.effective_rows(base) >= _ROWS_PER_COLUMN * (
-            columns.sum() + base.intercept
-        )
-        kind = "unpenalized" if enough and not adjustments.collinear(base, columns) else "lasso"
+        columns = kept & adjust.varying_columns(base)
+        enough = adjust.effective_rows(base) >= _ROWS_PER_COLUMN * (columns.sum() + base.intercept)
+        kind = "unpenalized" if enough and not adjust.collinear(base, columns) else "lasso"
     if kind == "unpenalized":
-        return adjustments.solve_step(adjustments.unpenalized(base, kept, "pilot"), solver)
-    program = adjustments.with_lasso(base, weights, 1.0)
-    path = adjustments.solve_along(program, automatic_grid(program, _PILOT_GRID), solver)
+        return adjust.solve_step(adjust.unpenalized(base, kept, "pilot"), solver)
+    program = adjust.with_lasso(base, weights, 1.0)
+    path = adjust.solve_along(program, automatic_grid(program, _PILOT_GRID), solver)
     # A term that the pilot misses is lost for good, so it pays only Akaike's price for each.
     return path[_least_shrunk(information_criterion(path, Refits(solver), 2.0))]
-
-
-def _given_pilot(given: object, names: tuple[str, ...]) -> Array:
-    try:
-        sizes = np.abs(pd.Series(given, dtype=float) if isinstance(given, Mapping) else given)  # type: ignore[arg-type]
-    except (TypeError, ValueError) as error:
-        raise InputError(f"pilot must be numbers; received {received(given)}.") from error
-    pilot = column_values("pilot", sizes, names, default=np.inf)
-    if np.isinf(pilot).any():
-        absent = names[int(pilot.argmax())]
-        raise InputError(
-            f"pilot must give a finite coefficient for every column; received none for {absent!r}."
-        )
-    return pilot
-
-
-def _median_regression(base: Program) -> Solved:
-    program = base._replace(loss=Absolute(), constraints=())
-    found = _pilot(program, base.moments[1], "auto", None)
-    return Solved(found.program._replace(step="scale"), found.solution)
 
 
 def _huber_delta(median: Solved) -> float:
@@ -248,7 +207,7 @@ def _huber_delta(median: Solved) -> float:
     Rows that the median regression fits exactly are left out: it does so by construction.
     """
     program, found = median
-    weights = np.ones(len(program.y)) if program.sample_weight is None else program.sample_weight
+    weights = adjust.row_weights(program)
     sizes = np.abs(program.y - found.intercept - program.X @ found.coef)
     spread = np.abs(program.y - np.median(program.y)).max() or abs(program.y[0]) or 1.0
     rows = (sizes > 1e-8 * spread) & (weights > 0)

@@ -4,18 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from convexinf.models.tuning.adjustments import effective_rows, penalized_columns, unpenalized
+from convexinf.models.tuning import adjustments as adjust
 from convexinf.options import Array
-from convexinf.programs import (
-    Absolute,
-    ElasticNet,
-    GroupLasso,
-    Huber,
-    Lasso,
-    Program,
-    Quantile,
-    Squared,
-)
+from convexinf.programs import ElasticNet, GroupLasso, Lasso, Program
+from convexinf.programs.losses import Absolute, Huber, Quantile, Squared
 from convexinf.programs.scaling import scale
 from convexinf.solvers import solve, solve_path
 
@@ -29,7 +21,7 @@ def automatic_grid(program: Program, size: int, *, adaptive: bool = False) -> Ar
     soon interpolates. Adaptive weights and penalties that never reach zero get half as many again.
     The grid is the same whichever solver the user names.
     """
-    if not penalized_columns(program).any():
+    if not adjust.penalized_columns(program).any():
         return np.zeros(1)
     top, reaches_zero = _from_gradient(program), True
     if top is None:
@@ -42,7 +34,8 @@ def automatic_grid(program: Program, size: int, *, adaptive: bool = False) -> Ar
 
 def is_wide(program: Program) -> bool:
     """Tell whether the columns that are not dropped could fit every row exactly."""
-    return bool(np.isfinite(program.weights).sum() + program.intercept >= effective_rows(program))
+    terms = int(np.isfinite(program.weights).sum()) + program.intercept
+    return terms >= adjust.effective_rows(program)
 
 
 def _from_gradient(program: Program) -> float | None:
@@ -64,15 +57,14 @@ def _from_gradient(program: Program) -> float | None:
 
 def _scores_at_zero(program: Program) -> Array | None:
     """Return each row's weight times the loss's slope, at the fit without any penalized column."""
-    loss, free = program.loss, program.weights == 0
+    loss, free, weights = program.loss, program.weights == 0, adjust.row_weights(program)
     if type(loss) not in (Squared, Huber, Quantile, Absolute):
         return None
-    weights = np.ones(len(program.y)) if program.sample_weight is None else program.sample_weight
     if not free.any() and program.sample_weight is None and isinstance(loss, Quantile):
         rank = int(np.ceil(loss.tau * len(weights))) - 1
         residuals = program.y - np.partition(program.y, rank)[rank] * program.intercept
     else:
-        null = solve(unpenalized(program, free, "grid"))
+        null = solve(adjust.unpenalized(program, free, "grid"))
         residuals = program.y - null.intercept - program.X[:, free] @ null.coef[free]
     if np.abs(residuals).max() <= 1e-12 * np.abs(program.y).max():
         return None
