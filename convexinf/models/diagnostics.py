@@ -58,13 +58,11 @@ def fit_notes(model: Declaration, found: Estimate) -> list[Note]:
         if (needed := optional & (sizes > 0) & (sizes < model.threshold)).any():
             text = f"The constraints need terms below the threshold: {listing(names[needed])}."
             notes.append(Note(text))
-    edge = _edge_of_grid(model, found)
-    return notes if edge is None else [*notes, edge]
+    return [*notes, edge] if (edge := _edge_of_grid(model, found)) else notes
 
 
 def _edge_of_grid(model: Declaration, found: Estimate) -> Note | None:
-    tuning = found.tuning
-    if tuning is None or len(tuning.strengths) < 2:
+    if (tuning := found.tuning) is None or len(tuning.strengths) < 2:
         return None
     program, automatic = found.steps["fit"].program, isinstance(model.strengths, int)
     advice = "one may be better. Pass strengths= to try some."

@@ -222,6 +222,6 @@ def labelled_fit(fit: Fitted) -> Fit:
         tuning=curve,
         rows=data.rows,
         notes=tuple(warn(text) if serious else text for text, serious in fit_notes(model, found)),
-        programs=found.programs,
+        programs={name: step.program for name, step in found.steps.items()},
         _fit=fit,
     )

@@ -6,14 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import (
-    Common,
-    File,
-    Output,
-    Reading,
-    Workers,
-    given,
-)
+from convexinf.app.commands.flags import Common, File, Output, Reading, Workers, given
 from convexinf.app.commands.running import file_table, lag_steps, run_flags, table_from
 from convexinf.errors import InputError
 
@@ -101,7 +94,4 @@ def _regression_problem(
     return common.problem({"file": source}, [analysis])
 
 
-COMMANDS = (
-    fit,
-    solvers,
-)
+COMMANDS = (fit, solvers)

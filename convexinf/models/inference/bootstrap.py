@@ -153,12 +153,9 @@ def bootstrap_fit(
     elif model.constraints:
         notes.append("An interval is not valid for a coefficient at or near a constraint's bound.")
     if degenerate := int(drawn.values[:, -1].sum()):
-        notes.append(
-            warn(
-                f"In {count(degenerate, 'resample')} a column was constant, so its coefficient was "
-                "not determined and its interval is unreliable. A rare dummy variable does this."
-            )
-        )
+        text = f"In {count(degenerate, 'resample')} a column was constant, so its coefficient was "
+        text += "not determined and its interval is unreliable. A rare dummy variable does this."
+        notes.append(warn(text))
     return FitBootstrap(
         intervals=pd.DataFrame(columns, index=["intercept", *data.names][first:]),
         selection_frequency=pd.Series(shares, term_index(data.names), name="selected"),
@@ -167,7 +164,7 @@ def bootstrap_fit(
         retune=retune,
         rows=data.rows,
         notes=tuple(notes),
-        programs=found.programs,
+        programs={name: step.program for name, step in found.steps.items()},
         _fit=fit,
     )
 

@@ -61,11 +61,6 @@ class Estimate:
         """The intercept."""
         return self.solution.intercept
 
-    @property
-    def programs(self) -> dict[str, Program]:
-        """Each step's program."""
-        return {name: step.program for name, step in self.steps.items()}
-
     def predict(self, X: Array) -> Array:
         """Return the fitted values of these rows."""
         return self.intercept + X @ self.coef
