@@ -211,6 +211,9 @@ def labelled_fit(fit: Fitted) -> Fit:
             index=pd.Index(tuning.strengths, name="strength"),
         )
     fallbacks = [item for step in found.steps.values() for item in step.solution.fallbacks]
+    notes = tuple(warn(text) if serious else text for text, serious in fit_notes(model, found))
+    if tuning is not None and tuning.errors is not None and isinstance(model.cv, int):
+        notes += data.check_order()
     return Fit(
         coef=pd.Series(found.coef, index=term_index(data.names), name="coef", copy=True),
         intercept=found.intercept,
@@ -221,7 +224,7 @@ def labelled_fit(fit: Fitted) -> Fit:
         fallbacks=tuple(dict.fromkeys(fallbacks)),
         tuning=curve,
         rows=data.rows,
-        notes=tuple(warn(text) if serious else text for text, serious in fit_notes(model, found)),
+        notes=notes,
         programs={name: step.program for name, step in found.steps.items()},
         _fit=fit,
     )

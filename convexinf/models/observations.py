@@ -11,6 +11,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows, align
 from convexinf.data.inputs import as_frame, as_table
+from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError
 from convexinf.options import Array, Missing, check_choice, find_name
 from convexinf.text import count
@@ -27,6 +28,10 @@ class Observations:
     outcome: str
     index: pd.Index
     rows: Rows
+
+    def check_order(self) -> tuple[str, ...]:
+        """Warn if neighbouring rows are not neighbours in time, as blocks and folds assume."""
+        return check_plausible({"y": pd.Series(self.y, self.index)}, serial=True)
 
 
 def observe(X: Any, y: Any, sample_weight: Any = None, missing: Missing = "raise") -> Observations:

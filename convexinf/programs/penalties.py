@@ -279,8 +279,11 @@ class _RescaledPenalty(Penalty):
         self.inner, self.factor, self.kept, self.multiplier = inner, factor, kept, multiplier
 
     def expression(self, b: cp.Expression) -> cp.Expression:
-        full = b if self.kept.all() else np.eye(len(self.kept))[:, self.kept] @ b
-        return self.inner.expression(self.factor * full) / self.multiplier
+        import cvxpy as cp
+
+        if not self.kept.all():  # a dropped column reads the zero in front
+            b = cp.hstack([np.zeros(1), b])[np.cumsum(self.kept) * self.kept]
+        return self.inner.expression(self.factor * b) / self.multiplier
 
 
 def _is_by_name(given: object) -> bool:

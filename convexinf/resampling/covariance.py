@@ -37,7 +37,7 @@ def long_run_covariance(
     if len(rows) < 2 or rows.size == 0:
         raise InputError(f"data must have at least 2 rows; received shape {rows.shape}.")
     rows = rows.reshape(len(rows), -1)
-    check_size("data", rows.shape[1] ** 2)
+    check_size("data", 2 * rows.shape[1] ** 2 + 4 * rows.size)
     lags = default_lags(len(rows)) if lags is None else check_int("lags", lags, 0, len(rows) - 1)
     if check_flag("center", center):
         rows = rows - rows.mean(axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.data.dates.calendar import is_dated
+from convexinf.data.dates.labels import is_time
 from convexinf.data.inputs import is_constant
 from convexinf.errors import InputError, warn
 from convexinf.models.observations import Observations, term_index
@@ -17,7 +17,7 @@ from convexinf.models.plots import label_terms, largest
 from convexinf.models.tuning.adjustments import effect_scales, varying_columns
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import Estimate, estimate
-from convexinf.options import Array, check_flag, check_int, check_probability
+from convexinf.options import Array, check_flag, check_int, check_probability, check_size
 from convexinf.plotting import SHADE, finish, line_style, panels
 from convexinf.resampling import IID, Draws, Scheme, Smooth, Stationary, Subsampling, bootstrap
 from convexinf.resampling.schemes import check_scheme
@@ -129,10 +129,14 @@ def bootstrap_fit(
     check_int(f"For intervals at alpha={alpha:g}, n_resamples", n_resamples, fewest)
     data, found, first = fit.data, fit.estimate, int(not fit.model.intercept)
     model = fit.model._repeatable(data.names, None if retune else found.strength)
+    scheme = _resolved(scheme, fit)
+    blocks = isinstance(getattr(scheme, "scheme", scheme), Stationary)
+    notes = list(data.check_order() if blocks else ())
+    check_size("n_resamples", 4 * n_resamples * (len(data.names) + 2))
     drawn = bootstrap(
         functools.partial(_refit, model, data.names, varying_columns(found.program), fit.solver),
         *(array for array in (data.X, data.y, data.sample_weight) if array is not None),
-        scheme=_resolved(scheme, fit),
+        scheme=scheme,
         n_resamples=n_resamples,
         **running,
     )
@@ -144,7 +148,7 @@ def bootstrap_fit(
         "lower": lower,
         "upper": upper,
     }
-    shares, notes = (drawn.values[:, 1:-1] != 0).mean(axis=0), []
+    shares = (drawn.values[:, 1:-1] != 0).mean(axis=0)
     if fit.selects:
         notes.append(
             "After shrinkage or selection these intervals show how the estimate varies. They are "
@@ -187,7 +191,7 @@ def _refit(
 def _resolved(scheme: Scheme | None, fit: Fitted) -> Scheme:
     data = fit.data
     if scheme is None:
-        scheme = Stationary() if is_dated(data.index) else IID()
+        scheme = Stationary() if is_time(data.index) else IID()
     smooth = isinstance(check_scheme(scheme), Smooth)
     if isinstance(getattr(scheme, "scheme", scheme), Subsampling):
         raise InputError(

@@ -18,13 +18,14 @@ from convexinf.models.tuning.criterion import information_criterion, term_cost
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.folds import split
 from convexinf.models.tuning.grid import automatic_grid
-from convexinf.options import Array
+from convexinf.options import Array, check_size
 from convexinf.programs import Absolute, AdaptiveLasso, Huber, Program
 from convexinf.programs.penalties import column_values
 from convexinf.solvers import Solution, Solver
 
 _ROWS_PER_COLUMN = 3  # with fewer, an unpenalized first estimate is too noisy to use
 _PILOT_GRID = 30
+_BATCH_CELLS = 2**22
 
 
 class Tuning(NamedTuple):
@@ -81,7 +82,7 @@ def estimate(model: Declaration, base: Program, solver: Solver | None) -> Estima
         best = int(np.argmax(scores <= scores.min() + 1e-9 * abs(scores.min())))
     else:
         offered = column_weights(penalty, base)  # before any pilot dropped columns
-        cost = term_cost(adjust.effective_rows(base), np.count_nonzero(offered[offered < np.inf]))
+        cost = term_cost(adjust.effective_rows(base), int((offered[offered < np.inf] > 0).sum()))
         scores = information_criterion(ends, refits, cost)
         best = _least_shrunk(scores)
     terms = np.array([np.count_nonzero(end.solution.coef) for end in ends])
@@ -132,6 +133,7 @@ def trace(
     refits: Refits | None = None,
 ) -> list[Steps]:
     """Solve at each strength, then reweight, threshold and refit as the model asks."""
+    check_size("strengths", 4 * len(strengths) * len(program.names))
     refits, path = refits or Refits(solver), []
     for solved in adjust.solve_along(program, strengths, solver):
         if isinstance(model.penalty, AdaptiveLasso):
@@ -168,10 +170,12 @@ def _cross_validate(
             message = f"In fold {number} of the cross-validation: {error}"
             raise SolverError(message, error.step, error.solver, error.status) from error
         found = [last_step(item).solution for item in path]
-        residuals = base.y[test] - np.array([s.coef for s in found]) @ base.X[test].T
-        residuals -= np.array([s.intercept for s in found])[:, None]
-        losses = program.loss.value(residuals.ravel()).reshape(residuals.shape)
-        scores.append(losses @ weights[test] / weights[test].sum())
+        coef, levels = np.array([s.coef for s in found]), np.array([[s.intercept] for s in found])
+        total = np.zeros(len(found))
+        for rows in np.array_split(test, 1 + len(test) * len(found) // _BATCH_CELLS):
+            residuals = base.y[rows] - coef @ base.X[rows].T - levels
+            total += program.loss.value(residuals.ravel()).reshape(residuals.shape) @ weights[rows]
+        scores.append(total / weights[test].sum())
     if not scores:
         raise InputError(
             "sample_weight must be positive on some training and test rows of a fold; received "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from convexinf.errors import InputError, received
-from convexinf.options import Array, check_int
+from convexinf.options import Array, check_int, check_size
 
 _RULE = "cv must be a number of folds, a scikit-learn splitter or a list of (train, test) rows"
 
@@ -36,6 +36,7 @@ def split(cv: Any, X: Array, y: Array) -> tuple[tuple[Array, Array], ...]:
                 f"cv must leave at least 2 rows to train on and 1 to test in every fold; received "
                 f"{received(cv)} folds for {n:,} rows."
             )
+        check_size("cv", cv * n // 2)
         starts = range(n - cv * size, n, size)
         return tuple((np.arange(start), np.arange(start, start + size)) for start in starts)
     try:
