@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convexinf.data.alignment import Rows, align
+from convexinf.data.dates.calendar import find_period
 from convexinf.data.inputs import as_series, has_labels, require_variation
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, Recipe, check_int, check_recipe
@@ -20,7 +21,7 @@ from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.reading import Wide
-from convexinf.sorts.panel.timeline import build_timeline, find_period
+from convexinf.sorts.panel.timeline import build_timeline
 from convexinf.sorts.regression import named_solver, regress
 from convexinf.text import count, label, plot_label
 

@@ -26,6 +26,9 @@ def sorts(
     to_percent: Annotated[
         bool, Option("--to-percent", help="Multiply the returns by 100, to match the factor.")
     ] = False,
+    keep_units: Annotated[
+        bool, Option("--keep-units", help="Subtract --risk-free even if its units look wrong.")
+    ] = False,
     window: Annotated[int | None, Option(help="Periods behind each beta; 60 by default.")] = None,
     variance: Annotated[str | None, Option(help="fama-macbeth, adjusted or plug-in.")] = None,
     testing: Testing,
@@ -44,7 +47,8 @@ def sorts(
         data["factors"], source, others = file_table(factor_file, {}), "factors", []
     steps: list[Any] = ["percent"] * to_percent
     if risk_free is not None:
-        steps.append({"op": "subtract", "other": table_from(source, risk_free)})
+        rate = table_from(source, risk_free)
+        steps.append({"op": "subtract", "other": rate, "keep_units": keep_units})
     steps = ["wide", *steps] if steps else []
     analysis = {
         "procedure": "beta_sorts",

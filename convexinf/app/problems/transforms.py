@@ -13,9 +13,10 @@ import convexinf as ci
 from convexinf import data
 from convexinf.data.alignment import align, in_time_order
 from convexinf.data.returns import require_positive
-from convexinf.errors import warn
-from convexinf.options import check_number
+from convexinf.errors import InputError
+from convexinf.options import check_flag, check_number
 from convexinf.sorts.panel.reading import read_panel
+from convexinf.sorts.panel.units import rate_doubt
 
 # Keywords whose value names another table.
 TABLE_KEYWORDS = ("other", "prices", "volume", "outcome", "quarticity", "regressors", "drivers")
@@ -46,16 +47,13 @@ def _drop_leading(table: pd.DataFrame) -> pd.DataFrame:
     return table[table.notna().all(axis=1).cummax()]
 
 
-def _subtract(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+def _subtract(table: pd.DataFrame, other: pd.DataFrame, keep_units: bool = False) -> pd.DataFrame:
     both = align({"The table": table, "other": other}, keep_missing=["The table", "other"])
     frame, rate = both.frames["The table"], both.series("other")
-    # Returns change sign, and move by far more than any rate of interest in the same units.
-    size, level = frame.abs().mean().median(), rate.mean()
-    if (frame < 0).sum().sum() > 0.2 * frame.count().sum() and level > size / 2:
-        warn(
-            f"{rate.name!r} averages {level:.3g}, but the returns that it is subtracted from move "
-            f"by only about {size:.3g}. If it is in percent and they are in decimals, the results "
-            "are wrong: pass --to-percent, or add the transformation 'percent' first."
+    if not check_flag("keep_units", keep_units) and (doubt := rate_doubt(frame, rate)):
+        raise InputError(
+            f"{doubt} If they are decimals, pass --to-percent (in a problem file, first apply "
+            "'percent'). If the units do agree, pass --keep-units (or keep_units = true)."
         )
     return frame.sub(rate, axis=0)
 

@@ -10,10 +10,11 @@ from typing import Any, Literal, get_args
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import is_dated
+from convexinf.data.dates.calendar import as_stamps
+from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, received, warn
-from convexinf.options import Array, Missing, check_choice, check_flag, check_int
+from convexinf.options import Array, Missing, check_choice, check_flag, check_int, check_size
 from convexinf.parallel import check_jobs
 from convexinf.programs import Programs
 from convexinf.programs.constraints import Constraints
@@ -113,6 +114,10 @@ def plan_windows(
             f"returns and {name} must span more than {count(start, 'period')}, since a beta uses "
             f"only earlier ones; received {len(timeline.index):,}. {advice}."
         )
+    # Each block of windows multiplies products of the factors into a band of about 32 rows.
+    band = 32 * (min(length, len(timeline.index)) + 32) * (k + 2) ** 2
+    estimates = (2 * k + 2) * len(targets) * len(timeline.assets)
+    check_size(f"returns, {name} and window", 2 * band + estimates)
     bound = bind(constraints, timeline.names)
     return Windows(
         factors=timeline.factors,
@@ -187,7 +192,6 @@ def _reported_rows(timeline: Timeline, frequency: str | None) -> tuple[Array, pd
         raise InputError(
             f"returns must be indexed by date to use frequency; received {received(index[0])}."
         )
-    stamps = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    periods = stamps.tz_localize(None).to_period(_FREQUENCIES[frequency])
+    periods = as_stamps(index).tz_localize(None).to_period(_FREQUENCIES[frequency])
     first = ~periods.duplicated()
     return np.flatnonzero(first), periods[first]

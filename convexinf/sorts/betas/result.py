@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.data.dates.calendar import find_period
 from convexinf.errors import InputError, received
 from convexinf.options import find_name
 from convexinf.plotting import SHADE, finish, line_style, one_panel, time_axis
 from convexinf.programs import Program
 from convexinf.results import Description, Result, frozen
 from convexinf.sorts.betas.windows import Windows
-from convexinf.sorts.panel.timeline import Timeline, find_period
+from convexinf.sorts.panel.timeline import Timeline
 from convexinf.text import count, label
 
 if TYPE_CHECKING:
@@ -84,7 +85,8 @@ class RollingBetas(Result):
         ax.fill_between(time, low, high, color=SHADE, label="5th to 95th percentile")
         ax.plot(time, middle, label="Median asset", **line_style(0))
         name = next(iter(self.betas))
-        return finish(ax, title="Rolling betas", x="Period", y=f"Beta on {name}")
+        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        return finish(ax, title="Rolling betas", x="Period", y=f"Beta on {name}", legend=False)
 
     def _describe(self) -> Description:
         present = self.beta.notna().to_numpy()

@@ -194,7 +194,7 @@ def neutral_butterflies(path: Path, returns: Array, margin: int) -> Array:
     It is NaN where two of the points share a portfolio.
     """
     triples = path.grid.triples(margin).T
-    check_size("grid", 10 * len(returns) * triples.shape[1])
+    check_size("grid", 14 * len(returns) * triples.shape[1])
     (c1, c2, c3), (a1, a2, a3), (x1, x2, x3) = (
         [values[:, points] for points in triples]
         for values in (path.cells, returns, path.betas[margin])

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from convexinf.data.alignment import Rows
+from convexinf.data.dates.calendar import find_period
 from convexinf.errors import InputError, warn
 from convexinf.options import Recipe, Seed, check_choice
 from convexinf.programs import Program, Programs
@@ -30,7 +31,6 @@ from convexinf.sorts.curve.hypotheses import (
 from convexinf.sorts.curve.plots import plot_curve
 from convexinf.sorts.curve.shapes import ShapeFit, fit_shape
 from convexinf.sorts.curve.variances import Variance, VarianceName, make_variance
-from convexinf.sorts.panel.timeline import find_period
 from convexinf.sorts.portfolios.eligibility import Study
 from convexinf.storage import to_json
 from convexinf.text import count, label, percent

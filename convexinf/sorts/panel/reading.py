@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import as_dates, is_dated
+from convexinf.data.dates.calendar import one_stamp_a_month
+from convexinf.data.dates.labels import as_dates, is_dated
 from convexinf.data.inputs import as_frame, as_table, has_labels
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_size, find_name
@@ -170,16 +171,15 @@ def _from_wide(name: str, value: Any, table: pd.DataFrame) -> Wide:
 def _from_long(
     name: str, table: pd.DataFrame, asset: str, returns: str, named: Mapping[str, str]
 ) -> Wide:
-    rows, dates = _codes(name, "a date", table.index)
-    dates = as_dates(dates)
+    rows, dates = _codes(name, "a date", as_dates(table.index, name))
     if not (is_dated(dates) or dates.dtype.kind in "iuf"):
         raise InputError(
             f"{name} must have dates or period numbers, so that their order is known; received "
             f"{received(dates[0])}. Convert them with pandas.to_datetime."
         )
     places, assets = _codes(name, "an asset", table[asset])
-    rows, dates = _one_stamp_a_month(rows, dates, places)
-    check_size(name, len(dates) * len(assets))
+    rows, dates = one_stamp_a_month(rows, dates, places)
+    check_size(name, (len(named) + 3) * len(dates) * len(assets))
     cells = rows * len(assets) + places
     if (repeated := _repeats(cells)).any():
         first = int(np.argmax(repeated))
@@ -209,20 +209,6 @@ def _codes(name: str, kind: str, labels: pd.Index | pd.Series) -> tuple[Array, p
     if isinstance(distinct, pd.CategoricalIndex):
         distinct = distinct.astype(distinct.categories.dtype)
     return codes, pd.Index(distinct, name=labels.name)
-
-
-def _one_stamp_a_month(rows: Array, dates: pd.Index, places: Array) -> tuple[Array, pd.Index]:
-    """Merge the dates of a monthly panel whose assets have different last trading days."""
-    if not isinstance(dates, pd.DatetimeIndex):
-        return rows, dates
-    months, distinct = pd.factorize(dates.tz_localize(None).to_period("M"), sort=True)
-    width = int(places.max()) + 1
-    if len(distinct) in (1, len(dates)) or len(rows) > len(distinct) * width:
-        return rows, dates
-    # A few repeats are duplicates, to be refused by name; many mean a higher frequency.
-    if _repeats(months[rows] * width + places).mean() > 0.05:
-        return rows, dates
-    return months[rows], pd.DatetimeIndex(dates.to_series().groupby(months).max())
 
 
 def _repeats(cells: Array) -> Array:

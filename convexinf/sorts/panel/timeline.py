@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.dates.calendar import find_period as find_period
 from convexinf.data.dates.calendar import matching_keys
 from convexinf.data.dates.gaps import fill_gaps, labels_like, long_gap
 from convexinf.data.dates.labels import is_dated
@@ -17,7 +16,9 @@ from convexinf.data.inputs import as_frame, has_labels
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing
 from convexinf.sorts.panel.reading import Wide
+from convexinf.sorts.panel.units import check_returns
 
+_SAMPLE = 200  # assets by which a panel's units are judged
 _LARGEST = 1e100  # sums of squares of anything larger could overflow
 
 
@@ -111,13 +112,24 @@ def build_timeline(
                     "as neighbouring periods; add rows of NaN to mark a gap."
                 ),
             )
+        elif gap := long_gap(own[matched]):
+            notes = (f"The inputs share no period {gap}. Lags count the absent periods.",)
     row_of = own.get_indexer(full)
     table = aligned.frames.get(name, pd.DataFrame(index=aligned.index))
     values = np.full((len(full), table.shape[1]), np.nan)
     values[full.get_indexer(own[matched])] = _moderate(name, table.to_numpy(dtype=float))
+    index, placed = (
+        labels_like(source, full, row_of),
+        _take(_moderate("returns", returns.values), row_of),
+    )
+    sample = pd.DataFrame(placed[:, :: 1 + placed.shape[1] // _SAMPLE], index)
+    sample.columns = returns.assets[:: 1 + placed.shape[1] // _SAMPLE]
+    # A predictor is no factor, and has its own units whatever it is.
+    beside = pd.DataFrame(values, index, table.columns).iloc[:, : 0 if to_last_return else None]
+    notes += check_returns(sample, name, beside)
     return Timeline(
-        index=labels_like(source, full, row_of),
-        returns=_take(_moderate("returns", returns.values), row_of),
+        index=index,
+        returns=placed,
         factors=values,
         assets=returns.assets,
         names=tuple(table.columns),

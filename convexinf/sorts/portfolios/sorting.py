@@ -174,7 +174,7 @@ def cut(beta: Array, usable: Array, counts: Array) -> Margin:
 def sort_assets(sections: Sections, counts: Array) -> Sort:
     """Cut each period into `counts` portfolios along each margin."""
     width = int(counts.max())
-    check_size("n_portfolios", len(counts) * width ** len(sections.betas))
+    check_size("n_portfolios", 8 * len(counts) * width ** len(sections.betas))
     margins = tuple(cut(beta, sections.usable, counts) for beta in sections.betas)
     cells = np.zeros(sections.usable.shape, dtype=np.int32)
     for margin, beta in zip(margins, sections.betas, strict=True):

@@ -34,6 +34,7 @@ LONG = {
     "unnamed codes": lambda t: t.assign(ticker=codes(t)).set_axis(["a", "b", "c"], axis=1),
     "float codes": lambda t: t.assign(ticker=codes(t) * 1.0).set_index("date"),
     "text dates": lambda t: t.assign(date=t["date"].astype(str)).set_axis(list("abc"), axis=1),
+    "day first": lambda t: t.assign(date=t["date"].dt.strftime("%d/%m/%Y")),
     "yyyymm": lambda t: t.assign(date=yyyymm(t["date"])),
     "periods": lambda t: t.assign(date=t["date"].dt.to_period("M")),
     "time zone": lambda t: t.assign(date=t["date"].dt.tz_localize("Asia/Tokyo")),
@@ -160,7 +161,10 @@ def test_duplicates_are_refused_by_name(panel, sort):
         (lambda r: stack(r).assign(ticker=None), "an asset in every row"),
         (lambda r: stack(r).assign(ret="C"), "real numbers"),
         (lambda r: stack(r).drop(columns="ticker"), "asset column"),
-        (lambda r: stack(r).assign(date=lambda t: t["date"].dt.strftime("%d/%m/%Y")), "order"),
+        (
+            lambda r: stack(r).assign(date=lambda t: "wave " + yyyymm(t["date"]).astype(str)),
+            "order",
+        ),
         (lambda r: "returns.csv", "series or a table"),
     ],
 )

@@ -1,0 +1,53 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import convexinf as ci
+
+
+def betas(returns, factor):
+    return ci.rolling_betas(returns, factor, window=24)
+
+
+@pytest.mark.parametrize("scales", [(0.01, 1), (1, 0.01)])
+def test_decimals_against_percent_are_named(panel, sort, scales):
+    returns, factor = (item * scale for item, scale in zip(panel, scales, strict=True))
+    for procedure in (betas, sort):
+        with pytest.warns(ci.ConvexinfWarning, match="factor of about 100") as caught:
+            result = procedure(returns, factor)
+        assert [str(item.message) for item in caught] == [n for n in result.notes if "units" in n]
+
+
+def test_prices_are_named(panel, sort):
+    returns, factor = panel
+    prices = 50 * (1 + returns.fillna(0) / 100).cumprod()
+    for procedure in (betas, sort):
+        with pytest.warns(ci.ConvexinfWarning, match="look like prices"):
+            procedure(prices, factor)
+    with pytest.warns(ci.ConvexinfWarning, match="look like prices"):
+        ci.predictive_r2(prices["S001"], factor)
+
+
+def test_a_factor_that_is_no_return_keeps_its_own_units(panel):
+    returns, market = panel
+    noise = pd.Series(np.random.default_rng(0).normal(size=len(market)), market.index)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for factor in (100 + market, 50 * noise.cumsum(), noise / 1e4):
+            assert betas(returns / 100, factor).notes == ()
+        assert ci.predictive_r2(returns.mean(axis=1) / 100, market).notes == ()
+
+
+def test_a_missing_year_is_named_and_not_crossed(panel):
+    returns, factor = (item[item.index.year != 2005] for item in panel)
+    for result in (betas(returns, factor), ci.predictive_r2(factor, returns.mean(axis=1))):
+        assert "between 2004-12 and 2006-01" in result.notes[0]
+    assert betas(returns, factor).n_rows.loc["2006-01-31"].max() == 12
+
+
+def test_absurd_sizes_are_refused_before_they_are_allocated():
+    factors = np.random.default_rng(0).normal(size=(30_000, 30))
+    with pytest.raises(ci.InputError, match="factors and window must not need"):
+        ci.rolling_betas(factors[:, :2], factors, window=25_000)
