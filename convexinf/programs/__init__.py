@@ -1,9 +1,8 @@
 """Losses, penalties and constraints, and the Program that states them in CVXPY."""
 
-from convexinf.programs.collection import Programs
 from convexinf.programs.losses import Absolute, Huber, Loss, Quantile, Squared
 from convexinf.programs.penalties import AdaptiveLasso, ElasticNet, GroupLasso, Lasso, Penalty
-from convexinf.programs.program import Program
+from convexinf.programs.program import Program, Programs
 
 __all__ = [
     "Absolute",

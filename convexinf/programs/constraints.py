@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -98,6 +98,24 @@ def _restore(label: str, function: bytes) -> FunctionConstraint:
 Constraint: TypeAlias = LinearConstraint | FunctionConstraint
 ConstraintSpec: TypeAlias = str | Callable[[Coefficients], Any] | Constraint
 Constraints: TypeAlias = ConstraintSpec | Iterable[ConstraintSpec] | None
+
+
+class LinearRows(NamedTuple):
+    """The rows of several `LinearConstraint`s, and the position of each row's constraint."""
+
+    rows: Array
+    equal: Array
+    owner: Array
+
+
+def stack_rows(constraints: Sequence[Constraint], p: int) -> LinearRows:
+    """Gather the rows of the linear ones among constraints on p slopes and an intercept."""
+    linear = {i: item for i, item in enumerate(constraints) if isinstance(item, LinearConstraint)}
+    return LinearRows(
+        np.concatenate([np.zeros((0, p + 2)), *(item.rows for item in linear.values())]),
+        np.concatenate([np.zeros(0, dtype=bool), *(item.equal for item in linear.values())]),
+        np.array(list(linear), dtype=int).repeat([len(item.equal) for item in linear.values()]),
+    )
 
 
 def declare_constraints(constraints: Constraints) -> tuple[str | Constraint, ...]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from convexinf.options import Array
-from convexinf.programs.constraints import LinearConstraint
+from convexinf.programs.constraints import LinearConstraint, stack_rows
 from convexinf.programs.program import Program
 
 TOLERANCE = 1e-6  # in a scaled program, whose constraints have gradients of about unit length
@@ -14,14 +14,13 @@ TOLERANCE = 1e-6  # in a scaled program, whose constraints have gradients of abo
 def simple_bounds(program: Program) -> tuple[Array, Array]:
     """Return the limits that string constraints put on single coefficients."""
     low, high = np.full((2, len(program.names)), [[-np.inf], [np.inf]])
-    for item in program.constraints:
-        if isinstance(item, LinearConstraint):
-            for row, equal in zip(item.rows, item.equal, strict=True):
-                used = np.flatnonzero(row[:-1])
-                if len(used) == 1 and (j := used[0]) < len(low):
-                    limit = 0.0 - row[-1] / row[j]
-                    high[j] = min(high[j], limit) if equal or row[j] > 0 else high[j]
-                    low[j] = max(low[j], limit) if equal or row[j] < 0 else low[j]
+    rows, equal, _ = stack_rows(program.constraints, len(low))
+    single = (rows[:, :-1] != 0).sum(axis=1) == 1
+    i, j = np.nonzero((rows[:, :-2] != 0) & single[:, None])
+    slopes = rows[i, j]
+    limits = 0.0 - rows[i, -1] / slopes
+    np.minimum.at(high, j, np.where(equal[i] | (slopes > 0), limits, np.inf))
+    np.maximum.at(low, j, np.where(equal[i] | (slopes < 0), limits, -np.inf))
     return low, high
 
 
@@ -46,6 +45,4 @@ class Feasibility:
 
     def violation(self, coef: Array, intercept: float) -> float:
         """Return the largest excess, or 0 at a feasible point."""
-        if not self._constraints:
-            return 0.0
-        return float(np.concatenate(self.excesses(coef, intercept)).max(initial=0.0))
+        return float(np.concatenate([[0.0], *self.excesses(coef, intercept)]).max())

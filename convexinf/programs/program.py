@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,13 +14,13 @@ from convexinf.options import Array, check_flag, check_number
 from convexinf.programs.constraints import Constraints, bind_constraints
 from convexinf.programs.losses import Loss, Squared
 from convexinf.programs.penalties import Penalty
-from convexinf.text import count, printable
+from convexinf.programs.units import Scaling
+from convexinf.text import count, listing, printable
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-    from convexinf.programs.scaling import Scaling
-    from convexinf.programs.statement import Statement
+    from convexinf.programs.cvxpy_form.statement import Statement
 
 
 class Program:
@@ -78,7 +78,7 @@ class Program:
                 f"X and y must have the same number of rows, at least 1; received {n} and "
                 f"{len(self.y)}."
             )
-        self.names = _default_names(p) if names is None else _checked_names(names, p)
+        self.names = _checked_names(names, p)
         self.loss = check_loss(loss)
         self.intercept = check_flag("intercept", intercept)
         self.sample_weight = _unit_mean_weights(sample_weight, n)
@@ -107,7 +107,7 @@ class Program:
 
         The answer has `problem`, the expressions `coef` and `intercept`, and `set_strength`.
         """
-        from convexinf.programs.statement import Statement
+        from convexinf.programs.cvxpy_form.statement import Statement
 
         return Statement(self, self.strength if strength is None else strength)
 
@@ -162,6 +162,35 @@ class Program:
         return printable(f"Program({self.step!r}: {objective}, {size}{limits})")
 
 
+class Programs(Mapping[str, Program]):
+    """Programs by step name. A step that was solved in a batch is built only when asked for.
+
+    Parameters
+    ----------
+    steps : mapping
+        Each value is a program, or a picklable function without arguments that returns one.
+    """
+
+    def __init__(self, steps: Mapping[str, Program | Callable[[], Program]]) -> None:
+        self._steps = dict(steps)
+
+    def __getitem__(self, name: str) -> Program:
+        step = self._steps[name]
+        return step if isinstance(step, Program) else step()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._steps
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._steps)
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def __repr__(self) -> str:
+        return f"Programs({listing(map(repr, self._steps))})"
+
+
 def column_moments(values: Array, weights: Array | None) -> tuple[Array, Array]:
     """Return each column's weighted mean and standard deviation, for weights of mean 1."""
     shares = np.full(len(values), 1 / len(values)) if weights is None else weights / len(values)
@@ -204,16 +233,13 @@ def check_penalty(penalty: object) -> Penalty:
 
 
 def _checked_names(names: Any, p: int) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"x{j + 1}" for j in range(p))
     listed = isinstance(names, Iterable) and not isinstance(names, str)
     checked = tuple(map(str, names)) if listed else ()
     if not listed or len(checked) != p or len(set(checked)) != p:
         raise InputError(f"names must be {p} distinct names; received {received(names)}.")
     return checked
-
-
-@functools.lru_cache(maxsize=64)
-def _default_names(p: int) -> tuple[str, ...]:
-    return tuple(f"x{j + 1}" for j in range(p))
 
 
 def _unit_mean_weights(sample_weight: Any, n: int) -> Array | None:

@@ -3,63 +3,17 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from convexinf.errors import InputError
-from convexinf.options import Array
 from convexinf.programs.constraints import Constraint, LinearConstraint
 from convexinf.programs.losses import Absolute, Huber, Quantile
 from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso
 from convexinf.programs.program import Program, column_moments
+from convexinf.programs.units import Scaling
 
 _WIDEST_UNITS = 1e75  # squares of ratios of such spreads still fit in a float
-
-
-@dataclass(frozen=True, eq=False)
-class Scaling:
-    """How a scaled program's coefficients map back: b[kept] = factors * coef.
-
-    Attributes
-    ----------
-    names : tuple of str
-        All the original columns.
-    kept : bool array
-        The columns that the scaled program has.
-    factors, centers : array
-        For each kept column, the scale of y over its own, and the mean taken from it.
-    y_center, y_scale : float
-    strength_factor : float
-        Turns an original strength into the scaled program's.
-    """
-
-    names: tuple[str, ...]
-    kept: Array
-    factors: Array
-    centers: Array
-    y_center: float
-    y_scale: float
-    strength_factor: float
-
-    def restore(self, coef: Array, intercept: float) -> tuple[Array, float]:
-        """Return the coefficients and the intercept in the original units."""
-        coefs, intercepts = self.restore_path(np.array([coef]), np.array([intercept]))
-        return coefs[0], float(intercepts[0])
-
-    def restore_path(self, coefs: Array, intercepts: Array) -> tuple[Array, Array]:
-        """Do as `restore` for each row."""
-        full = slopes = self.factors * coefs + 0.0  # which turns -0.0 into 0.0
-        if len(self.factors) < len(self.kept):
-            full = np.zeros((len(coefs), len(self.kept)))
-            full[:, self.kept] = slopes
-        return full, self.y_center + self.y_scale * intercepts - slopes @ self.centers
-
-    def reduce(self, coef: Array, intercept: float) -> tuple[Array, float]:
-        """Invert `restore`."""
-        slopes = coef[self.kept]
-        level = (intercept + self.centers @ slopes - self.y_center) / self.y_scale
-        return slopes / self.factors, float(level)
 
 
 def scale(program: Program) -> tuple[Program, Scaling]:
@@ -68,7 +22,9 @@ def scale(program: Program) -> tuple[Program, Scaling]:
     With an intercept, y and the columns are centred too. Columns of infinite weight are removed,
     and so are constant ones that nothing could make use of.
     """
-    centers, scales = _center_and_scale(*program.moments, program.intercept)
+    centers, scales = program.moments
+    if not program.intercept:
+        centers, scales = np.zeros_like(centers), np.hypot(centers, scales)
     y_center, y_scale = _outcome_units(program)
     X, weights, names = program.X, program.weights, program.names
     kept = (weights < np.inf) & (scales > 0)
@@ -123,8 +79,9 @@ def _outcome_units(program: Program) -> tuple[float, float]:
     """Return the centre and the spread of y, resisting outliers if the loss does."""
     y, weights, loss = program.y, program.sample_weight, program.loss
     if type(loss) not in (Quantile, Absolute, Huber):
-        units = _center_and_scale(*column_moments(y[:, None], weights), program.intercept)
-        center, spread = float(units[0][0]), float(units[1][0])
+        center, spread = (float(part[0]) for part in column_moments(y[:, None], weights))
+        if not program.intercept:
+            center, spread = 0.0, math.hypot(center, spread)
         return center, spread or abs(center) or 1.0
     ordered = np.sort(y if weights is None else y[weights > 0])
     n, tau = len(ordered), getattr(loss, "tau", 0.5)
@@ -135,10 +92,6 @@ def _outcome_units(program: Program) -> tuple[float, float]:
     if spread <= 1e-14 * max(widest, abs(center)):  # most values are tied
         spread = float(np.abs(ordered - center).mean()) * (widest > 1e-14 * abs(center))
     return center, spread or abs(center) or 1.0
-
-
-def _center_and_scale(mean: Array, deviation: Array, intercept: bool) -> tuple[Array, Array]:
-    return (mean, deviation) if intercept else (np.zeros_like(mean), np.hypot(mean, deviation))
 
 
 def _scale_constraint(constraint: Constraint, scaling: Scaling, intercept: bool) -> Constraint:

@@ -13,16 +13,8 @@ import numpy as np
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs import (
-    Absolute,
-    ElasticNet,
-    GroupLasso,
-    Huber,
-    Lasso,
-    Program,
-    Quantile,
-    Squared,
-)
+from convexinf.programs import ElasticNet, GroupLasso, Lasso, Program
+from convexinf.programs.losses import Absolute, Huber, Quantile, Squared
 from convexinf.solvers.least_squares.direct import centered_data
 from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 

@@ -71,13 +71,8 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
     levels = strengths * scaling.strength_factor
     if named is not None and not named.supports(scaled):
         others = ", ".join(repr(other.name) for other in automatic_solvers(scaled))
-        raise SolverError(
-            f"Step {program.step!r}: solver {named.name!r} ended with status 'unsupported'. "
-            f"It cannot solve {program!r}; try {others or 'another solver'}.",
-            program.step,
-            named.name,
-            "unsupported",
-        )
+        advice = f"It cannot solve {program!r}; try {others or 'another solver'}."
+        raise _error(program, named.name, "unsupported", advice)
     feasibility = Feasibility(scaled)
     failures: list[str] = []
     name, status = "automatic", "unsupported"
@@ -89,7 +84,7 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
             intercepts = np.array([found.intercept for found in solutions], dtype=float)
             if not isinstance(candidate, QuantileSolver | Coordinate):  # their zeros are exact
                 _make_zeros_exact(coefs, intercepts, scaled, feasibility, levels)
-            coefs, intercepts = scaling.restore_path(coefs, intercepts)
+            coefs, intercepts = scaling.restore(coefs, intercepts)
             if program.constraints:
                 _keep_within_bounds(coefs, intercepts, program)
             return [
@@ -110,12 +105,12 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
         failures.append(f"{name}: {status}")
     earlier = f"Tried before: {'; '.join(failures[:-1])}. " if failures[:-1] else ""
     advice = _VERDICTS.get(status, f"{earlier}Try another solver, or raise its iteration limit.")
-    raise SolverError(
-        f"Step {program.step!r}: solver {name!r} ended with status {status!r}. {advice}",
-        program.step,
-        name,
-        status,
-    )
+    raise _error(program, name, status, advice)
+
+
+def _error(program: Program, solver: str, status: str, advice: str) -> SolverError:
+    message = f"Step {program.step!r}: solver {solver!r} ended with status {status!r}. {advice}"
+    return SolverError(message, program.step, solver, status)
 
 
 def _status(
@@ -158,40 +153,27 @@ def _keep_within_bounds(coefs: Array, intercepts: Array, program: Program) -> No
 def _make_zeros_exact(
     coefs: Array, intercepts: Array, program: Program, feasibility: Feasibility, strengths: Array
 ) -> None:
-    tiny = (coefs != 0) & (np.abs(coefs) < _ZERO_CUTOFFS[0])
-    if not program.constraints:  # then only a penalty makes zeros
-        tiny &= (program.weights > 0) & (strengths[:, None] > 0)
-    for row in np.flatnonzero(tiny.any(axis=1)):
-        coefs[row] = _with_exact_zeros(
-            coefs[row], intercepts[row], tiny[row], program, feasibility, strengths[row]
-        )
-
-
-def _with_exact_zeros(
-    coef: Array,
-    intercept: float,
-    tiny: Array,
-    program: Program,
-    feasibility: Feasibility,
-    strength: float,
-) -> Array:
     """Zero the largest set of tiny coefficients that costs neither optimality nor feasibility.
 
     Interior-point solvers leave 1e-9 where the optimum has 0. A cutoff alone would also erase small
     coefficients that matter, so the objective has the last word.
     """
-    sizes = np.where(tiny, np.abs(coef), np.inf)
-    worst_objective = program.objective(coef, intercept, strength)
-    # An outlier may inflate the objective, and must not excuse the loss of a coefficient.
-    worst_objective += 1e-9 * min(abs(worst_objective), 1) + 1e-15 * abs(worst_objective) + 1e-18
-    worst_violation = feasibility.violation(coef, intercept) + 1e-8
-    for cutoff in _ZERO_CUTOFFS:
-        candidate = np.where(sizes < cutoff, 0.0, coef)
-        # Noise may help the objective at first order by breaking a constraint by as much.
-        noise = 10 * np.minimum(np.abs(coef - candidate), 1e-8).sum() * bool(program.constraints)
-        if (
-            program.objective(candidate, intercept, strength) <= worst_objective + noise
-            and feasibility.violation(candidate, intercept) <= worst_violation + noise
-        ):
-            return candidate
-    return coef
+    tiny = (coefs != 0) & (np.abs(coefs) < _ZERO_CUTOFFS[0])
+    if not program.constraints:  # then only a penalty makes zeros
+        tiny &= (program.weights > 0) & (strengths[:, None] > 0)
+    for row in np.flatnonzero(tiny.any(axis=1)):
+        coef, intercept, strength = coefs[row], intercepts[row], strengths[row]
+        worst = program.objective(coef, intercept, strength)
+        # An outlier may inflate the objective, and must not excuse the loss of a coefficient.
+        worst += 1e-9 * min(abs(worst), 1) + 1e-15 * abs(worst) + 1e-18
+        worst_violation = feasibility.violation(coef, intercept) + 1e-8
+        for cutoff in _ZERO_CUTOFFS:
+            trial = np.where(tiny[row] & (np.abs(coef) < cutoff), 0.0, coef)
+            # Noise may help the objective at first order by breaking a constraint by as much.
+            noise = 10 * np.minimum(np.abs(coef - trial), 1e-8).sum() * bool(program.constraints)
+            if (
+                program.objective(trial, intercept, strength) <= worst + noise
+                and feasibility.violation(trial, intercept) <= worst_violation + noise
+            ):
+                coefs[row] = trial
+                break

@@ -21,8 +21,6 @@ from convexinf.programs.constraints import (
 if TYPE_CHECKING:
     import cvxpy as cp
 
-NONCROSSING = "noncrossing"
-
 
 class Stack:
     """The sum of programs on the same rows, one for each quantile level.
@@ -49,7 +47,7 @@ class Stack:
         if noncrossing and levels > 1:
             rows = np.kron(-np.diff(np.eye(levels), axis=0), np.unique(self._block, axis=0))
             rows = np.column_stack([rows, np.zeros((len(rows), 2))])
-            constraints.append(LinearConstraint(NONCROSSING, rows, np.zeros(len(rows), dtype=bool)))
+            constraints.append(LinearConstraint("noncrossing", rows, np.zeros(len(rows), bool)))
         terms = (*first.names, "level")[: self._width]
         self.program = Program(
             np.kron(np.eye(levels), self._block),

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from convexinf.options import Array
-from convexinf.programs import Absolute, Lasso, Program, Quantile
+from convexinf.programs import Program, Quantile
 
 _ROUNDING = 1e-13  # a scaled coefficient this small is what ties leave of a zero
 
@@ -36,12 +36,6 @@ class Unsolved(Exception):
 
 # Returns the coefficients and the dual variables, with one row of each for each row of costs.
 Method: TypeAlias = Callable[[CheckProblem], tuple[Array, Array]]
-
-
-def is_check_program(program: Program) -> bool:
-    """Tell whether a program has quantile or absolute loss, at most a lasso, and no constraint."""
-    lasso = program.penalty is None or type(program.penalty) is Lasso
-    return type(program.loss) in (Quantile, Absolute) and lasso and not program.constraints
 
 
 def check_problem(program: Program, strengths: Array) -> CheckProblem:

@@ -12,14 +12,8 @@ import numpy as np
 from convexinf.compiled import has_numba
 from convexinf.errors import InputError
 from convexinf.options import Array, check_flag, check_int, check_probability
-from convexinf.programs import Program
-from convexinf.solvers.check_loss.problem import (
-    CheckProblem,
-    Unsolved,
-    certified,
-    check_problem,
-    is_check_program,
-)
+from convexinf.programs import Absolute, Lasso, Program, Quantile
+from convexinf.solvers.check_loss.problem import CheckProblem, Unsolved, certified, check_problem
 from convexinf.solvers.check_loss.row_fixing import solve_in_blocks
 from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 
@@ -42,19 +36,30 @@ _HIGHS_RETRY = {
 
 
 class QuantileSolver:
-    """What the two share: the programs that they accept, row fixing and the certificate."""
+    """What the two share: the programs that they accept, row fixing and the certificate.
+
+    Parameters
+    ----------
+    tol : float
+        The duality gap allowed in the mean loss, as a share of the spread of y.
+    max_iter : int
+        Pivots for each strength.
+    row_fixing : bool
+        With many rows, solve on those near a pilot fit. The optimum is the same.
+    """
 
     name: str
     _min_ratio: float  # row fixing pays once the data are this many times its subsample
 
-    def __init__(self, tol: float, max_iter: int, row_fixing: bool) -> None:
+    def __init__(self, tol: float = 1e-9, max_iter: int = 100_000, row_fixing: bool = True) -> None:
         self.tol = check_probability("tol", tol)
         self.max_iter = check_int("max_iter", max_iter, 1, 2**31 - 1)
         self.row_fixing = check_flag("row_fixing", row_fixing)
 
     def supports(self, program: Program) -> bool:
         """Accept quantile or absolute loss, with a lasso or no penalty, and no constraint."""
-        return is_check_program(program)
+        lasso = program.penalty is None or type(program.penalty) is Lasso
+        return type(program.loss) in (Quantile, Absolute) and lasso and not program.constraints
 
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve at each strength, starting from the last basis, and certify every answer."""
@@ -76,27 +81,14 @@ class QuantileSolver:
 
 
 class HighsDual(QuantileSolver):
-    """HiGHS on the dual program, whose basis has one row for each column of the data.
-
-    Parameters
-    ----------
-    tol : float
-        The duality gap allowed in the mean loss, as a share of the spread of y.
-    max_iter : int
-        Pivots for each strength.
-    row_fixing : bool
-        With many rows, solve on those near a pilot fit. The optimum is the same.
-    **options
-        Passed to HiGHS.
-    """
+    """HiGHS on the dual, whose basis has a row for each column. Other options go to HiGHS."""
 
     name = "highs-dual"
     _min_ratio = 3.0
 
-    def __init__(
-        self, *, tol: float = 1e-9, max_iter: int = 100_000, row_fixing: bool = True, **options: Any
-    ) -> None:
-        super().__init__(tol, max_iter, row_fixing)
+    def __init__(self, **options: Any) -> None:
+        own = {name: options.pop(name) for name in {"tol", "max_iter", "row_fixing"} & set(options)}
+        super().__init__(**own)
         self.options = options
         if options:
             self._highs()
@@ -151,32 +143,20 @@ def _run(highs: Any) -> str:
 class Simplex(QuantileSolver):
     """A Barrodale-Roberts simplex compiled by numba.
 
-    Parameters
-    ----------
-    tol, max_iter, row_fixing
-        As for `HighsDual`.
-    fallback : bool
-        If an answer cannot be certified, solve by "highs-dual" and record that in the solution.
+    With `fallback`, "highs-dual" takes over an answer that cannot be certified, on record.
     """
 
     name = "simplex"
     _min_ratio = 8.0
 
-    def __init__(
-        self,
-        *,
-        tol: float = 1e-9,
-        max_iter: int = 100_000,
-        row_fixing: bool = True,
-        fallback: bool = True,
-    ) -> None:
-        super().__init__(tol, max_iter, row_fixing)
+    def __init__(self, *, fallback: bool = True, **options: Any) -> None:
+        super().__init__(**options)
         self.fallback = check_flag("fallback", fallback)
 
     def supports(self, program: Program) -> bool:
         """Accept what "highs-dual" does, up to 5,000 columns, if numba is installed."""
         small = len(program.names) <= _MAX_SIMPLEX_COLUMNS
-        return is_check_program(program) and small and has_numba()
+        return super().supports(program) and small and has_numba()
 
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve and certify, handing an answer that rounding has spoiled to the dual."""

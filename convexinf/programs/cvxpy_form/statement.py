@@ -1,6 +1,8 @@
-"""A Program written out in CVXPY. Importing this module loads CVXPY."""
+"""The CVXPY problem of a program."""
 
 from __future__ import annotations
+
+from typing import Protocol
 
 import cvxpy as cp
 import numpy as np
@@ -8,13 +10,28 @@ from scipy import sparse
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs.balancing import Product, balanced, balanced_constraint
-from convexinf.programs.constraints import Coefficients, FunctionConstraint, LinearConstraint
-from convexinf.programs.losses import Absolute, Huber, Quantile, Squared
-from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso
-from convexinf.programs.program import Program
+from convexinf.programs.constraints import Coefficients, Constraint, FunctionConstraint, stack_rows
+from convexinf.programs.cvxpy_form.balancing import Product, balanced, balanced_constraint
+from convexinf.programs.losses import Absolute, Huber, Loss, Quantile, Squared
+from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso, Penalty
+from convexinf.programs.units import Scaling
 
 _PROBES = 3
+
+
+class Parts(Protocol):
+    """What a statement reads from a `Program`."""
+
+    X: Array
+    y: Array
+    names: tuple[str, ...]
+    loss: Loss
+    penalty: Penalty | None
+    weights: Array
+    constraints: tuple[Constraint, ...]
+    intercept: bool
+    sample_weight: Array | None
+    scaling: Scaling | None
 
 
 class Statement:
@@ -27,7 +44,7 @@ class Statement:
         Variables, or constants where the program has no column or no intercept.
     """
 
-    def __init__(self, program: Program, strength: float) -> None:
+    def __init__(self, program: Parts, strength: float) -> None:
         self._program = program
         p = len(program.names)
         self.coef = cp.Variable(p, name="coef") if p else cp.Constant(np.zeros(0))
@@ -110,14 +127,11 @@ class Statement:
         dropped = np.flatnonzero(np.isinf(program.weights))
         if dropped.size:
             stated.append(self.coef[dropped] == 0)
-        linear = [item for item in program.constraints if isinstance(item, LinearConstraint)]
-        if linear:
-            rows = np.vstack([item.rows for item in linear])
-            equal = np.concatenate([item.equal for item in linear])
-            for chosen, is_equality in ((rows[equal], True), (rows[~equal], False)):
-                if len(chosen):
-                    left = self._fitted(chosen[:, :-2], chosen[:, -2]) + chosen[:, -1]
-                    stated.append(left == 0 if is_equality else left <= 0)
+        rows, equal, _ = stack_rows(program.constraints, len(program.names))
+        for chosen, is_equality in ((rows[equal], True), (rows[~equal], False)):
+            if len(chosen):
+                left = self._fitted(chosen[:, :-2], chosen[:, -2]) + chosen[:, -1]
+                stated.append(left == 0 if is_equality else left <= 0)
         for position, item in enumerate(program.constraints):
             if isinstance(item, FunctionConstraint):
                 parts = item.state(self._view())

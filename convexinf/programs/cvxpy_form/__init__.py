@@ -1,0 +1,1 @@
+"""A program written out in CVXPY. Importing these modules loads CVXPY."""
