@@ -7,6 +7,7 @@ import functools
 import itertools
 import time
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -46,9 +47,16 @@ _SETTINGS: dict[str, list[dict[str, Any]]] = {
         {"abstol": tol, "reltol": tol, "feastol": max(tol, 1e-9), "max_iters": 300}
         for tol in (1e-11, 1e-9, 1e-8)
     ],
-    # OSQP's own scaling slows it greatly on a wide program that is scaled already.
+    # OSQP's own scaling slows it greatly on a wide program that is scaled already. Its polishing
+    # adds nothing at this accuracy, and prints to standard output.
     "OSQP": [
-        {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iter": 25_000, "polishing": True, "scaling": passes}
+        {
+            "eps_abs": 1e-9,
+            "eps_rel": 1e-9,
+            "max_iter": 25_000,
+            "polishing": False,
+            "scaling": passes,
+        }
         for passes in (0, 10)
     ],
     "HIGHS": [
@@ -182,6 +190,8 @@ class ThroughCvxpy:
             options = {"warm_start": not attempt} | settings | self.options
             if self.name == "HIGHS" and not problem.objective.expr.is_pwl():
                 options.setdefault("time_limit", 60.0)  # its quadratic method can stall for ever
+            if isinstance(nested := options.get("highs_options"), Mapping):
+                options = {name: options[name] for name in options if name not in nested}
             try:
                 # CVXPY multiplies infinite bounds by zero while it compiles.
                 with warnings.catch_warnings(), np.errstate(invalid="ignore"):
@@ -189,15 +199,17 @@ class ThroughCvxpy:
                     warnings.filterwarnings("ignore", r"\s*The problem is either infeasible")
                     problem.solve(solver=self.name, ignore_dpp=once, **options)
                 status = str(problem.status)
-            except cp.SolverError:
-                status = "solver_error"
-            except (TypeError, ValueError, AttributeError) as error:
-                if not self.options:
-                    return f"solver_error ({error})"
-                raise InputError(
-                    f"The options of solver {self.name!r} must be ones that it accepts; "
-                    f"received {self.options} ({error})."
-                ) from error
+            except Exception as error:  # each solver has its own way to refuse an option
+                # CVXPY wraps what a solver raises while it is set up, and not a failure to solve.
+                failed = isinstance(error, cp.SolverError) and error.__context__ is None
+                if self.options and not (failed or isinstance(error, MemoryError)):
+                    raise InputError(
+                        f"The options of solver {self.name!r} must be ones that it accepts; "
+                        f"received {self.options} ({error})."
+                    ) from error
+                if not isinstance(error, cp.SolverError | TypeError | ValueError | AttributeError):
+                    raise
+                status = "solver_error" if failed else f"solver_error ({error})"
             if status in (OPTIMAL, "infeasible", "unbounded"):
                 break
         return status

@@ -14,10 +14,13 @@ from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.programs.feasibility import TOLERANCE, Feasibility, simple_bounds
 from convexinf.programs.scaling import scale
+from convexinf.programs.units import Scaling
 from convexinf.solvers.check_loss.solvers import QuantileSolver
+from convexinf.solvers.conflicts import conflicting_constraints
 from convexinf.solvers.least_squares.elastic_net import Coordinate
 from convexinf.solvers.protocol import OPTIMAL, Solution, Solver, SolverSpec
 from convexinf.solvers.registry import automatic_solvers, resolve_solver
+from convexinf.text import listing
 
 _ZERO_CUTOFFS = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-10, 1e-12)
 _VERDICTS = {
@@ -105,7 +108,16 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
         failures.append(f"{name}: {status}")
     earlier = f"Tried before: {'; '.join(failures[:-1])}. " if failures[:-1] else ""
     advice = _VERDICTS.get(status, f"{earlier}Try another solver, or raise its iteration limit.")
+    if status == "infeasible" and (labels := conflicting_constraints(scaled)):
+        advice += f" {_conflict(labels, scaling)}"
     raise _error(program, name, status, advice)
+
+
+def _conflict(labels: list[str], scaling: Scaling) -> str:
+    opening = "These cannot hold together" if len(labels) > 1 else "This one cannot hold"
+    dropped = [name for name, kept in zip(scaling.names, scaling.kept, strict=True) if not kept]
+    zeros = f", with {listing(dropped)} left out of the model" if dropped else ""
+    return f"{opening}{zeros}: {listing(map(repr, labels))}."
 
 
 def _error(program: Program, solver: str, status: str, advice: str) -> SolverError:

@@ -179,3 +179,37 @@ def test_solvers_pickle_with_their_options():
         solver = pickle.loads(pickle.dumps(ci.get_solver(name, max_iter=1)))
         with pytest.raises(ci.SolverError, match="limit"):
             ci.solve(MEDIAN if name == "highs-dual" else LASSO, solver=solver)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("OSQP", {"bogus": 1}),
+        ("OSQP", {"max_iter": -1}),
+        ("OSQP", {"eps_abs": "tight"}),
+        ("CLARABEL", {"max_iter": -1}),
+        ("CLARABEL", {"direct_solve_method": "none"}),
+        ("ECOS", {"max_iters": -1}),
+        ("SCS", {"bogus": 1}),
+        ("SCS", {"max_iters": -1}),
+        ("HIGHS", {"highs_options": {"bogus": 1}}),
+        ("HIGHS", {"highs_options": 5}),
+    ],
+)
+@pytest.mark.parametrize("program", [LASSO, MEDIAN])
+def test_an_option_that_a_solver_refuses_is_named(program, name, options):
+    with pytest.raises(ci.InputError, match=next(iter(options))):
+        ci.solve(program, solver=ci.get_solver(name, **options))
+
+
+def test_nested_highs_options_override_the_settings():
+    nested = {"time_limit": 5.0, "primal_feasibility_tolerance": 1e-8}
+    found = ci.solve(LASSO, solver=ci.get_solver("HIGHS", highs_options=nested))
+    np.testing.assert_allclose(found.coef, ci.solve(LASSO).coef, atol=1e-6)
+    with pytest.raises(ci.SolverError, match="limit"):
+        ci.solve(MEDIAN, solver=ci.get_solver("HIGHS", highs_options={"time_limit": 0.0}))
+
+
+def test_osqp_prints_nothing_when_no_constraint_binds(capfd):
+    ci.solve(ci.Program(X, Y, constraints="x1 <= 100"), solver="OSQP")
+    assert capfd.readouterr().out == ""

@@ -33,7 +33,7 @@ class Stack:
         first, levels = parts[0], len(parts)
         n, self._p = first.X.shape
         self._width = self._p + first.intercept
-        check_size("X with this many taus", levels**2 * n * self._width)
+        check_size("X with this many taus", 20 * levels**2 * n * self._width)  # with its copies
         self._x_mean = first.moments[0] * first.intercept
         self._y_mean = float(np.average(first.y, weights=first.sample_weight)) * first.intercept
         self._block = np.column_stack([first.X - self._x_mean, np.ones((n, int(first.intercept)))])
