@@ -9,11 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from convexinf.options import Array
 from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
-from convexinf.risk.estimation.specification import History, transformed
 from convexinf.risk.hits import find_hits
-from convexinf.text import percent, plot_label
+from convexinf.text import plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,30 +45,3 @@ def plot_quantiles(
     ax.set_ylim(low, high + 0.09 * (high - low) * (1 + quantiles.shape[1] // 3))
     ax.legend(loc="upper center", ncols=3, fontsize="small", frameon=False)
     return ax
-
-
-def plot_news_impact(
-    ax: Axes | None, history: History, slopes: Array, level: float, tau: float
-) -> Axes:
-    """Draw the direct effect of each lag. `slopes` has a row for each regressor."""
-    ax, x = one_panel(ax), history.x
-    curves: dict[str, Array] = {}
-    if history.form:
-        axis = str(history.y.name)
-        grid = np.union1d(np.linspace(history.y.min(), history.y.max(), 201), [0.0])
-        news = (transformed(pd.Series(grid), history.form) - x.mean()).to_numpy()
-        for lag in np.flatnonzero(slopes.any(axis=0)):
-            curves[f"{axis}[t-{lag + 1}]"] = news @ slopes[:, lag]
-    else:
-        axis, grid = "Regressor, in standard deviations from its mean", np.linspace(-3, 3, 2)
-        for column, lag in np.argwhere(slopes):
-            effect = slopes[column, lag] * x.iloc[:, column].std(ddof=0)
-            curves[f"{x.columns[column]}[t-{lag + 1}]"] = effect * grid
-    for position, (name, curve) in enumerate((curves or {"no regressor": 0 * grid}).items()):
-        ax.plot(grid, level + curve, label=plot_label(name), **line_style(position))
-    return finish(
-        ax,
-        title="News impact, with the other terms at their means",
-        x=axis,
-        y=f"{percent(tau)} quantile of {history.y.name} at t",
-    )

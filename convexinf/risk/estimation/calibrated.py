@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from convexinf.options import Array
-from convexinf.programs import Program
+from convexinf.models import Model
+from convexinf.models.tuning.estimation import estimate, learn, trace
+from convexinf.programs import AdaptiveLasso, Lasso, Program
+from convexinf.risk.estimation.fitting.refit import Refit, refit
+from convexinf.risk.estimation.fitting.regression import NEGLIGIBLE, InfeasibleError, on_terms
+from convexinf.risk.estimation.fitting.window import Estimate, Window
 from convexinf.risk.estimation.intervals import density
-from convexinf.risk.estimation.refit import Refit, refit
-from convexinf.risk.estimation.regression import NEGLIGIBLE, InfeasibleError, regress
 from convexinf.risk.estimation.specification import Support
-from convexinf.risk.estimation.window import Estimate, Window
 
 _ROUNDS = 3
 _MULTIPLES = 2.0 ** np.arange(6, -3, -1)
@@ -56,30 +57,26 @@ class _Search:
     def propose(self) -> list[Support]:
         """Return the supports along an adaptive-lasso path."""
         window, spec = self.window, self.window.spec
-        y, spread = window.y[spec.rows], self.design.std(axis=0)
+        spread = self.design.std(axis=0)
         spread[0] = 0.0
-        (pilot,), self.programs["pilot"] = regress(
-            window,
-            "pilot",
-            y,
-            self.design,
-            tuple(range(len(spec.names))),
-            weights=spread,
-            strengths=[0.5 * math.sqrt(spec.variance / spec.n)],
-        )
-        survivors = _support(pilot, spread)
-        if survivors == _CONSTANT:
+        lasso = Lasso(0.5 * math.sqrt(spec.variance / spec.n), weights=spread, standardize=False)
+        base = on_terms(window, "pilot", self.design, spread >= 0)
+        pilot = estimate(Model(penalty=lasso), base, spec.solver)
+        self.programs["pilot"] = pilot.program
+        kept = np.abs(pilot.coef) * spread >= NEGLIGIBLE
+        if not kept.any():
             return []
-        thetas, self.programs["adaptive lasso"] = regress(
-            window,
-            "adaptive lasso",
-            y,
-            self.design[:, survivors],
-            survivors,
-            weights=np.concatenate([[0.0], 1 / np.abs(pilot[list(survivors[1:])])]),
-            strengths=_MULTIPLES * spec.variance / (self.density * spec.n),
+        kept[0] = True
+        spread = spread[kept]
+        model = Model(
+            penalty=AdaptiveLasso(pilot=pilot.coef[kept], weights=spread > 0, standardize=False)
         )
-        return [_support(theta, spread) for theta in thetas]
+        base = on_terms(window, "adaptive lasso", self.design, kept)
+        strengths = _MULTIPLES * spec.variance / (self.density * spec.n)
+        path = trace(model, learn(model, base, spec.solver)[0], strengths, spec.solver)
+        self.programs["adaptive lasso"] = path[-1]["fit"].program
+        sizes = np.abs([steps["fit"].solution.coef for steps in path]) * spread
+        return [(0, *np.flatnonzero(kept)[row >= NEGLIGIBLE].tolist()) for row in sizes]
 
     def prune(self, supports: list[Support]) -> Support:
         """Score these supports, then drop one slope at a time from the best while that helps."""
@@ -112,7 +109,3 @@ class _Search:
         else:
             self.fits[support] = fit
             self.scores[support] = self.loss_scale * fit.loss + self.price * len(support)
-
-
-def _support(theta: Array, spread: Array) -> Support:
-    return (0, *np.flatnonzero(np.abs(theta) * spread >= NEGLIGIBLE).tolist())

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.risk.estimation.window import Estimate
+from convexinf.risk.estimation.fitting.window import Estimate
 from convexinf.risk.recursion import with_intercept
 
 _SINGULAR = 1e-10

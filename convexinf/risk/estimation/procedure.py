@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import warn
+from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, Recipe, check_probability
 from convexinf.programs.constraints import Constraints
 from convexinf.risk.estimation.calibrated import select_and_refit
+from convexinf.risk.estimation.fitting.window import Estimate, Window
+from convexinf.risk.estimation.history import History, read_history
 from convexinf.risk.estimation.intervals import covariance
 from convexinf.risk.estimation.paper import two_step
 from convexinf.risk.estimation.result import CaviarResult
-from convexinf.risk.estimation.specification import Specification, read_history, specify
-from convexinf.risk.estimation.window import Estimate, Window
+from convexinf.risk.estimation.specification import Options, Specification, specify
 from convexinf.risk.recursion import radius
 from convexinf.solvers.protocol import SolverSpec
 
@@ -90,25 +94,11 @@ def caviar(
     -------
     CaviarResult
     """
-    alpha = check_probability("alpha", alpha, 0.5)
+    options, alpha = Options.among(locals()), check_probability("alpha", alpha, 0.5)
     history = read_history(y, regressors, drivers, missing)
-    spec = specify(
-        history,
-        len(history.y),
-        length_name="y",
-        tau=tau,
-        p=p,
-        q=q,
-        first_stage=first_stage,
-        support=support,
-        constraints=constraints,
-        stationary=stationary,
-        margin=margin,
-        recipe=recipe,
-        solver=solver,
-    )
+    spec = specify(history, options, len(history.y), "y")
     x, inputs = history.x.to_numpy(), history.first_stage_inputs.to_numpy()
-    found = estimate(spec, history.y.to_numpy(), x, inputs)
+    found = _estimate(spec, history.y.to_numpy(), x, inputs)
     path, spread = found.quantiles(x, inputs), covariance(found, inputs)
     size = radius(found.coef[spec.split :])
     selected = [spec.names[j] for j in found.support]
@@ -124,7 +114,7 @@ def caviar(
         recipe=spec.recipe,
         rows=history.rows,
         programs=found.programs,
-        notes=history.warn_of_prices() + _notes(found, path, size, singular=spread is None),
+        notes=history.check_plausible() + _notes(found, path, size, singular=spread is None),
         _history=history,
         _start=spec.rows.start,
         _p=spec.p,
@@ -133,8 +123,33 @@ def caviar(
     )
 
 
-def estimate(spec: Specification, y: Array, x: Array, inputs: Array) -> Estimate:
-    """Fit one sample by the specification's recipe."""
+def window_forecaster(
+    history: History, window: int, options: Options, *, select: bool
+) -> tuple[Callable[..., Array], list[Array]]:
+    """Return a function that fits one window and forecasts, and the arrays that it takes.
+
+    Given the same slice of each array, it fits the first `window` rows, and forecasts each later
+    row and the next period. Without `select` the model is the (1,1) one.
+    """
+    spec = specify(history, options, window, "window")
+    if not select:
+        if spec.support is not None:
+            raise InputError(
+                "support must be left out for method 'caviar11', which has no use for it; "
+                f"received {received(options.support)}."
+            )
+        spec = dataclasses.replace(spec, support=spec.first_order)
+    spec.warn_of_few_hits()
+    frames = history.y, history.x, history.first_stage_inputs
+    return functools.partial(_forecasts, spec), [frame.to_numpy() for frame in frames]
+
+
+def _forecasts(spec: Specification, y: Array, x: Array, inputs: Array) -> Array:
+    end = spec.length
+    return _estimate(spec, y[:end], x[:end], inputs[:end]).quantiles(x, inputs)[end:]
+
+
+def _estimate(spec: Specification, y: Array, x: Array, inputs: Array) -> Estimate:
     window = Window(spec, y, x, inputs)
     return two_step(window) if spec.recipe == "paper" else select_and_refit(window)
 
@@ -151,38 +166,32 @@ def _score_table(found: Estimate) -> pd.Series:
 
 def _notes(found: Estimate, path: Array, size: float, *, singular: bool) -> tuple[str, ...]:
     window, spec = found.window, found.window.spec
-    notes = list(spec.warn_of_few_hits())
+    warnings, caveats = [], []
     residuals = (window.y - (path[:-1] - window.y_center) / window.y_scale)[spec.rows]
     # A fit passes through as many rows as it has terms; many more mean a mass point.
     if (ties := int((np.abs(residuals) < 1e-9).sum())) > len(found.support) + 0.02 * spec.n:
-        notes.append(
-            warn(
-                f"y equals its fitted quantile in {ties:,} of {spec.n:,} rows. The selection and "
-                "the standard errors assume a continuous distribution there."
-            )
+        warnings.append(
+            f"y equals its fitted quantile in {ties:,} of {spec.n:,} rows. The selection and "
+            "the standard errors assume a continuous distribution there."
         )
     if size > _PERSISTENT:
         effect = "explodes" if size >= 1 else "forgets its starting value very slowly"
-        notes.append(warn(f"The quantile lags have radius {size:.3f}, so the recursion {effect}."))
+        warnings.append(f"The quantile lags have radius {size:.3f}, so the recursion {effect}.")
     if singular:
-        notes.append(
-            warn(
-                "There are no standard errors: the selected terms are collinear among the rows "
-                "near the quantile."
-            )
+        warnings.append(
+            "There are no standard errors: the selected terms are collinear among the rows "
+            "near the quantile."
         )
     elif spec.recipe == "paper":
-        notes.append(
-            warn(
-                "With recipe='paper', intervals for the intercept and the quantile lags cover far "
-                "less often than their level says. Use the default recipe for inference."
-            )
+        warnings.append(
+            "With recipe='paper', intervals for the intercept and the quantile lags cover far "
+            "less often than their level says. Use the default recipe for inference."
         )
     else:
-        notes.append(
+        caveats.append(
             "The intervals take these terms as the true ones. They cover somewhat less often than "
             "their level says if so, and much less often if not."
         )
     if spec.constraints or spec.stationary:
-        notes.append("The standard errors ignore the constraints, and are invalid if one binds.")
-    return tuple(notes)
+        caveats.append("The standard errors ignore the constraints, and are invalid if one binds.")
+    return (*spec.warn_of_few_hits(), *map(warn, warnings), *caveats)

@@ -13,9 +13,10 @@ from convexinf.errors import InputError
 from convexinf.options import Recipe, check_choice
 from convexinf.programs import Quantile
 from convexinf.results import Description, Result, frozen
-from convexinf.risk.estimation.specification import History
+from convexinf.risk.estimation.history import History
+from convexinf.risk.estimation.plots import plot_news_impact
 from convexinf.risk.hits import find_hits
-from convexinf.risk.plots import plot_news_impact, plot_quantiles
+from convexinf.risk.plots import plot_quantiles
 from convexinf.text import count, label, percent
 
 if TYPE_CHECKING:

@@ -1,20 +1,17 @@
-"""The checked data and options of a CAViaR model, shared by single and rolling fits."""
+"""The options of a CAViaR model, shared by single and rolling fits."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows, align
 from convexinf.data.inputs import require_variation
-from convexinf.data.returns import looks_like_prices
 from convexinf.errors import InputError, received, warn
 from convexinf.options import (
-    Missing,
     Recipe,
     check_choice,
     check_flag,
@@ -26,6 +23,7 @@ from convexinf.options import (
     find_name,
 )
 from convexinf.programs.constraints import Constraint, Constraints, bind_constraints
+from convexinf.risk.estimation.history import History
 from convexinf.solvers.protocol import Solver, SolverSpec
 from convexinf.solvers.registry import resolve_solver
 
@@ -33,53 +31,42 @@ Support = tuple[int, ...]  # positions among the terms, in order; 0 is the inter
 
 _SPLINE_COLUMNS = 4
 _FEW_HITS = 10
+_COPIES = 10  # of the widest design alive at once: lags, rescalings, folds and kept programs
 
 
-@dataclass(frozen=True, eq=False)
-class History:
-    """Aligned, unlagged data. `form` names the transformation of y that made x, if one did."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """The options of `caviar` that shape a fit, as the user gave them."""
 
-    y: pd.Series
-    x: pd.DataFrame
-    drivers: pd.DataFrame | None
-    form: str | None
-    rows: Rows
+    tau: float = 0.05
+    p: int = 10
+    q: int = 5
+    first_stage: str = "lags"
+    support: Any = None
+    constraints: Constraints = None
+    stationary: bool = False
+    margin: float = 0.0
+    recipe: Recipe = "calibrated"
+    solver: SolverSpec = None
 
-    @property
-    def first_stage_inputs(self) -> pd.DataFrame:
-        """The series that the first stage reads."""
-        return self.x if self.drivers is None else self.drivers
-
-    def warn_of_prices(self) -> tuple[str, ...]:
-        """Warn if y seems to be a level, whose quantiles are no value at risk."""
-        if not looks_like_prices(self.y.to_numpy()):
-            return ()
-        return (
-            warn(
-                "y is always positive and moves slowly, like a price. For value at risk, pass "
-                "returns: see ci.data.returns_from_prices."
-            ),
-        )
+    @staticmethod
+    def among(arguments: Mapping[str, Any]) -> Options:
+        """Pick the options out of a function's arguments, by name."""
+        names = {field.name for field in fields(Options)} & set(arguments)
+        return Options(**{name: arguments[name] for name in names})
 
 
-@dataclass(frozen=True, eq=False)
-class Specification:
-    """Options for samples of one length. Terms run: intercept, lags of each column, lags of q."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Specification(Options):
+    """Checked options for one sample length. Terms run: intercept, lags of each column, of q."""
 
-    tau: float
-    p: int
-    q: int
+    support: Support | None
+    constraints: tuple[Constraint, ...]
+    solver: Solver | None
     names: tuple[str, ...]
     length: int
     burn_in: int
     first_stage_lags: int
-    spline: bool
-    support: Support | None
-    constraints: tuple[Constraint, ...]
-    stationary: bool
-    margin: float
-    recipe: Recipe
-    solver: Solver | None
 
     @property
     def split(self) -> int:
@@ -108,66 +95,20 @@ class Specification:
 
     def warn_of_few_hits(self) -> tuple[str, ...]:
         """Warn if the tail holds too few observations to tell models apart."""
-        if self.n * self.variance >= _FEW_HITS:
-            return ()
-        return (
-            warn(
-                f"Only about {self.n * min(self.tau, 1 - self.tau):.2g} of the {self.n:,} fitted "
-                f"rows lie beyond the quantile at tau={self.tau:g}, so the selection and the "
-                "standard errors are unreliable. Use a longer sample or a less extreme tau."
-            ),
+        message = (
+            f"Only about {self.n * min(self.tau, 1 - self.tau):.2g} of the {self.n:,} fitted "
+            f"rows lie beyond the quantile at tau={self.tau:g}, so the selection and the "
+            "standard errors are unreliable. Use a longer sample or a less extreme tau."
         )
+        return (warn(message),) if self.n * self.variance < _FEW_HITS else ()
 
 
-def read_history(y: Any, regressors: Any, drivers: Any, missing: Missing) -> History:
-    """Align the inputs, and build the regressors from y if they are given by name."""
-    form = None
-    if regressors is None or isinstance(regressors, str):
-        named = "absolute" if regressors is None else regressors
-        form = check_choice("regressors, if not data,", named, ("absolute", "asymmetric"))
-    data = align(
-        {"y": y, "regressors": None if form else regressors, "drivers": drivers},
-        optional=("regressors", "drivers"),
-        missing=missing,
-        prefixes={"regressors": "x", "drivers": "driver"},
-    )
-    series = data.series("y")
-    for name, frame in data.frames.items():
-        require_variation(name, series if name == "y" else frame)
-        for size in frame.abs().max():
-            check_number(f"The largest size in {name}", size, 1e-70, 1e70)  # squares must fit
-    x = transformed(series, form) if form else data.frames["regressors"]
-    return History(series, x, data.frames.get("drivers"), form, data.rows)
-
-
-def transformed(y: pd.Series, form: str) -> pd.DataFrame:
-    """Return the size of y, whole or split by sign."""
-    if form == "absolute":
-        return pd.DataFrame({"abs(y)": y.abs()})
-    return pd.DataFrame({"pos(y)": np.maximum(y, 0.0), "neg(y)": np.maximum(-y, 0.0)})
-
-
-def specify(
-    history: History,
-    length: int,
-    *,
-    length_name: str,
-    tau: float,
-    p: int,
-    q: int,
-    first_stage: str,
-    support: Any,
-    constraints: Constraints,
-    stationary: bool,
-    margin: float,
-    recipe: Recipe,
-    solver: SolverSpec,
-) -> Specification:
+def specify(history: History, options: Options, length: int, length_name: str) -> Specification:
     """Check the options against one another and against samples of `length` rows."""
-    tau, recipe = check_probability("tau", tau), check_recipe(recipe)
-    p, q = check_int("p", p, 1, 10_000), check_int("q", q, 0, 10_000)
-    spline = check_choice("first_stage", first_stage, ("lags", "bspline")) == "bspline"
-    margin = check_number("margin", margin, 0)
+    tau, recipe = check_probability("tau", options.tau), check_recipe(options.recipe)
+    p, q = check_int("p", options.p, 1, 10_000), check_int("q", options.q, 0, 10_000)
+    spline = check_choice("first_stage", options.first_stage, ("lags", "bspline")) == "bspline"
+    margin = check_number("margin", options.margin, 0)
     if margin and recipe == "paper":
         raise InputError(
             f"margin must be 0 with recipe='paper', which scores no models; received {margin:g}."
@@ -188,7 +129,7 @@ def specify(
             f"start the lags and {width:,} for the coefficients; received {length:,}. "
             "Supply more rows, or lower p and q."
         )
-    check_size("p and q", length * width)
+    check_size("p and q", _COPIES * (length + width) * width)
     names = (
         "intercept",
         *(f"{column}[t-{lag}]" for column in history.x.columns for lag in range(1, p + 1)),
@@ -202,17 +143,19 @@ def specify(
         length=length,
         burn_in=burn_in,
         first_stage_lags=lags,
-        spline=spline,
-        support=None if support is None else _read_support(support, names, len(names) - q),
-        constraints=bind_constraints(constraints, names[1:]),
-        stationary=check_flag("stationary", stationary),
+        first_stage=options.first_stage,
+        support=_read_support(options.support, names, len(names) - q),
+        constraints=bind_constraints(options.constraints, names[1:]),
+        stationary=check_flag("stationary", options.stationary),
         margin=margin,
         recipe=recipe,
-        solver=resolve_solver(solver),
+        solver=resolve_solver(options.solver),
     )
 
 
-def _read_support(support: Any, names: tuple[str, ...], split: int) -> Support:
+def _read_support(support: Any, names: tuple[str, ...], split: int) -> Support | None:
+    if support is None:
+        return None
     terms = [support] if isinstance(support, str) else support
     if not pd.api.types.is_list_like(terms):
         raise InputError(f"support must be a list of term names; received {received(support)}.")

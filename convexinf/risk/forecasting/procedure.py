@@ -22,8 +22,9 @@ from convexinf.options import (
 )
 from convexinf.parallel import check_jobs, run_tasks
 from convexinf.programs.constraints import Constraints
-from convexinf.risk.estimation.procedure import estimate
-from convexinf.risk.estimation.specification import Specification, read_history, specify
+from convexinf.risk.estimation.history import read_history
+from convexinf.risk.estimation.procedure import window_forecaster
+from convexinf.risk.estimation.specification import Options
 from convexinf.risk.forecasting import comparators
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
@@ -91,6 +92,7 @@ def rolling_var(
         fitted gives NaN and a warning, and ``.attrs["failures"]`` maps the label of its first
         forecast to the reason. If every window fails, the first error is raised.
     """
+    options = Options.among(locals())
     method = check_choice("method", method, _METHODS)
     tau, step = check_probability("tau", tau), check_int("refit_every", refit_every, 1)
     window = check_int(f"window, for method {method!r},", window, _METHODS[method])
@@ -102,32 +104,11 @@ def rolling_var(
             f"window must be shorter than y, which has {count(total, 'row')}, to leave something "
             f"to forecast; received {received(window)}."
         )
-    history.warn_of_prices()
+    history.check_plausible()
     arrays = [history.y.to_numpy()]
     forecaster: Callable[..., Array]
-    if method == "caviar11":
-        _refuse(method, support=support)
     if method.startswith("caviar"):
-        spec = specify(
-            history,
-            window,
-            length_name="window",
-            tau=tau,
-            p=p,
-            q=q,
-            first_stage=first_stage,
-            support=support,
-            constraints=constraints,
-            stationary=stationary,
-            margin=margin,
-            recipe=recipe,
-            solver=solver,
-        )
-        if method == "caviar11":
-            spec = dataclasses.replace(spec, support=spec.first_order)
-        spec.warn_of_few_hits()
-        forecaster = functools.partial(_caviar_forecasts, spec)
-        arrays += [history.x.to_numpy(), history.first_stage_inputs.to_numpy()]
+        forecaster, arrays = window_forecaster(history, window, options, select=method == "caviar")
     else:
         _refuse(method, regressors=regressors, drivers=drivers, support=support)
         _refuse(
@@ -192,11 +173,6 @@ def _comparator(method: str, tau: float, solver: SolverSpec) -> Callable[..., Ar
             f"the outer tenth; received {tau:g}."
         )
     return functools.partial(comparators.garch, tau=tau, student="-t" in method, evt=evt)
-
-
-def _caviar_forecasts(spec: Specification, y: Array, x: Array, inputs: Array) -> Array:
-    end = spec.length
-    return estimate(spec, y[:end], x[:end], inputs[:end]).quantiles(x, inputs)[end:]
 
 
 def _attempt(forecaster: Callable[..., Array], block: list[Array]) -> Array | Exception:

@@ -49,7 +49,7 @@ def test_stationarity_tames_an_explosive_fit():
     # The first stage sees x only through a driver, and the quantile grows 2% a period.
     y = 1.02 ** np.arange(300) + 0.01 * rng.standard_normal(300)
     options = {"y": y, "regressors": x, "drivers": y, "p": 1, "q": 1, "recipe": "paper"}
-    with pytest.warns(ci.ConvexinfWarning, match="like a price"):
+    with pytest.warns(ci.ConvexinfWarning, match="explodes"):
         free = ci.caviar(**options, support=["x[t-1]", "q[t-1]"])
         bound = ci.caviar(**options, support=["x[t-1]", "q[t-1]"], stationary=True)
     assert free.radius == pytest.approx(1.02, abs=1e-3)

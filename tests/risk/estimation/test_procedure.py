@@ -230,7 +230,8 @@ def test_warnings(returns):
     cases = {
         "Only about 6.7": {"tau": 0.01},
         "no standard errors": twins,
-        "like a price": {"y": 100 + returns.cumsum() / 10},
+        "look like prices": {"y": 100 + returns.cumsum() / 10},
+        "have a gap": {"y": returns.drop(returns.index[200:460])},
         "assume a continuous": {"y": returns.where(rng.random(700) < 0.03, 0)},
         "forgets its start": {"support": FIRST_ORDER, "constraints": "q[t-1] >= 0.985"},
         "cover far less": {"recipe": "paper"},
@@ -272,3 +273,15 @@ def test_warnings(returns):
 def test_bad_input(returns, change, words):
     with pytest.raises(ci.InputError, match=words):
         ci.caviar(**{"y": returns, **change})
+
+
+@pytest.mark.parametrize("option", ["p", "q"])
+def test_absurd_lags_are_refused_before_anything_is_allocated(option):
+    y = np.random.default_rng(0).standard_normal(20_000)
+    with pytest.raises(ci.InputError, match="p and q must not need"):
+        ci.caviar(y, **{option: 5000})
+
+
+def test_text_dates_newest_first_are_put_in_order(returns):
+    text = returns.set_axis(returns.index.strftime("%m/%d/%Y"))[::-1]
+    assert ci.caviar(text).forecast() == ci.caviar(returns).forecast()

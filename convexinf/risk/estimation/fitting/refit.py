@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from convexinf.options import Array
 from convexinf.programs import Program
-from convexinf.risk.estimation.regression import InfeasibleError, regress
+from convexinf.risk.estimation.fitting.regression import InfeasibleError, regress
+from convexinf.risk.estimation.fitting.window import Window
 from convexinf.risk.estimation.specification import Support
-from convexinf.risk.estimation.window import Window
 from convexinf.risk.recursion import MAX_RADIUS, filtered, radius
 
 _FIRST_ORDER_STARTS = (0.5, 0.7, 0.8, 0.9, 0.95)
@@ -22,8 +22,7 @@ _LENGTHS = 0.5 ** np.arange(7)
 _SMALL_GAIN = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class Refit:
+class Refit(NamedTuple):
     """Coefficients with their recursion, its summed loss and the program that gave them."""
 
     theta: Array
@@ -59,8 +58,7 @@ def _start(window: Window, support: Support, design: Array) -> Refit:
 
     def two_step_beta(stationary: bool) -> Array:
         y, columns = window.y[spec.rows], design[:, support]
-        thetas, _ = regress(window, "start", y, columns, support, stationary=stationary)
-        return thetas[0, spec.split :]
+        return regress(window, "start", y, columns, support, stationary=stationary)[0][spec.split :]
 
     beta = two_step_beta(False)
     size = radius(beta)
@@ -77,19 +75,19 @@ def _given_beta(window: Window, support: Support, beta: Array) -> Refit:
     linear = tuple(j for j in support if j < spec.split)
     columns = filtered(window.lags[:, linear], beta)[spec.rows]
     base = np.concatenate([np.zeros(spec.split), beta])
-    thetas, program = regress(window, "refit", window.y[spec.rows], columns, linear, base=base)
-    path = window.path(thetas[0])
-    return Refit(thetas[0], path, window.total_loss(path), program)
+    theta, program = regress(window, "refit", window.y[spec.rows], columns, linear, base=base)
+    path = window.path(theta)
+    return Refit(theta, path, window.total_loss(path), program)
 
 
 def _gauss_newton_step(window: Window, support: Support, fit: Refit) -> Refit | None:
     spec = window.spec
     residuals = (window.y - fit.path)[spec.rows]
     gradient = window.gradient(fit.theta, fit.path, support)
-    targets, program = regress(window, "refit", residuals, gradient, support, base=fit.theta)
+    target, program = regress(window, "refit", residuals, gradient, support, base=fit.theta)
     for length in _LENGTHS:
         # Both ends meet the constraints, which are convex, so every point between them does.
-        theta = fit.theta + length * (targets[0] - fit.theta)
+        theta = fit.theta + length * (target - fit.theta)
         if radius(theta[spec.split :]) <= _STABLE:
             path = window.path(theta)
             if (loss := window.total_loss(path)) < fit.loss:

@@ -1,19 +1,56 @@
-"""One estimation sample in standard units, and the way back to the user's."""
+"""One estimation sample in standard units, its first stage, and the way back to the user's."""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from convexinf.data.inputs import require_variation
+from convexinf.data.features.bases import bspline_basis
+from convexinf.data.inputs import is_constant, require_variation
 from convexinf.options import Array
-from convexinf.programs import Program, Quantile
-from convexinf.risk.estimation.first_stage import fit_first_stage
+from convexinf.programs import Lasso, Program, Quantile
 from convexinf.risk.estimation.specification import Specification, Support
 from convexinf.risk.recursion import filtered, lagged, with_intercept
+from convexinf.solvers import solve
+
+
+class FirstStage:
+    """A quantile regression whose fit stands in for the unobserved quantile.
+
+    It regresses y on lags of the inputs or of their B-splines, with a lasso unless as published.
+    """
+
+    def __init__(self, spec: Specification, y: Array, inputs: Array) -> None:
+        self.lags, self.knots = spec.first_stage_lags, []
+        if spec.first_stage == "bspline":
+            # A median at an extreme, as for the positive part of a return, is no interior knot.
+            self.knots = [np.unique(np.quantile(column, [0, 0.5, 1])) for column in inputs.T]
+        features = self._features(inputs)
+        self.varying = ~is_constant(features)
+        self.mean, self.deviation = (f(features[:, self.varying], 0) for f in (np.mean, np.std))
+        design, rows = self.design(inputs)[spec.burn_in : -1], y[spec.burn_in :]
+        lasso = Lasso(0.5 * math.sqrt(spec.variance / len(rows)), standardize=False)
+        penalty, loss = None if spec.recipe == "paper" else lasso, Quantile(spec.tau)
+        self.program = Program(design, rows, loss=loss, penalty=penalty, step="first stage")
+        self.solution = solve(self.program, solver=spec.solver)
+
+    def design(self, inputs: Array) -> Array:
+        """Return the lagged, standardized features of each row and of the next period."""
+        features = self._features(inputs)[:, self.varying]
+        return lagged((features - self.mean) / self.deviation, self.lags)
+
+    def quantiles(self, inputs: Array) -> Array:
+        """Return the fitted quantile of each row and of the next period."""
+        return self.solution.intercept + self.design(inputs) @ self.solution.coef
+
+    def _features(self, inputs: Array) -> Array:
+        # Each basis sums to one, so its first column would repeat the intercept.
+        bases = [bspline_basis(inputs[:, j], knots)[:, 1:] for j, knots in enumerate(self.knots)]
+        return np.hstack(bases) if bases else inputs
 
 
 class Window:
@@ -28,7 +65,7 @@ class Window:
             require_variation(name, values)
         self.spec, self.loss = spec, Quantile(spec.tau)
         self.y_scale, self.x_scale, self.x_mean = float(y.std()), x.std(axis=0), x.mean(axis=0)
-        self.first_stage = fit_first_stage(spec, y, inputs)
+        self.first_stage = FirstStage(spec, y, inputs)
         fitted = self.first_stage.quantiles(inputs)[:-1]
         self.level = float(fitted[spec.burn_in :].mean())
         centred = spec.recipe != "paper"
