@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,6 +22,7 @@ T = TypeVar("T")
 
 MAX_RESAMPLES = 10_000_000
 MAX_CELLS = 500_000_000  # 4 GB of floats
+_ALWAYS_FITS = 10_000_000
 
 
 def check_int(name: str, value: Any, low: int = 0, high: int | None = None) -> int:
@@ -88,12 +91,25 @@ def check_resamples(n_resamples: Any, alpha: Any) -> tuple[int, float]:
 
 
 def check_size(name: str, cells: int) -> None:
-    """Refuse a request whose array would not fit in memory, before it is allocated."""
-    if cells > MAX_CELLS:
+    """Refuse work that would not fit in memory. `cells` counts the floats alive at its peak."""
+    if cells > _ALWAYS_FITS and cells > (limit := _most_cells()):
+        needed = f"about {8 * cells / 1e9:,.1f} GB" if cells < 10**18 else "far more"
         raise InputError(
-            f"{name} must not need an array of more than {MAX_CELLS:,} numbers; "
-            f"received a request for {received(cells)}."
+            f"{name} must not need more than {8 * limit / 1e9:.1f} GB of memory, or "
+            f"{limit:,} numbers at once; received a request for {needed}."
         )
+
+
+def _most_cells() -> int:
+    """Lower the limit under a cap on the process or its container, leaving room for libraries."""
+    caps = []
+    with contextlib.suppress(ImportError):
+        import resource
+
+        caps.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    with contextlib.suppress(OSError, ValueError):
+        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min([MAX_CELLS, *(cap // 16 for cap in caps if cap > 0)])
 
 
 def check_rng(rng: Any) -> np.random.Generator:

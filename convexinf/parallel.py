@@ -17,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _MAX_JOBS = 1024
+_TASKS_PER_WORKER = 8
 _in_task = contextvars.ContextVar("in_task", default=False)
 
 
@@ -42,10 +43,7 @@ def run_tasks(
     if len(tasks) < 2 or n_jobs == 1 or (n_jobs is None and "joblib" not in sys.modules):
         results: Iterable[R] = map(task, tasks)
     else:
-        import joblib
-
-        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-        results = pool(joblib.delayed(task)(item) for item in tasks)
+        results = _in_workers(task, tasks, n_jobs)
     return _with_progress(results, len(tasks), description) if progress else iter(results)
 
 
@@ -71,6 +69,22 @@ def _controller(scipy_is_loaded: bool) -> Any:
     import threadpoolctl
 
     return threadpoolctl.ThreadpoolController()
+
+
+def _in_workers(task: Callable[[T], R], tasks: Sequence[T], n_jobs: int | None) -> Iterator[R]:
+    import joblib
+
+    try:
+        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # the multiprocessing backend neither streams results nor sends closures
+        portable = joblib.wrap_non_picklable_objects
+        with joblib.Parallel(n_jobs=n_jobs) as pool:
+            step = _TASKS_PER_WORKER * joblib.effective_n_jobs(n_jobs)
+            for start in range(0, len(tasks), step):
+                calls = (functools.partial(task, item) for item in tasks[start : start + step])
+                yield from pool(joblib.delayed(portable(call, False))() for call in calls)
+    else:
+        yield from pool(joblib.delayed(task)(item) for item in tasks)
 
 
 def _run_one(function: Callable[[T], R], task: T) -> R:

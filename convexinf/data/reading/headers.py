@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -12,6 +13,8 @@ from convexinf.data.reading.numerals import MISSING, is_number
 
 MAX_PREAMBLE = 1000
 _MAX_DETAILS = 40
+_MAX_YEAR_PREAMBLE = 10
+_YEAR = re.compile(r"(?:1[7-9]|2[01])\d\d")
 _FAILED_FORMULA = re.compile(r"#[A-Z/0]{3,8}[!?]")
 _CODES = re.compile(r"transform:?|factors:?|t-?codes?:?|units?:?", re.IGNORECASE)
 _UNIT = re.compile(
@@ -80,6 +83,8 @@ def find_head(peek: Peek, header: int | None = None) -> Head | None:
     """Find the next table among the rows ahead; `header` is the line of its names, or 0."""
     if header:
         return _head_at(peek, header)
+    if header is None and (years := _years_as_names(peek)):
+        return _head_at(peek, years.line)
     start = next((i for i, row in _ahead(peek, 0) if _starts_data(peek, i, row)), None)
     if start is None:
         return None
@@ -115,6 +120,24 @@ def _records(peek: Peek, start: int) -> list[Row]:
         elif "t" in row.kinds and found:
             break
     return found
+
+
+def _years_as_names(peek: Peek) -> Row | None:
+    """Find a header such as 'Country,2000,2001,2002', with only narrower lines above it."""
+    widest = 0
+    for i, row in _ahead(peek, 0, _MAX_YEAR_PREAMBLE):
+        if len(row.kinds) > widest and _ends_in_years(row):
+            return None if any(map(_ends_in_years, _records(peek, i + 1))) else row
+        widest = max(widest, len(row.kinds))
+    return None
+
+
+def _ends_in_years(row: Row) -> bool:
+    texts = row.texts[row.kinds.find("n") : len(row.kinds)]
+    if not re.fullmatch("t+nn+", row.kinds) or not all(map(_YEAR.fullmatch, texts)):
+        return False
+    steps = {int(later) - int(year) for year, later in itertools.pairwise(texts)}
+    return len(steps) == 1 and 0 < abs(steps.pop()) <= 10
 
 
 def _starts_data(peek: Peek, position: int, row: Row) -> bool:

@@ -183,6 +183,7 @@ class _Body:
         keys = [kinds.find("d") if "d" in kinds else kinds.find("n") for kinds in ahead]
         self.key = min(min(keys, default=0), self.width - 1)  # a column of dates or numbers
         self.dated = any("d" in kinds for kinds in ahead)
+        self.labels = "t" * (len(head.first.kinds) - len(head.first.kinds.lstrip("t")))
         self.cells: list[str] = []  # flat, since millions of lists keep the collector busy
         self.lines = array.array("q")
         self.empty_line = 0  # the last one met
@@ -256,6 +257,8 @@ class _Body:
             return False
         if "t" not in row.kinds:
             return False
+        if not apart and len(row.fields) == self.width and row.kinds == self.labels != "t":
+            return False  # a row's labels, with every value missing
         if not row.is_record:
             return apart or "?" not in row.kinds
         misplaced = row.kinds[0] == "t" and row.kinds[self.key : self.key + 1] not in ("d", "n")
