@@ -47,7 +47,9 @@ def check_plausible(
     frames = {name: pd.DataFrame(value) for name, value in inputs.items() if value is not None}
     doubts = [_prices({name: frames[name] for name in frames if name in returns})]
     if doubts == [None]:  # prices would also differ in size from the returns beside them
-        doubts.append(_units({n: frames[n] for n in frames if n in same_units}, returns, forecasts))
+        doubts.append(
+            unit_doubt({n: frames[n] for n in frames if n in same_units}, returns, forecasts)
+        )
     if serial:
         doubts.append(next(filter(None, (_order(f.index) for f in frames.values())), None))
     return tuple(warn(doubt) for doubt in doubts if doubt)
@@ -138,9 +140,12 @@ def _sizes(name: str, frame: pd.DataFrame) -> list[_Size]:
     return sizes
 
 
-def _units(
-    frames: Mapping[str, pd.DataFrame], returns: Collection[str], forecasts: Collection[str]
+def unit_doubt(
+    frames: Mapping[str, pd.DataFrame],
+    returns: Collection[str] = (),
+    forecasts: Collection[str] = (),
 ) -> str | None:
+    """Word the doubt, without warning, if some column is a hundredth of another's size or less."""
     sizes = sorted(size for name, frame in frames.items() for size in _sizes(name, frame))
     for small in sizes:
         large = sizes[-1]

@@ -45,6 +45,3 @@ def require_positive(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     if bad.any():
         raise InputError(f"{name} must be positive; received {locate(frame, bad, 'non-positive')}.")
     return frame
-
-
-from convexinf.data.plausibility import looks_like_prices  # noqa: E402, F401

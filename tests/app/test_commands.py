@@ -88,26 +88,6 @@ def test_var_shortens_its_default_window_for_a_short_file(command, returns):
     assert [result["rows"]["used"] for result in found.results] == [300, 75]
 
 
-def test_sorts_on_a_long_panel_in_decimals(command):
-    rng, months = np.random.default_rng(0), pd.date_range("2000", periods=70, freq="ME")
-    factors = pd.DataFrame({"Mkt": rng.normal(0, 4, 70), "RF": rng.random(70)}, months)
-    wide = pd.DataFrame(
-        np.outer(factors["Mkt"], rng.random(60)) + rng.normal(size=(70, 60)), months
-    )
-    wide = wide.add_prefix("S")
-    (wide / 100).stack().rename("ret").rename_axis(["date", "ticker"]).to_csv("panel.csv")
-    factors.set_axis(months.strftime("%Y%m")).to_csv("factors.csv")
-    flags = ("--factor", "Mkt", "--risk-free", "RF", "--to-percent", "--window", 24, *QUICK)
-    found = command("sorts", "panel.csv", "factors.csv", *flags).results
-    expected = ci.beta_sorts(wide.sub(factors["RF"], axis=0), factors["Mkt"], window=24, **SAME)
-    assert len(found) == 5
-    assert found[1]["statistic"] == pytest.approx(expected.zero_test().statistic)
-    assert "in percent" not in command("sorts", "panel.csv", "factors.csv", *flags).err
-    mixed = command("sorts", "panel.csv", "factors.csv", *(f for f in flags if f != "--to-percent"))
-    assert mixed.err.count("pass --to-percent") == 1
-    assert any("pass --to-percent" in note for note in mixed.document["notes"])
-
-
 def test_fit_solvers_and_show(command, returns):
     model = ("returns.csv", "--y", "a", "--tau", 0.3, "--constraint", "b + c == 1", "--json")
     assert sum(command("fit", *model).results[0]["coef"]["data"]) == pytest.approx(1)

@@ -4,7 +4,7 @@ import pytest
 from scipy import special
 
 import convexinf as ci
-from convexinf.data.returns import looks_like_prices
+from convexinf.data.plausibility import looks_like_prices
 
 INDEX = pd.bdate_range("2020", periods=60)
 PAIR = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), INDEX, ["Y", "G"])

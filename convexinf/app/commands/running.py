@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from convexinf.app.commands.delivery import check_targets, deliver
 from convexinf.app.commands.flags import Output, Workers, given
-from convexinf.app.output.delivery import check_targets, deliver
 from convexinf.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,16 +55,6 @@ def run_flags(
         done = run_problem(problem, Path(), n_jobs=workers.n_jobs)
     deliver(done, output)
     return done
-
-
-def count_rows(data: dict[str, Any], name: str) -> int:
-    """Build one of a command's tables ahead of the run, for a default that needs its length."""
-    from convexinf.app.problems.spec import Table, validate
-    from convexinf.app.problems.tables import Tables
-
-    declared = {key: validate(Table, table, "The flags") for key, table in data.items()}
-    with _in_terms_of_flags():
-        return len(Tables(declared, Path()).named(name))
 
 
 @contextlib.contextmanager

@@ -78,7 +78,7 @@ def _increasing(name: str, values: Any) -> Array:
 
 def _expand(data: Any, letter: str, terms: int, basis: Callable[[Array], Array]) -> pd.DataFrame:
     frame = in_time_order("data", data, prefix="x")
-    check_size("The basis", frame.size * terms)
+    check_size("The basis", 3 * frame.size * terms)
     values = np.full((*frame.shape, terms), np.nan)
     known = frame.notna().to_numpy()
     if known.any():

@@ -113,7 +113,7 @@ def market_features(
 
 
 def _trailing_sums(frame: pd.DataFrame, lengths: list[int], stem: str) -> pd.DataFrame:
-    check_size("windows", frame.size * len(lengths))
+    check_size("windows", 2 * frame.size * len(lengths))
     previous = frame.shift(1)
     sums = {
         f"{stem}{k}({name})": previous[name].rolling(k).sum() for name in frame for k in lengths

@@ -33,7 +33,7 @@ def lags(data: Any, lags: int | Sequence[int] = 1) -> pd.DataFrame:
     """
     frame = in_time_order("data", data, prefix="x")
     steps = whole_numbers("lags", lags, 1, len(frame) - 1)
-    check_size("lags", frame.size * len(steps))
+    check_size("lags", 2 * frame.size * len(steps))
     values = np.full((*frame.shape, len(steps)), np.nan)
     for position, step in enumerate(steps):
         values[step:, :, position] = frame.to_numpy()[:-step]
@@ -57,7 +57,7 @@ def powers(data: Any, degrees: int | Sequence[int] = 2) -> pd.DataFrame:
     """
     frame = in_time_order("data", data, prefix="x")
     steps = whole_numbers("degrees", degrees, 1, 100)
-    check_size("degrees", frame.size * len(steps))
+    check_size("degrees", 2 * frame.size * len(steps))
     with np.errstate(over="ignore"):  # whatever uses the columns refuses an infinity by name
         values = np.hstack([frame.to_numpy() ** step for step in steps])
     bases = [name if _ONE_TERM.fullmatch(name) else f"({name})" for name in frame.columns]
@@ -93,7 +93,7 @@ def products(data: Any, other: Any = None) -> pd.DataFrame:
         prefixes={"data": "x", "other": "z"},
     ).frames
     left, right = frames["data"], frames.get("other", frames["data"])
-    check_size("products", left.size * right.shape[1])
+    check_size("products", 3 * left.size * right.shape[1])
     if other is None and left.shape[1] < 2:
         raise InputError("data must have at least 2 columns to multiply; received 1.")
     wanted = np.ones((left.shape[1], right.shape[1]), dtype=bool)
