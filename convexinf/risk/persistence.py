@@ -1,0 +1,139 @@
+"""Fitting a recursion with one lag of itself: search over that coefficient, and solve the rest.
+
+Given the lag's coefficient b the recursion is linear in the others, so its check loss is a convex
+program. The least loss as a function of b is the profile.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from convexinf.errors import SolverError
+from convexinf.options import Array
+from convexinf.programs import Program, Quantile
+from convexinf.programs.constraints import Constraints, LinearConstraint, stack_rows
+from convexinf.risk.recursion import MAX_RADIUS, filtered
+from convexinf.solvers import solve
+from convexinf.solvers.protocol import SolverSpec
+
+_HALVINGS = 12
+_VALLEYS = 3
+
+
+class Recursion(NamedTuple):
+    """A fitted recursion, its summed loss, and the program for `coef` given `persistence`."""
+
+    coef: Array
+    persistence: float
+    path: Array
+    loss: float
+    program: Program
+
+
+def fit_recursion(
+    y: Array,
+    columns: Array,
+    tau: float,
+    *,
+    rows: slice = slice(None),
+    start: float = 0.0,
+    grid: Array | None = None,
+    refine: bool = True,
+    constraints: Constraints = None,
+    names: Sequence[str] | None = None,
+    solver: SolverSpec = None,
+) -> Recursion:
+    """Fit ``s[t] = columns[t] @ coef + b s[t-1]`` to y by the check loss on `rows`.
+
+    `start` is s before the first row. b is the best on the increasing `grid`, or between its points
+    with `refine`. The constraints on `coef` are linear strings. `columns` may run on past the end
+    of y, and the path then does too.
+    """
+    rows, powers = slice(*rows.indices(len(y))), np.arange(1, len(columns) + 1)
+    stated: dict[str, Any] = {"constraints": constraints, "names": names, "step": "recursion"}
+    program = Program(columns[rows], y[rows], loss=Quantile(tau), intercept=False, **stated)
+    limits, equal, _ = stack_rows(program.constraints, columns.shape[1])
+
+    def profile(values: Array) -> tuple[Array, Array]:
+        designs = filtered_designs(columns, values[:, None], rows)
+        outcomes = y[rows] - start * values[:, None] ** powers[rows]
+        bounds = np.delete(limits, -2, axis=1)  # the column of an intercept
+        return batched_quantile_fits(
+            designs, outcomes, tau, rows=bounds, equal=equal, solver=solver, step="recursion"
+        )
+
+    grid = persistence_grid(60) if grid is None else grid
+    b, coef, loss = least_on_profile(profile, grid, halvings=_HALVINGS * refine, valleys=_VALLEYS)
+    if not np.isfinite(loss):
+        message = "Step 'recursion': no coefficients meet all the constraints."
+        raise SolverError(message, "recursion", status="infeasible")
+    design, decay = filtered(columns, np.array([b])), start * b**powers
+    program = program._replace(X=design[rows], y=y[rows] - decay[rows])
+    return Recursion(coef, b, design @ coef + decay, loss * len(program.y), program)
+
+
+def persistence_grid(size: int, largest: float = MAX_RADIUS) -> Array:
+    """Return values from -largest to largest: closest near +1, where the profile bends fastest."""
+    negative = max(size // 6, 1)
+    return np.tanh(
+        np.arctanh(largest)
+        * np.concatenate([np.arange(-negative, 0) / negative, np.linspace(0, 1, size - negative)])
+    )
+
+
+def least_on_profile(
+    profile: Callable[[Array], tuple[Array, Array]], grid: Array, *, halvings: int, valleys: int
+) -> tuple[float, Array, float]:
+    """Return the best value found, its coefficients and its loss, which is infinite if infeasible.
+
+    `profile` gives the coefficients and the loss at each of some values. After the grid, the gaps
+    on both sides of the lowest `valleys` local minima are halved again and again.
+    """
+    values, (coefs, losses) = grid, profile(grid)
+    for _ in range(halvings):
+        padded = np.concatenate([[np.inf], losses, [np.inf]])
+        (minima,) = np.nonzero((losses <= padded[:-2]) & (losses < padded[2:]))
+        lowest = minima[np.argsort(losses[minima], kind="stable")[:valleys]]
+        gaps = np.intersect1d([lowest - 1, lowest], np.arange(len(values) - 1))
+        if not gaps.size:
+            break
+        middles = (values[gaps] + values[gaps + 1]) / 2
+        values, coefs, losses = (
+            np.insert(known, gaps + 1, new, axis=0)
+            for known, new in zip(
+                (values, coefs, losses), (middles, *profile(middles)), strict=True
+            )
+        )
+    best = int(losses.argmin())
+    return float(values[best]), coefs[best], float(losses[best])
+
+
+def filtered_designs(columns: Array, betas: Array, rows: slice) -> Array:
+    """Return these rows of the columns as filtered by each row of `betas`, one design for each."""
+    series = np.ascontiguousarray(columns.T).T  # so that each filter runs along memory
+    return np.array([filtered(series, beta)[rows].T for beta in betas]).transpose(0, 2, 1)
+
+
+def batched_quantile_fits(
+    X: Array, y: Array, tau: float, *, rows: Any, equal: Any, solver: SolverSpec, step: str
+) -> tuple[Array, Array]:
+    """Return the coefficients and the mean loss of each design: NaN and infinity if infeasible."""
+    coefs, losses = np.full((len(X), X.shape[2]), np.nan), np.full(len(X), np.inf)
+    for g, outcome in enumerate(np.broadcast_to(y, X.shape[:2])):
+        program = Program(X[g], outcome, loss=Quantile(tau), intercept=False, step=step)
+        found = solve(program, solver=solver)
+        if len(equal):
+            own = np.insert(rows[g] if rows.ndim == 3 else rows, -1, 0.0, axis=1)
+            bound = LinearConstraint("bounds", own, equal)
+            try:
+                if bound.excess(found.coef, 0.0).max() > 0:
+                    found = solve(program._replace(constraints=(bound,)), solver=solver)
+            except SolverError as error:
+                if error.status != "infeasible":
+                    raise
+                continue
+        coefs[g], losses[g] = found.coef, program.mean_loss(found.coef)
+    return coefs, losses
