@@ -19,8 +19,8 @@ from convexinf.risk.recursion import MAX_RADIUS, filtered
 from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
 
-_HALVINGS = 12
-_VALLEYS = 3
+_HALVINGS = 20
+_STEEPER = 1.5  # how much steeper than the slopes seen nearby the profile may be
 
 
 class Recursion(NamedTuple):
@@ -65,8 +65,8 @@ def fit_recursion(
             designs, outcomes, tau, rows=bounds, equal=equal, solver=solver, step="recursion"
         )
 
-    grid = persistence_grid(60) if grid is None else grid
-    b, coef, loss = least_on_profile(profile, grid, halvings=_HALVINGS * refine, valleys=_VALLEYS)
+    grid = persistence_grid(30) if grid is None else grid
+    b, coef, loss = least_on_profile(profile, grid, tolerance=1e-7 if refine else np.inf)
     if not np.isfinite(loss):
         message = "Step 'recursion': no coefficients meet all the constraints."
         raise SolverError(message, "recursion", status="infeasible")
@@ -85,27 +85,30 @@ def persistence_grid(size: int, largest: float = MAX_RADIUS) -> Array:
 
 
 def least_on_profile(
-    profile: Callable[[Array], tuple[Array, Array]], grid: Array, *, halvings: int, valleys: int
+    profile: Callable[[Array], tuple[Array, Array]], grid: Array, *, tolerance: float = 1e-7
 ) -> tuple[float, Array, float]:
     """Return the best value found, its coefficients and its loss, which is infinite if infeasible.
 
-    `profile` gives the coefficients and the loss at each of some values. After the grid, the gaps
-    on both sides of the lowest `valleys` local minima are halved again and again.
+    `profile` gives the coefficients and the loss at each of some values. It has many narrow
+    valleys, so every gap of the grid is halved for as long as it could hide a loss lower than the
+    best by the share `tolerance`, judging by the steepest slope in it and beside it.
     """
     values, (coefs, losses) = grid, profile(grid)
-    for _ in range(halvings):
-        padded = np.concatenate([[np.inf], losses, [np.inf]])
-        (minima,) = np.nonzero((losses <= padded[:-2]) & (losses < padded[2:]))
-        lowest = minima[np.argsort(losses[minima], kind="stable")[:valleys]]
-        gaps = np.intersect1d([lowest - 1, lowest], np.arange(len(values) - 1))
+    for _ in range(_HALVINGS):
+        if len(values) < 2 or np.isinf(losses).all():
+            break
+        heights, widths = np.minimum(losses, losses[np.isfinite(losses)].max()), np.diff(values)
+        slopes = np.concatenate([[0.0], np.abs(np.diff(heights)) / widths, [0.0]])
+        steepest = np.maximum(np.maximum(slopes[:-2], slopes[2:]), slopes[1:-1])
+        floors = (heights[:-1] + heights[1:] - _STEEPER * steepest * widths) / 2
+        (gaps,) = np.nonzero(floors < losses.min() * (1 - tolerance))
         if not gaps.size:
             break
         middles = (values[gaps] + values[gaps + 1]) / 2
+        order = np.concatenate([values, middles]).argsort()
         values, coefs, losses = (
-            np.insert(known, gaps + 1, new, axis=0)
-            for known, new in zip(
-                (values, coefs, losses), (middles, *profile(middles)), strict=True
-            )
+            np.concatenate(pair)[order]
+            for pair in zip((values, coefs, losses), (middles, *profile(middles)), strict=True)
         )
     best = int(losses.argmin())
     return float(values[best]), coefs[best], float(losses[best])

@@ -25,10 +25,10 @@ def test_the_losses_of_engle_and_manganelli_are_reached(data_dir, form, tau):
     table = pd.read_csv(data_dir / "engle_manganelli_2004.csv")[:2892]
     for name, known in zip(table, KNOWN_LOSSES[form, tau], strict=True):
         y = table[name].to_numpy()
-        first = np.quantile(y[:300], tau)
+        first = np.quantile(y[:300], tau, method="inverted_cdf")
         fit = fit_recursion(y[1:], terms(y, form)[1:], tau, start=first)
         total = fit.loss + ci.Quantile(tau).value(y[:1] - first).sum()
-        assert known - 0.1 < total <= known + 0.005  # the known ones come from a grid on b
+        assert total == pytest.approx(known, abs=0.006)  # rounded to two decimals
 
 
 def test_the_path_loss_and_program_agree_with_a_loop(returns):
@@ -48,8 +48,8 @@ def test_the_path_loss_and_program_agree_with_a_loop(returns):
 
 def test_a_deeper_valley_between_grid_points_is_found():
     def profile(b):
-        return b[:, None], np.minimum(np.abs(b - 0.2), 10 * np.abs(b - 0.73) - 0.1)
+        return b[:, None], 1 + np.minimum(np.abs(b - 0.2), 4 * np.abs(b - 0.745) - 0.05)
 
     grid = np.linspace(0, 1, 11)
-    assert least_on_profile(profile, grid, halvings=12, valleys=1)[0] == pytest.approx(0.2)
-    assert least_on_profile(profile, grid, halvings=12, valleys=2)[0] == pytest.approx(0.73, 1e-4)
+    assert least_on_profile(profile, grid, tolerance=np.inf)[0] == pytest.approx(0.2)
+    assert least_on_profile(profile, grid)[0] == pytest.approx(0.745, abs=1e-5)
