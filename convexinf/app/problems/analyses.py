@@ -59,7 +59,7 @@ def run_problem(
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
         outcomes.append(Outcome(analysis.title, analysis.procedure, _used(call, inputs), result))
-        outcomes += _follow_up(analysis, result, shared)
+        outcomes += _follow_up(analysis, result, shared, tables)
     return Run(
         problem.title,
         outcomes,
@@ -90,14 +90,19 @@ def _prepare(analysis: Analysis, shared: Mapping[str, Any]) -> functools.partial
     return functools.partial(function, **accepted(function, shared) | options)
 
 
-def _follow_up(analysis: Analysis, result: Result, shared: Mapping[str, Any]) -> list[Outcome]:
+def _follow_up(
+    analysis: Analysis, result: Result, shared: Mapping[str, Any], tables: Tables
+) -> list[Outcome]:
     methods = {name: getattr(result, name) for name in _FOLLOW_UPS if hasattr(result, name)}
     outcomes = []
     for step in analysis.then:
         method = look_up(f"follow-up to {analysis.procedure}", step.op, methods)
         check_keywords(f"The follow-up {step.op!r}", method, step.keywords)
-        call = functools.partial(method, **accepted(method, shared) | with_objects(step.keywords))
-        outcomes.append(Outcome("", step.op, _used(call, {}), call()))
+        keywords = with_objects(step.keywords)
+        inputs = tables.named_in(keywords, ("factors", "predictors", "groups"))
+        options = {name: value for name, value in keywords.items() if name not in inputs}
+        call = functools.partial(method, **accepted(method, shared) | options)
+        outcomes.append(Outcome("", step.op, _used(call, inputs), call(**inputs)))
     return outcomes
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from convexinf.options import find_name
 from convexinf.text import count, label, listing
 
 _MAX_DEPTH = 50
+_TEXT_OR_TABLE = ("regressors", "groups")  # these may also name a built-in set, or a column
 
 
 class Tables:
@@ -75,9 +76,26 @@ class Tables:
             frame = _pick_columns(frame, spec)
             for step in spec.transform:
                 frame = self._transform(frame, step, name)
-            return _pick_rows(frame, spec)
+            named = (
+                find_name("categorical", c, frame.columns) for c in getattr(spec, "categorical", [])
+            )
+            labels = {frame.columns[j]: "category" for j in named}
+            frame = _pick_rows(frame, spec)
+            return frame.astype(labels) if labels else frame
         except InputError as error:
             raise InputError(f"In {name!r}: {error}") from error
+
+    def named_in(self, keywords: Mapping[str, Any], keys: Iterable[str]) -> dict[str, pd.DataFrame]:
+        """Build the tables that some of a step's keywords name or describe."""
+        found = {}
+        for key in keywords.keys() & set(keys):
+            value = keywords[key]
+            if isinstance(value, str):
+                if key in _TEXT_OR_TABLE and value not in self._declared:
+                    continue
+                value = {"from": value}
+            found[key] = self.build(validate(Table, value, key), key)
+        return found
 
     def warn(self, message: str) -> None:
         """Warn once, and keep the warning for the report."""
@@ -123,12 +141,7 @@ class Tables:
     def _transform(self, frame: pd.DataFrame, step: Step, name: str) -> pd.DataFrame:
         function, keywords = look_up("transformation", step.op, transforms()), step.keywords
         check_keywords(f"The transformation {step.op!r}", function, keywords, skip=1)
-        for key in keywords.keys() & TABLE_KEYWORDS:
-            value = keywords[key]
-            # rolling_var also takes the name of a built-in set of regressors.
-            if not (key == "regressors" and isinstance(value, str) and value not in self._declared):
-                reference = {"from": value} if isinstance(value, str) else value
-                keywords[key] = self.build(validate(Table, reference, key), key)
+        keywords |= self.named_in(keywords, TABLE_KEYWORDS)
         # A table has no notes, so its warnings would otherwise be missing from the report.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ci.ConvexinfWarning)

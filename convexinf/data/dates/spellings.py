@@ -54,8 +54,8 @@ _DIGITS = {
 SPELLINGS = {name: re.compile(rule, re.IGNORECASE) for name, rule in (_WRITTEN | _DIGITS).items()}
 
 _DATE_NAME = re.compile(
-    r"(?:.*[ _.])?(?:dates?|datum|fecha)(?:[ _(].*)?|sasdate|caldt|mcaldt|datadate|date?time"
-    r"|timestamp|yyyy(?:mm|mmdd|q)|дата|日期|日付|날짜"
+    r"(?:.*[ _.])?(?:dates?|datum|fecha)(?:[ _(].*)?|sasdate|(?:m|mth|dly)?caldt|datadate"
+    r"|date?time|timestamp|yyyy(?:mm|mmdd|q)|дата|日期|日付|날짜"
 )
 _IDENTIFIER = re.compile(
     r"(?:.*[ _.])?(?:id|code|ticker|symbol)|tic|permno|permco|gvkey|n?cusip|isin|sedol|ric|cik"

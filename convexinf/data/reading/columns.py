@@ -27,6 +27,8 @@ from convexinf.options import Array
 from convexinf.text import count
 
 _PANEL_LABEL = re.compile(r"asset|stock|firm|company|security|fund|name")
+_CRSP_RETURN = re.compile(r"(?:dl|del|mth|dly)?retx?", re.IGNORECASE)
+_CRSP_LETTERS = [point + letter for point in ("", ".") for letter in "ABCDEPST"]  # SAS writes .B
 _USUAL_CODES = (-99.99, -999.0, -9999.0)
 
 
@@ -39,39 +41,49 @@ class Columns:
         settings: Settings,
         *,
         dates: Collection[int],
+        order: Array | slice,
         is_panel: bool,
         separator: str | None,
     ) -> None:
         self.grid, self.settings, self.dates = grid, settings, dates
-        self.is_panel, self.separator = is_panel, separator
+        self.order, self.is_panel, self.separator = order, is_panel, separator
         self.markers = MISSING | set(settings.na_values or ())
         given = (parse_number(text, ".") for text in settings.na_values or ())
         announced = [] if settings.na_values == [] else grid.missing_codes
         self.codes = [code for code in given if not np.isnan(code)] + announced
         self.missing: Counter[str] = Counter()
+        self.letters: dict[str, int] = {}
         self.percent = set(grid.percent)
         self.decimals: set[str] = set()
         self.guessed: dict[float, str] = {}  # each code that nothing announced, and where first met
 
-    def read(self, column: int, *, as_text: bool) -> Array:
-        """Give a column as floats, booleans or text."""
+    def read(self, column: int, *, as_text: bool) -> Any:
+        """Give a column as floats, booleans or text, with its rows in the table's order."""
         typed = None if self.grid.typed is None else self.grid.typed.iloc[:, column]
         if typed is not None and typed.dtype.kind in "iufb" and not as_text:
             if typed.dtype.kind == "b" and not typed.hasnans:
-                return typed.to_numpy(dtype=bool)
+                return typed.to_numpy(dtype=bool)[self.order]
             if typed.dtype.kind == "f" or not self._is_label(column):
                 return self._finish(column, typed.to_numpy(float, na_value=np.nan, copy=True))
         cells = self.grid.cells(column)
         if as_text or typed is not None:
             return self._text(cells)
         if len(cells.texts) <= 6 and {text.lower() for text in cells.texts} <= {"true", "false"}:
-            return np.array([text.lower() == "true" for text in cells.texts])[cells.codes]
+            return np.array([text.lower() == "true" for text in cells.texts])[
+                cells.codes[self.order]
+            ]
         absent = pd.Index(cells.texts, dtype=object).isin(self.markers)
+        absent |= self._letter_codes(column, cells)
         values = self._numbers(column, cells, absent)
         if values is None:
             return self._text(cells)
         self._count_missing(cells, absent)
-        return self._finish(column, values[cells.codes])
+        if cells.numbers is None:
+            return self._finish(column, values[cells.codes])
+        others = np.isnan(cells.numbers)
+        cells.numbers[others] = values[cells.codes[others]]
+        self.grid.release(column)
+        return self._finish(column, cells.numbers)
 
     def caveats(self) -> list[str]:
         """Word a warning for each number that was taken for a missing-value code."""
@@ -85,13 +97,23 @@ class Columns:
         name = self.grid.names[column].casefold()[:60]
         return is_identifier_name(name) or (self.is_panel and bool(_PANEL_LABEL.fullmatch(name)))
 
-    def _text(self, cells: Cells) -> Array:
+    def _letter_codes(self, column: int, cells: Cells) -> Array:
+        """Flag the letters with which a CRSP export says why a return is missing."""
+        name = self.grid.names[column]
+        if not (_CRSP_RETURN.fullmatch(name) and "PERMNO" in map(str.upper, self.grid.names)):
+            return np.zeros(len(cells.texts), bool)
+        letters = pd.Index(cells.texts, dtype=object).isin(_CRSP_LETTERS)
+        if letters.any():
+            self.letters[name] = int(letters[cells.codes].sum())
+        return letters
+
+    def _text(self, cells: Cells) -> Any:
         # NA and NULL are tickers, so only the user's markers count here.
         absent = pd.Index(cells.texts, dtype=object).isin(["", *(self.settings.na_values or ())])
         self._count_missing(cells, absent)
         texts = np.array([unicodedata.normalize("NFC", t) for t in cells.texts], dtype=object)
         texts[absent] = np.nan
-        return texts[cells.codes]
+        return pd.Series(texts).array.take(cells.codes[self.order])  # converts each text once
 
     def _count_missing(self, cells: Cells, absent: Array) -> None:
         if absent.any():
@@ -181,7 +203,10 @@ class Columns:
     def _finish(self, column: int, values: Array) -> Array:
         """Blank out numbers that stand for missing values, and refuse infinite ones."""
         guesses = _USUAL_CODES if self.settings.na_values != [] else ()
+        least = np.fmin.reduce(values)
         for code in dict.fromkeys([*self.codes, *guesses]):
+            if code < least - 1:
+                continue
             # Stata and Parquet may hold -99.99 in single precision.
             single = float(np.float32(code)) if abs(code) < 1e30 else code
             hit = (values == code) | (values == single)
@@ -199,7 +224,7 @@ class Columns:
                 f"{self.grid.where(infinite[0], column)}: the number is infinite. Correct it, or "
                 f'set na_values=["{values[infinite[0]]}"] to read it as missing.'
             )
-        return values
+        return values[self.order]
 
 
 def _quoted(text: str) -> str:

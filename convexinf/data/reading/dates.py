@@ -116,7 +116,7 @@ def _from_parts(grid: Grid, found: int | None) -> Dates | None:
         return None
     columns = [names.index(part) for part in parts]
     cells = zip(parts, map(grid.cells, columns), strict=True)
-    stamps = from_parts({part: texts[codes] for part, (texts, codes) in cells})
+    stamps = from_parts({part: column.texts[column.codes] for part, column in cells})
     if stamps.hasnans:
         where = grid.where(int(stamps.isna().argmax()), columns[0])
         raise InputError(f"{where}: {', '.join(parts)} do not make a date. {ADVICE}")

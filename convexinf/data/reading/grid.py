@@ -19,6 +19,18 @@ class Cells(NamedTuple):
 
     texts: Array
     codes: Array  # each row's position in `texts`
+    numbers: Array | None = None  # rows that were parsed in bulk, which share one stand-in text
+
+    @staticmethod
+    def joined(parts: list[Cells]) -> Cells:
+        """Stack the pieces of a column, and take the spaces off its texts."""
+        stripped = np.array([text.strip() for part in parts for text in part.texts], dtype=object)
+        merged, distinct = pd.factorize(stripped)
+        merged = merged.astype(np.min_scalar_type(len(distinct)))
+        pieces = np.split(merged, np.cumsum([len(part.texts) for part in parts]))
+        rows = [piece[part.codes] for piece, part in zip(pieces, parts, strict=False)]
+        numbers = [part.numbers for part in parts if part.numbers is not None]
+        return Cells(distinct, np.concatenate(rows), np.concatenate(numbers) if numbers else None)
 
     def first_row(self, flagged: Array) -> int:
         """Give the first row whose text is flagged."""
@@ -35,6 +47,7 @@ class Grid:
     header_line: int | None = None
     blocks: list[Array] = field(default_factory=list)  # rows by columns of text
     lines: Array = field(default_factory=lambda: np.zeros(0, int))
+    parsed: list[Cells] | None = None  # if so, `blocks` has only the first rows
     typed: pd.DataFrame | None = None
     line_word: str = "line"
     percent: list[int] = field(default_factory=list)  # columns that a row of units marks so
@@ -46,17 +59,20 @@ class Grid:
 
     def cells(self, column: int) -> Cells:
         """Give a column's texts without surrounding spaces."""
+        if self.parsed is not None:
+            return self.parsed[column]
         if self.typed is not None:
             codes, values = pd.factorize(self.typed.iloc[:, column], use_na_sentinel=False)
             texts = ["" if pd.isna(value) else str(value).strip() for value in values]
             return Cells(np.array(texts, dtype=object), codes)
         # Block by block, so that a repeated text never exists as millions of objects.
         parts = [pd.factorize(block[:, column].astype(object)) for block in self.blocks]
-        stripped = np.array([text.strip() for _, texts in parts for text in texts], dtype=object)
-        merged, distinct = pd.factorize(stripped)
-        starts = np.cumsum([0] + [len(texts) for _, texts in parts])
-        rows = [merged[start + codes] for start, (codes, _) in zip(starts, parts, strict=False)]
-        return Cells(distinct, np.concatenate(rows))
+        return Cells.joined([Cells(texts, codes) for codes, texts in parts])
+
+    def release(self, column: int) -> None:
+        """Let go of a column's parsed numbers, once they have been read."""
+        if self.parsed is not None:
+            self.parsed[column] = self.parsed[column]._replace(numbers=None)
 
     def sample(self, column: int) -> list[str]:
         """Give the first few texts of a column that are not empty."""

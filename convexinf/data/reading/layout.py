@@ -19,8 +19,8 @@ Line = tuple[int, list[str]]
 
 _MAX_TABLES = 1000
 _BLOCK_CELLS = 300_000
-_VALUE = re.compile(r"\s*(?:[-+($]*\.?\d|[A-Za-z]{3,9}[-., ]+\d\d?[-, ]+\d|Q\d)")
-_SUMMARY = re.compile(
+VALUE = re.compile(r"\s*(?:[-+($]*\.?\d|[A-Za-z]{3,9}[-., ]+\d\d?[-, ]+\d|Q\d)")
+SUMMARY = re.compile(
     r"(?:grand )?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|count|n|sd|std\.?"
     r"|st(?:d|andard)?\.? ?dev(?:\.|iation)?",
     re.IGNORECASE,
@@ -197,8 +197,8 @@ class _Body:
         for line, fields in self.stream:
             # Nearly every row passes this cheap test.
             full = len(fields) == width and (fields[-1] or any(fields[1:]))
-            plain = full and _VALUE.match(fields[key])
-            if plain and not (labelled and _SUMMARY.match(fields[0].lstrip())):
+            plain = full and VALUE.match(fields[key])
+            if plain and not (labelled and SUMMARY.match(fields[0].lstrip())):
                 cells += fields
                 lines.append(line)
             else:
@@ -238,7 +238,7 @@ class _Body:
 
     def _is_summary(self, row: Row) -> bool:
         label = next((text for text in row.texts if text), "").rstrip(":")
-        if not self.lines or not _SUMMARY.fullmatch(label) or "d" in row.kinds:
+        if not self.lines or not SUMMARY.fullmatch(label) or "d" in row.kinds:
             return False
         if self.key and not self.dated and "total" not in label.lower():
             return False  # SUM and MAX are tickers, and 'mean' may name a model
@@ -246,7 +246,7 @@ class _Body:
             later = self.stream.peek(i)
             if later is None or not later.is_record:
                 return later is None or not later.kinds or "t" in later.kinds
-            if not _SUMMARY.fullmatch(next(text for text in later.texts if text).rstrip(":")):
+            if not SUMMARY.fullmatch(next(text for text in later.texts if text).rstrip(":")):
                 return False
         return False
 

@@ -20,7 +20,7 @@ from convexinf.data.reading.grid import Grid
 from convexinf.data.reading.layout import no_table
 from convexinf.data.reading.settings import Settings, check_settings
 from convexinf.errors import InputError, received, warn
-from convexinf.options import find_name
+from convexinf.options import Array, find_name
 
 
 def read_table(
@@ -218,20 +218,32 @@ def _kept_columns(grid: Grid, used: list[int], settings: Settings) -> tuple[list
     return kept, fillers
 
 
+def _date_order(stamps: pd.DatetimeIndex) -> tuple[int, Array | slice]:
+    """Count the rows that repeat a date, and give the order that sorts them."""
+    ranks, distinct = pd.factorize(stamps, sort=True)
+    if stamps.is_monotonic_increasing:
+        return len(stamps) - len(distinct), slice(None)
+    # NumPy sorts small integers by radix, and a long panel has few distinct dates.
+    order = np.argsort(ranks.astype(np.min_scalar_type(len(distinct))), kind="stable")
+    return len(stamps) - len(distinct), order
+
+
 def _build(
     grid: Grid, dates: Dates | None, settings: Settings, separator: str | None
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     labels, used = _labels(grid), dates.columns if dates else []
     kept, fillers = _kept_columns(grid, used, settings)
     as_text = set(_find(grid, "text_columns", settings.text_columns))
-    repeats = len(dates.stamps) - dates.stamps.nunique() if dates else 0
-    reader = Columns(grid, settings, dates=used, is_panel=repeats > 0, separator=separator)
-    frame = pd.DataFrame({labels[j]: reader.read(j, as_text=j in as_text) for j in kept})
-    reordered = dates is not None and not dates.stamps.is_monotonic_increasing
+    repeats, order = _date_order(dates.stamps) if dates else (0, slice(None))
+    # Each column is put in date order as it is read, so that the table is never held twice.
+    reader = Columns(
+        grid, settings, dates=used, order=order, is_panel=repeats > 0, separator=separator
+    )
+    frame = pd.DataFrame(
+        {labels[j]: reader.read(j, as_text=j in as_text) for j in kept}, copy=False
+    )
     if dates:
-        frame.index = dates.stamps.rename(None if "date" in frame.columns else "date")
-        if reordered:
-            frame = frame.iloc[np.argsort(dates.stamps.asi8, kind="stable")]
+        frame.index = dates.stamps[order].rename(None if "date" in frame.columns else "date")
     elif 0 < grid.doubtful_line < grid.lines[-1]:
         grid.caveats.append(
             f"{grid.place(grid.doubtful_line)} has no values and was skipped. If it is a missing "
@@ -242,9 +254,10 @@ def _build(
         "decimal": " and ".join(sorted(reader.decimals)) or None,
         "date_column": ", ".join(labels[j] for j in used) or None,
         "date_format": dates.spelling if dates else None,
-        "reordered": reordered,
+        "reordered": not isinstance(order, slice),
         "repeated_dates": int(repeats),
         "missing": dict(reader.missing),
+        **({"letter_codes": reader.letters} if reader.letters else {}),
         "percent_columns": [labels[j] for j in kept if j in reader.percent],
         "dropped_columns": [labels[j] for j in fillers],
     }

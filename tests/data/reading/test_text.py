@@ -363,3 +363,29 @@ def test_bad_options(read, options, message):
 def test_files_without_a_usable_table(read, text, message):
     with pytest.raises(ci.InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        '"Data Source","World Development Indicators",\n\n' + more
+        for more in ("", '"Last Updated Date","2024-06-28",\n\n')
+    ]
+    + [""],
+)
+@pytest.mark.parametrize("first", ['"1.5","2.5","3.5",', '"","","",'])
+def test_years_as_column_names(read, top, first):
+    frame = read(
+        f'{top}"Country Name","Country Code","Indicator Name","2000","2001","2002",\n'
+        f'"Aruba","ABW","GDP",{first}\n"Albania","ALB","GDP","4.5","","6",\n'
+        '"Andorra","AND","GDP","","","",\n"Angola","AGO","GDP","","","",\n'
+        '"Korea, Rep.","KOR","GDP","7","8","9",\n"Zimbabwe","ZWE","GDP","","","",\n'
+    )
+    assert list(frame.columns[2:]) == ["Indicator Name", "2000", "2001", "2002"]
+    assert frame["Country Code"].tolist() == ["ABW", "ALB", "AND", "AGO", "KOR", "ZWE"]
+    assert frame["2002"].iloc[[1, 4]].tolist() == [6, 9]
+
+
+def test_years_as_values_stay_values(read):
+    frame = read("firm,founded,listed\nA,2000,2001\nB,1990,2005\n")
+    assert frame["founded"].tolist() == [2000, 1990]
