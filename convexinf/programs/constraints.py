@@ -101,18 +101,59 @@ Constraints: TypeAlias = ConstraintSpec | Iterable[ConstraintSpec] | None
 
 
 class LinearRows(NamedTuple):
-    """The rows of several `LinearConstraint`s, and the position of each row's constraint."""
+    """The rows of several `LinearConstraint`s, and the position of each row's constraint.
+
+    `rows` is sparse where the program's X is.
+    """
 
     rows: Array
     equal: Array
     owner: Array
 
+    @classmethod
+    def empty(cls, p: int) -> LinearRows:
+        """Return no rows, over p slopes."""
+        return cls(np.zeros((0, p + 2)), np.zeros(0, dtype=bool), np.zeros(0, dtype=int))
+
+    @property
+    def normals(self) -> Array:
+        """The left sides of ``normals @ (b, intercept) <= limits``."""
+        return self.rows[:, :-1]
+
+    @property
+    def limits(self) -> Array:
+        """The right sides."""
+        last = self.rows[:, -1:]
+        return 0.0 - (last if isinstance(last, np.ndarray) else last.toarray())[:, 0]
+
+    def excess(self, coef: Array, intercept: Any) -> Array:
+        """Do as `LinearConstraint.excess`, for one fit or for each row of a path."""
+        point = np.ones((*coef.shape[:-1], coef.shape[-1] + 2))
+        point[..., :-2], point[..., -2] = coef, intercept
+        values = (self.rows @ point.T).T
+        return np.where(self.equal, np.abs(values), values)
+
+    def split(self, labels: Sequence[str]) -> list[LinearConstraint]:
+        """Invert `stack_rows`. A position that owns no row gets an empty constraint."""
+        edges = np.searchsorted(self.owner, np.arange(len(labels) + 1)).tolist()
+        return [
+            LinearConstraint(label, self.rows[start:stop], self.equal[start:stop])
+            for label, start, stop in zip(labels, edges, edges[1:], strict=False)
+        ]
+
 
 def stack_rows(constraints: Sequence[Constraint], p: int) -> LinearRows:
     """Gather the rows of the linear ones among constraints on p slopes and an intercept."""
     linear = {i: item for i, item in enumerate(constraints) if isinstance(item, LinearConstraint)}
+    blocks = [np.zeros((0, p + 2)), *(item.rows for item in linear.values())]
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        rows = np.concatenate(blocks)
+    else:
+        from scipy import sparse
+
+        rows = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
     return LinearRows(
-        np.concatenate([np.zeros((0, p + 2)), *(item.rows for item in linear.values())]),
+        rows,
         np.concatenate([np.zeros(0, dtype=bool), *(item.equal for item in linear.values())]),
         np.array(list(linear), dtype=int).repeat([len(item.equal) for item in linear.values()]),
     )

@@ -1,41 +1,59 @@
-"""How far a point is from each constraint's bound."""
+"""How far a point is from each constraint's bound, and what the parts of constraints are called."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from convexinf.options import Array
-from convexinf.programs.constraints import LinearConstraint, stack_rows
+from convexinf.programs.constraints import LinearConstraint
 from convexinf.programs.program import Program
 
 TOLERANCE = 1e-6  # in a scaled program, whose constraints have gradients of about unit length
 
 
 def simple_bounds(program: Program) -> tuple[Array, Array]:
-    """Return the limits that string constraints put on single coefficients."""
+    """Return the limits that linear constraints put on single coefficients."""
     low, high = np.full((2, len(program.names)), [[-np.inf], [np.inf]])
-    rows, equal, _ = stack_rows(program.constraints, len(low))
-    single = (rows[:, :-1] != 0).sum(axis=1) == 1
-    i, j = np.nonzero((rows[:, :-2] != 0) & single[:, None])
-    slopes = rows[i, j]
-    limits = 0.0 - rows[i, -1] / slopes
-    np.minimum.at(high, j, np.where(equal[i] | (slopes > 0), limits, np.inf))
-    np.maximum.at(low, j, np.where(equal[i] | (slopes < 0), limits, -np.inf))
+    linear = program._stacked
+    i, j = linear.normals.nonzero()
+    single = (np.bincount(i)[i] == 1) & (j < len(low))
+    if single.any():
+        i, j = i[single], j[single]
+        slopes, equal = linear.rows[i, j], linear.equal[i]
+        limits = linear.limits[i] / slopes + 0.0
+        np.minimum.at(high, j, np.where(equal | (slopes > 0), limits, np.inf))
+        np.maximum.at(low, j, np.where(equal | (slopes < 0), limits, -np.inf))
     return low, high
+
+
+def part_counts(program: Program) -> list[int]:
+    """Count the scalar parts of each constraint, each of which has a multiplier."""
+    if program._is_linear:
+        return np.bincount(program._stacked.owner, minlength=len(program.constraints)).tolist()
+    return program.to_cvxpy().part_counts()
+
+
+def part_labels(program: Program) -> list[str]:
+    """Label the entries of `Solution.multipliers`, numbering the parts of a constraint from 1."""
+    return [
+        item.label if size == 1 else f"{item.label} [{part + 1}]"
+        for item, size in zip(program.constraints, part_counts(program), strict=True)
+        for part in range(size)
+    ]
 
 
 class Feasibility:
     """Measures points against a program's constraints, stating function constraints only once."""
 
     def __init__(self, program: Program) -> None:
-        self._constraints = program.constraints
-        if not all(isinstance(item, LinearConstraint) for item in program.constraints):
+        self._program = program
+        if not program._is_linear:
             self._statement = program.to_cvxpy()
 
     def excesses(self, coef: Array, intercept: float) -> list[Array]:
         """Return how far the parts of each constraint are past their bounds; negative is inside."""
         found = []
-        for position, item in enumerate(self._constraints):
+        for position, item in enumerate(self._program.constraints):
             if isinstance(item, LinearConstraint):
                 found.append(item.excess(coef, intercept))
             else:
@@ -45,4 +63,11 @@ class Feasibility:
 
     def violation(self, coef: Array, intercept: float) -> float:
         """Return the largest excess, or 0 at a feasible point."""
-        return float(np.concatenate([[0.0], *self.excesses(coef, intercept)]).max())
+        return float(self.violations(coef[None], np.array([intercept]))[0])
+
+    def violations(self, coefs: Array, intercepts: Array) -> Array:
+        """Return the `violation` of each fit on a path."""
+        if self._program._is_linear:
+            return self._program._stacked.excess(coefs, intercepts).max(axis=-1, initial=0.0)
+        parts = map(self.excesses, coefs, intercepts)
+        return np.array([np.concatenate([[0.0], *excesses]).max() for excesses in parts])

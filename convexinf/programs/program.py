@@ -11,7 +11,13 @@ import numpy as np
 from convexinf.data.inputs import as_array, is_constant
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_flag, check_number
-from convexinf.programs.constraints import Constraints, bind_constraints
+from convexinf.programs.constraints import (
+    Constraints,
+    FunctionConstraint,
+    LinearRows,
+    bind_constraints,
+    stack_rows,
+)
 from convexinf.programs.losses import Loss, Squared
 from convexinf.programs.penalties import Penalty
 from convexinf.programs.units import Scaling
@@ -57,6 +63,7 @@ class Program:
     """
 
     scaling: Scaling | None = None  # set on the rescaled copy that solvers receive
+    start: Array | None = None  # the slopes and then the intercept, as a hint to solvers
 
     def __init__(
         self,
@@ -96,6 +103,39 @@ class Program:
     def moments(self) -> tuple[Array, Array]:
         """The weighted mean and standard deviation of each column; a constant's is exactly 0."""
         return column_moments(self.X, self.sample_weight)
+
+    @property
+    def linear_rows(self) -> LinearRows | None:
+        """The constraints as ``rows @ (coef, intercept, 1) <= 0``, or None if one is not affine.
+
+        The answer has `rows`, `equal` to mark the equalities, and `owner`, the position of each
+        row's constraint. A constraint function is called each time.
+        """
+        linear = self._linearized()
+        return linear._stacked if linear._is_linear else None
+
+    @functools.cached_property
+    def _stacked(self) -> LinearRows:
+        """The rows of those constraints that are not functions."""
+        return stack_rows(self.constraints, len(self.names))
+
+    @property
+    def _is_linear(self) -> bool:
+        return FunctionConstraint not in map(type, self.constraints)
+
+    def _linearized(self) -> Program:
+        """Return this program with rows in place of its constraint functions, if all are affine."""
+        if self._is_linear or self.scaling is not None or not isinstance(self.X, np.ndarray):
+            return self
+        from convexinf.programs.cvxpy_form.affine import as_linear
+
+        constraints = [
+            as_linear(item, self.X, self.names, self.intercept)
+            if isinstance(item, FunctionConstraint)
+            else item
+            for item in self.constraints
+        ]
+        return self if None in constraints else self._replace(constraints=tuple(constraints))
 
     @property
     def problem(self) -> cp.Problem:
@@ -152,6 +192,8 @@ class Program:
         other.__dict__.update(self.__dict__)
         if "X" in changes or "sample_weight" in changes:
             other.__dict__.pop("moments", None)
+        if "constraints" in changes or "names" in changes:
+            other.__dict__.pop("_stacked", None)
         other.__dict__.update(changes)
         return other
 
@@ -201,6 +243,8 @@ def column_moments(values: Array, weights: Array | None) -> tuple[Array, Array]:
         else:
             squares = shares @ (values * values)
         variance = squares - mean * mean
+        if not isinstance(values, np.ndarray):  # a sparse design is never centred
+            return mean, np.sqrt(np.maximum(variance, 0.0))
         deviation = np.sqrt(variance)
     # That shortcut fails for a column far from zero, or in units whose squares overflow.
     sound = (variance > 1e-2 * squares + 1e-200) & (squares < 1e200)

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from convexinf.errors import InputError
-from convexinf.programs.constraints import Constraint, LinearConstraint
+from convexinf.options import Array
+from convexinf.programs.constraints import FunctionConstraint, LinearRows
 from convexinf.programs.losses import Absolute, Huber, Quantile
 from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso
 from convexinf.programs.program import Program, column_moments
@@ -20,8 +21,10 @@ def scale(program: Program) -> tuple[Program, Scaling]:
     """Return an equivalent program whose y and columns have unit spread, and the way back.
 
     With an intercept, y and the columns are centred too. Columns of infinite weight are removed,
-    and so are constant ones that nothing could make use of.
+    and so are constant ones that nothing could make use of. Constraint functions become rows if
+    all are affine, and otherwise see the original units through `Program.scaling`.
     """
+    program, dense = program._linearized(), isinstance(program.X, np.ndarray)
     centers, scales = program.moments
     if not program.intercept:
         centers, scales = np.zeros_like(centers), np.hypot(centers, scales)
@@ -35,7 +38,7 @@ def scale(program: Program) -> tuple[Program, Scaling]:
             kept |= (weights > 0) & (weights < np.inf)
         X, weights, centers, scales = X[:, kept], weights[kept], centers[kept], scales[kept]
         names = tuple(name for name, keep in zip(names, kept, strict=True) if keep)
-        X = np.where(scales > 0, X, centers)
+        X = np.where(scales > 0, X, centers) if dense else X
         scales = np.where(scales > 0, scales, np.abs(centers) + (centers == 0))
     spreads = [y_scale, *scales.tolist()]
     if not 1 / _WIDEST_UNITS < min(spreads) <= max(spreads) < _WIDEST_UNITS:
@@ -43,8 +46,11 @@ def scale(program: Program) -> tuple[Program, Scaling]:
             f"y and the columns of X must have spreads between {1 / _WIDEST_UNITS:g} and "
             f"{_WIDEST_UNITS:g}; received {min(spreads):.3g} to {max(spreads):.3g}. Rescale them."
         )
-    columns = np.subtract(X.T, centers[:, None], order="C")  # contiguous, as the solvers read them
-    columns *= (1 / scales)[:, None]
+    if dense:
+        X = np.subtract(X.T, centers[:, None], order="C").T  # by column, as the solvers read it
+        X *= 1 / scales
+    else:
+        X = (X * (1 / scales)).tocsr()
     factors = y_scale / scales
 
     loss, loss_factor = program.loss._rescaled(y_scale, len(X))
@@ -58,9 +64,28 @@ def scale(program: Program) -> tuple[Program, Scaling]:
             strength=program.strength * strength_factor, weights=weights, standardize=False
         )
 
-    scaling = Scaling(program.names, kept, factors, centers, y_center, y_scale, strength_factor)
+    linear, lengths, restated = LinearRows.empty(len(names)), np.zeros(0), []
+    if program.constraints:
+        units = np.concatenate([factors, [y_scale * program.intercept, 1.0]])
+        origin = (
+            np.concatenate([-centers * factors, [0.0, y_center]]) if program.intercept else None
+        )
+        linear, lengths = _scaled_rows(program._stacked, kept, units, origin)
+        restated = linear.split([item.label for item in program.constraints])
+    scaling = Scaling(
+        program.names,
+        kept,
+        factors,
+        centers,
+        y_center,
+        y_scale,
+        strength_factor,
+        loss_factor,
+        lengths,
+    )
+    start = program.start
     scaled = program._replace(
-        X=columns.T,
+        X=X,
         y=(program.y - y_center) / y_scale,
         names=names,
         loss=loss,
@@ -68,8 +93,11 @@ def scale(program: Program) -> tuple[Program, Scaling]:
         strength=program.strength * strength_factor,
         weights=weights,
         constraints=tuple(
-            _scale_constraint(c, scaling, program.intercept) for c in program.constraints
+            item if isinstance(item, FunctionConstraint) else restated[position]
+            for position, item in enumerate(program.constraints)
         ),
+        _stacked=linear,
+        start=None if start is None else np.append(*scaling.reduce(start[:-1], start[-1])),
         scaling=scaling,
     )
     return scaled, scaling
@@ -94,18 +122,21 @@ def _outcome_units(program: Program) -> tuple[float, float]:
     return center, spread or abs(center) or 1.0
 
 
-def _scale_constraint(constraint: Constraint, scaling: Scaling, intercept: bool) -> Constraint:
-    if not isinstance(constraint, LinearConstraint):
-        return constraint  # a function sees the original units through `Program.scaling`
-    slopes, level, constant = np.split(constraint.rows, [-2, -1], axis=1)
-    rows = np.hstack(
-        [
-            (slopes[:, scaling.kept] - level * scaling.centers) * scaling.factors,
-            level * scaling.y_scale * intercept,
-            constant + level * scaling.y_center,
-        ]
-    )
-    length = np.linalg.norm(rows[:, :-1], axis=1)
-    length = np.where(length > 0, length, np.abs(rows[:, -1]) + (rows[:, -1] == 0))
-    length = np.maximum(length, -rows[:, -1] * ~constraint.equal / 1e3)  # a bound far out of reach
-    return LinearConstraint(constraint.label, rows / length[:, None], constraint.equal)
+def _scaled_rows(
+    linear: LinearRows, kept: Array, units: Array, origin: Array | None
+) -> tuple[LinearRows, Array]:
+    """Return the rows over the scaled coefficients with unit length, and the lengths removed.
+
+    `origin` is what each scaled coefficient, and the constant, add to the original intercept.
+    """
+    rows = (linear.rows if kept.all() else linear.rows[:, np.append(kept, [True, True])]) * units
+    dense = isinstance(rows, np.ndarray)
+    if origin is not None:
+        rows += linear.rows[:, -2:-1] * origin
+    linear = linear._replace(rows=rows if dense else rows.tocsr())
+    normals, limits = linear.normals, linear.limits
+    length = np.sqrt((normals * normals).sum(axis=1))
+    length = np.where(length > 0, length, np.abs(limits) + (limits == 0))
+    length = np.maximum(length, limits * ~linear.equal / 1e3)  # a bound far out of reach
+    rows = rows * (1 / length)[:, None]
+    return linear._replace(rows=rows if dense else rows.tocsr()), length

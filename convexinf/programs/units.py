@@ -23,6 +23,10 @@ class Scaling:
     y_center, y_scale : float
     strength_factor : float
         Turns an original strength into the scaled program's.
+    objective_factor : float
+        The original objective over the scaled one.
+    row_lengths : array
+        What each row of the linear constraints was divided by.
     """
 
     names: tuple[str, ...]
@@ -32,6 +36,8 @@ class Scaling:
     y_center: float
     y_scale: float
     strength_factor: float
+    objective_factor: float
+    row_lengths: Array
 
     def restore(self, coef: Array, intercept: Any) -> tuple[Array, Any]:
         """Return coefficients and intercepts, of one fit or of a path, in the original units."""

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from convexinf.programs import Program
-from convexinf.programs.constraints import LinearConstraint, stack_rows
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
 
 # Tells whether the constraints at these positions are proved to conflict.
@@ -21,7 +20,7 @@ def conflicting_constraints(program: Program) -> list[str]:
 
     Where there are too many sets to try, each member is still needed for the conflict.
     """
-    linear = all(isinstance(item, LinearConstraint) for item in program.constraints)
+    linear = program._is_linear
     conflict, budget = (_linear_test(program), 2000) if linear else (_convex_test(program), 60)
     every = range(len(program.constraints))
     if not (every and conflict(every)):
@@ -51,17 +50,17 @@ def _linear_test(program: Program) -> _Test:
     import highspy
     from scipy import sparse
 
-    rows, equal, owner = stack_rows(program.constraints, len(program.names))
-    normals, limits = sparse.csr_array(rows[:, :-1]), -rows[:, -1]
+    linear = program._stacked
+    normals, limits = sparse.csr_array(linear.normals), linear.limits
 
     def conflict(positions: Sequence[int]) -> bool:
-        chosen = np.isin(owner, positions)
+        chosen = np.isin(linear.owner, positions)
         part, upper, free = normals[chosen], limits[chosen], np.full(normals.shape[1], np.inf)
         highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         highs.addVars(len(free), -free, free)
-        lower = np.where(equal[chosen], upper, -np.inf)
+        lower = np.where(linear.equal[chosen], upper, -np.inf)
         highs.addRows(len(upper), lower, upper, part.nnz, part.indptr, part.indices, part.data)
         highs.run()
         return bool(highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)

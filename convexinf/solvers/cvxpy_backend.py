@@ -92,7 +92,7 @@ class ThroughCvxpy:
         quadratic = (
             type(program.loss) in _LOSSES
             and (program.penalty is None or type(program.penalty) in (Lasso, ElasticNet))
-            and not any(hasattr(item, "function") for item in program.constraints)
+            and program.linear_rows is not None
         )
         if quadratic and self.name in (*_CONIC, "OSQP", "HIGHS"):
             return True
@@ -129,7 +129,10 @@ class ThroughCvxpy:
                 return [failure(self._diagnosed(status, program, statement.problem))]
             seconds = stating + (statement.problem.compilation_time or 0.0)
             coef, intercept = np.array(statement.coef.value), float(statement.intercept.value)
-            solutions.append(Solution(coef, intercept, compile_seconds=seconds))
+            multipliers = statement.multipliers() if program.constraints else None
+            solutions.append(
+                Solution(coef, intercept, compile_seconds=seconds, multipliers=multipliers)
+            )
             stating = 0.0
         return solutions
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,10 +11,10 @@ from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, SolverError, received
 from convexinf.options import Array
 from convexinf.programs import Program
-from convexinf.programs.feasibility import TOLERANCE, Feasibility, simple_bounds
+from convexinf.programs.constraints import LinearConstraint
+from convexinf.programs.feasibility import TOLERANCE, Feasibility, part_counts, simple_bounds
 from convexinf.programs.scaling import scale
 from convexinf.programs.units import Scaling
-from convexinf.solvers.check_loss.solvers import QuantileSolver
 from convexinf.solvers.conflicts import conflicting_constraints
 from convexinf.solvers.least_squares.elastic_net import Coordinate
 from convexinf.solvers.protocol import OPTIMAL, Solution, Solver, SolverSpec
@@ -70,6 +69,7 @@ def _require_program(program: object) -> None:
 
 def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solution]:
     named = resolve_solver(solver)
+    program = program._linearized()
     scaled, scaling = scale(program)
     levels = strengths * scaling.strength_factor
     if named is not None and not named.supports(scaled):
@@ -81,15 +81,20 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
     name, status = "automatic", "unsupported"
     for candidate in automatic_solvers(scaled) if named is None else [named]:
         solutions = candidate.solve(scaled, levels)
-        name, status = candidate.name, _status(candidate, solutions, scaled, feasibility, levels)
+        name, status = candidate.name, _status(candidate, solutions, scaled, len(levels))
         if status == OPTIMAL:
             coefs = np.array([found.coef for found in solutions], dtype=float)
             intercepts = np.array([found.intercept for found in solutions], dtype=float)
-            if not isinstance(candidate, QuantileSolver | Coordinate):  # their zeros are exact
+            status = _flaw(coefs, intercepts, scaled, feasibility) or OPTIMAL
+        if status == OPTIMAL:
+            exact = getattr(candidate, "exact_zeros", isinstance(candidate, Coordinate))
+            if not (exact or solutions[0].crossover):
                 _make_zeros_exact(coefs, intercepts, scaled, feasibility, levels)
             coefs, intercepts = scaling.restore(coefs, intercepts)
+            factors = np.zeros(0)
             if program.constraints:
                 _keep_within_bounds(coefs, intercepts, program)
+                factors = _multiplier_factors(scaled, scaling)
             return [
                 Solution(
                     coef,
@@ -98,18 +103,23 @@ def _solve(program: Program, strengths: Array, solver: SolverSpec) -> list[Solut
                     found.solver or name,
                     (*failures, *found.fallbacks),
                     found.compile_seconds,
+                    _restored(found.multipliers, factors, name) if program.constraints else None,
+                    found.crossover,
                 )
                 for coef, intercept, found in zip(
                     coefs, intercepts.tolist(), solutions, strict=True
                 )
             ]
+        # A linear program decides whether linear constraints conflict, whatever the solver said.
+        doubtful = program.constraints and (status == "infeasible" or program._is_linear)
+        if doubtful and (conflict := conflicting_constraints(scaled)):
+            advice = f"{_VERDICTS['infeasible']} {_conflict(conflict, scaling)}"
+            raise _error(program, name, "infeasible", advice)
         if status in _VERDICTS:
             break
         failures.append(f"{name}: {status}")
     earlier = f"Tried before: {'; '.join(failures[:-1])}. " if failures[:-1] else ""
     advice = _VERDICTS.get(status, f"{earlier}Try another solver, or raise its iteration limit.")
-    if status == "infeasible" and (labels := conflicting_constraints(scaled)):
-        advice += f" {_conflict(labels, scaling)}"
     raise _error(program, name, status, advice)
 
 
@@ -125,14 +135,8 @@ def _error(program: Program, solver: str, status: str, advice: str) -> SolverErr
     return SolverError(message, program.step, solver, status)
 
 
-def _status(
-    solver: Solver,
-    solutions: Sequence[Solution],
-    program: Program,
-    feasibility: Feasibility,
-    strengths: Array,
-) -> str:
-    """Return the solver's status, unless its answer contradicts it."""
+def _status(solver: Solver, solutions: Sequence[Solution], program: Program, count: int) -> str:
+    """Return the solver's status, unless its answers have the wrong shape."""
     if not isinstance(solutions, Sequence) or not all(isinstance(s, Solution) for s in solutions):
         raise InputError(
             f"Solver {solver.name!r} must return a list with one Solution for each strength; "
@@ -143,15 +147,40 @@ def _status(
             return found.status
         if np.shape(found.coef) != (len(program.names),):
             return f"coefficients of shape {np.shape(found.coef)}"
-        if not math.isfinite(sum(np.asarray(found.coef).tolist()) + found.intercept):
-            return "non-finite answer"
-        if found.intercept and not program.intercept:
-            return "an intercept in a program without one"
-        if program.constraints:
-            allowed = TOLERANCE * max(1.0, np.abs(found.coef).max(initial=0.0))
-            if not feasibility.violation(found.coef, found.intercept) <= allowed:
-                return "constraints violated"
-    return OPTIMAL if len(solutions) == len(strengths) else "wrong number of solutions"
+    return OPTIMAL if len(solutions) == count else "wrong number of solutions"
+
+
+def _flaw(coefs: Array, intercepts: Array, program: Program, feasibility: Feasibility) -> str:
+    """Say what keeps these from being answers, if anything does."""
+    if not (np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
+        return "non-finite answer"
+    if not program.intercept and intercepts.any():
+        return "an intercept in a program without one"
+    if program.constraints:
+        allowed = TOLERANCE * np.abs(coefs).max(axis=1, initial=1.0)
+        if not (feasibility.violations(coefs, intercepts) <= allowed).all():
+            return "constraints violated"
+    return ""
+
+
+def _multiplier_factors(scaled: Program, scaling: Scaling) -> Array:
+    """Return what turns each multiplier of the scaled program into the user's."""
+    if scaled._is_linear:
+        return scaling.objective_factor / scaling.row_lengths
+    rows = [isinstance(item, LinearConstraint) for item in scaled.constraints]
+    is_row = np.repeat(rows, part_counts(scaled))
+    factors = np.full(len(is_row), scaling.objective_factor)
+    factors[is_row] /= scaling.row_lengths
+    return factors
+
+
+def _restored(multipliers: Array | None, factors: Array, solver: str) -> Array | None:
+    if multipliers is not None and np.shape(multipliers) != factors.shape:
+        raise InputError(
+            f"Solver {solver!r} must return no multipliers, or {len(factors)}: one for each part "
+            f"of each constraint; received {received(multipliers)}."
+        )
+    return None if multipliers is None else multipliers * factors + 0.0
 
 
 def _keep_within_bounds(coefs: Array, intercepts: Array, program: Program) -> None:

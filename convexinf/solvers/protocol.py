@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias, runtime_checkable
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from convexinf.options import Array
 from convexinf.programs import Program
 
 OPTIMAL = "optimal"
+
+
+class Crossover(NamedTuple):
+    """The simplex steps that finished an approximate answer."""
+
+    pivots: int
+    seconds: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,13 @@ class Solution:
         Each solver that was tried before, with its status.
     compile_seconds : float
         Time spent stating the problem rather than solving it.
+    multipliers : array or None
+        One for each scalar part of each constraint, in order: how fast the objective would fall if
+        that bound were relaxed, or the right side of that equality raised. None without
+        constraints, or if the solver gives none.
+    crossover : Crossover or None
+        The `pivots` and `seconds` that it took to get from the solver's approximate answer to a
+        certified vertex, if that was needed.
     """
 
     coef: Array
@@ -38,6 +52,8 @@ class Solution:
     solver: str = ""
     fallbacks: tuple[str, ...] = ()
     compile_seconds: float = 0.0
+    multipliers: Array | None = None
+    crossover: Crossover | None = None
 
 
 def failure(status: str) -> Solution:

@@ -62,11 +62,17 @@ def balanced(expression: cp.Expression, probe: Probe) -> cp.Expression:
     return cp.multiply(size**degree, inner)
 
 
-def balanced_constraint(constraint: cp.Constraint, probe: Probe) -> cp.Constraint:
-    """Balance a comparison and divide it by its sensitivity, so that tolerances have no units."""
-    inequality = isinstance(constraint, cp.constraints.Inequality)
-    if not (inequality or isinstance(constraint, cp.constraints.Equality)):
-        return constraint.copy([balanced(arg, probe) for arg in constraint.args])
+def balanced_constraint(constraint: cp.Constraint, probe: Probe) -> tuple[cp.Constraint, Array]:
+    """Balance a comparison and divide it by its sensitivity, so that tolerances have no units.
+
+    Also returns what each part was multiplied by, which is 0 for a part that was left out.
+    """
+    inequality, factors = (
+        isinstance(constraint, cp.constraints.Inequality),
+        unit_factors(constraint),
+    )
+    if np.isnan(factors).any():
+        return constraint.copy([balanced(arg, probe) for arg in constraint.args]), factors
     left, values = balanced(constraint.expr, probe), probe(constraint.expr)
     if values is not None:
         # A probe may fall outside the function's domain, and a bound may be infinite.
@@ -75,11 +81,19 @@ def balanced_constraint(constraint: cp.Constraint, probe: Probe) -> cp.Constrain
         spread = (high - values.min(axis=0, where=valid, initial=np.inf)) / 3
         if inequality:
             spread = np.maximum(spread, -high / 1e3)  # a bound far out of reach
-        left = left / np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
+        spread = np.where(np.isfinite(spread) & (spread > 0), spread, 1.0)
+        left, factors = left / spread, 1 / np.ravel(spread, order="F")
         unlimited = np.ravel((values == -np.inf).all(axis=0), order="F")
         if inequality and unlimited.any():  # several solvers refuse an infinite bound
             left = cp.vec(left, order="F")[~unlimited] if not unlimited.all() else cp.Constant(-1)
-    return left <= 0 if inequality else left == 0
+            factors[unlimited] = 0.0
+    return left <= 0 if inequality else left == 0, factors
+
+
+def unit_factors(constraint: cp.Constraint) -> Array:
+    """Return 1 for each part of a comparison, or one NaN for a cone, which has no multiplier."""
+    comparison = isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
+    return np.ones(constraint.size) if comparison else np.array([np.nan])
 
 
 def _size(expression: cp.Expression, probe: Probe, *, each: bool) -> Array:

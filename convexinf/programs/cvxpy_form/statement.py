@@ -10,8 +10,13 @@ from scipy import sparse
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs.constraints import Coefficients, Constraint, FunctionConstraint, stack_rows
-from convexinf.programs.cvxpy_form.balancing import Product, balanced, balanced_constraint
+from convexinf.programs.constraints import Coefficients, Constraint, FunctionConstraint, LinearRows
+from convexinf.programs.cvxpy_form.balancing import (
+    Product,
+    balanced,
+    balanced_constraint,
+    unit_factors,
+)
 from convexinf.programs.losses import Absolute, Huber, Loss, Quantile, Squared
 from convexinf.programs.penalties import ElasticNet, GroupLasso, Lasso, Penalty
 from convexinf.programs.units import Scaling
@@ -33,6 +38,9 @@ class Parts(Protocol):
     sample_weight: Array | None
     scaling: Scaling | None
 
+    @property
+    def _stacked(self) -> LinearRows: ...
+
 
 class Statement:
     """The CVXPY problem of a program. Data are constants, and the strength is its one parameter.
@@ -51,7 +59,8 @@ class Statement:
         self.intercept = cp.Variable(name="intercept") if program.intercept else cp.Constant(0.0)
         self._weights = np.where(np.isfinite(program.weights), program.weights, 0.0)
         self._parameter: cp.Parameter | None = None
-        self._stated: dict[int, list[cp.Constraint]] = {}
+        self._linear: list[tuple[cp.Constraint, Array]] = []  # each with the rows that it holds
+        self._stated: dict[int, list[tuple[cp.Constraint, Array]]] = {}  # each with its factors
         objective = self._loss() + self._penalty()
         self.problem = cp.Problem(cp.Minimize(objective), self._constraints())
         self.set_strength(strength)
@@ -80,12 +89,34 @@ class Statement:
         Parts with variables of their own cannot be judged, and are left out.
         """
         parts = [np.zeros(0)]
-        for item in self._stated[position]:
+        for item, _ in self._stated[position]:
             if all(variable.value is not None for variable in item.variables()):
                 inequality = isinstance(item, cp.constraints.Inequality)
                 with np.errstate(all="ignore"):  # outside a function's domain the excess is NaN
                     parts.append(np.ravel(item.expr.value if inequality else item.violation()))
         return np.concatenate(parts)
+
+    def part_counts(self) -> list[int]:
+        """Count the scalar parts of each constraint."""
+        owner = self._program._stacked.owner
+        counts = np.bincount(owner, minlength=len(self._program.constraints)).tolist()
+        for position, parts in self._stated.items():
+            counts[position] = sum(len(factors) for _, factors in parts)
+        return counts
+
+    def multipliers(self) -> Array:
+        """Return the multiplier of each part of each constraint, after a solve."""
+        owner = self._program._stacked.owner
+        found, owners = [np.zeros(len(owner))], [owner]
+        for item, chosen in self._linear:
+            found[0][chosen] = _dual(item)
+        for position, parts in self._stated.items():
+            for item, factors in parts:
+                found.append(factors.copy())
+                owners.append(np.full(len(factors), position))
+                if (factors > 0).any():
+                    found[-1][factors > 0] *= _dual(item)
+        return np.concatenate(found)[np.argsort(np.concatenate(owners), kind="stable")]
 
     def _fitted(self, X: Array, ones: Array) -> cp.Expression:
         level = self.intercept * ones if self._program.intercept else cp.Constant(0 * ones)
@@ -127,18 +158,23 @@ class Statement:
         dropped = np.flatnonzero(np.isinf(program.weights))
         if dropped.size:
             stated.append(self.coef[dropped] == 0)
-        rows, equal, _ = stack_rows(program.constraints, len(program.names))
-        for chosen, is_equality in ((rows[equal], True), (rows[~equal], False)):
-            if len(chosen):
-                left = self._fitted(chosen[:, :-2], chosen[:, -2]) + chosen[:, -1]
+        linear = program._stacked
+        for chosen, is_equality in ((linear.equal, True), (~linear.equal, False)):
+            if chosen.any():
+                normals = linear.normals[chosen]
+                level = normals[:, -1:] @ np.ones(1)
+                left = self._fitted(normals[:, :-1], level) - linear.limits[chosen]
                 stated.append(left == 0 if is_equality else left <= 0)
+                self._linear.append((stated[-1], chosen))
         for position, item in enumerate(program.constraints):
             if isinstance(item, FunctionConstraint):
-                parts = item.state(self._view())
-                if program.scaling is not None:
-                    parts = [balanced_constraint(part, self._probe) for part in parts]
-                self._stated[position] = parts
-                stated += parts
+                self._stated[position] = [
+                    (part, unit_factors(part))
+                    if program.scaling is None
+                    else balanced_constraint(part, self._probe)
+                    for part in item.state(self._view())
+                ]
+                stated += [part for part, _ in self._stated[position]]
         return stated
 
     def _view(self) -> Coefficients:
@@ -169,6 +205,12 @@ class Statement:
                 values.append(expression.value)
         self.assign(None, None)  # CVXPY would take the last point as a start
         return np.array(values, dtype=float)
+
+
+def _dual(constraint: cp.Constraint) -> Array | float:
+    """Return a comparison's dual values, which a program with integer variables lacks."""
+    value = constraint.dual_value
+    return np.nan if value is None else np.ravel(np.real(value), order="F")
 
 
 def _require_convex(kind: str, owner: object, value: object, shape: tuple[int, ...]) -> None:

@@ -49,6 +49,7 @@ class QuantileSolver:
     """
 
     name: str
+    exact_zeros = True
     _min_ratio: float  # row fixing pays once the data are this many times its subsample
 
     def __init__(self, tol: float = 1e-9, max_iter: int = 100_000, row_fixing: bool = True) -> None:

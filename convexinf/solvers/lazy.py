@@ -1,0 +1,56 @@
+"""Solving under many linear constraints by imposing only those that turn out to matter."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from convexinf.options import Array
+from convexinf.programs import Program
+from convexinf.programs.constraints import LinearConstraint
+from convexinf.solvers.protocol import OPTIMAL, Solution
+
+_VIOLATED = 1e-9  # in a scaled program
+
+
+def solve_lazily(
+    solve: Callable[[Program, Array], Sequence[Solution]],
+    program: Program,
+    strengths: Array,
+    above: int = 200,
+) -> list[Solution]:
+    """Call `solve` with the equalities and the rows violated so far, until no other is violated.
+
+    An optimum under some rows that meets the rest is the optimum. A program with at most `above`
+    rows is solved whole. Each round leaves an answer of the one before in `program.start`.
+    """
+    linear = program._stacked
+    if len(linear.equal) <= above:
+        return list(solve(program, strengths))
+    used, pending, done = linear.equal.copy(), np.arange(len(strengths)), {}
+    start, most = program.start, 10 * (len(program.names) + 1)
+    worst = np.zeros(len(used)) if start is None else linear.excess(start[:-1], start[-1])
+    while True:
+        violated = np.flatnonzero((worst > _VIOLATED) & ~used)
+        used[violated[np.argsort(-worst[violated], kind="stable")[:most]]] = True
+        chosen = LinearConstraint("working rows", linear.rows[used], linear.equal[used])
+        part = program._replace(constraints=(chosen,) if used.any() else (), start=start)
+        solutions = solve(part, strengths[pending])
+        if failed := [found for found in solutions if found.status != OPTIMAL]:
+            return failed
+        worst, unmet = np.zeros(len(used)), []
+        for level, found in zip(pending.tolist(), solutions, strict=True):
+            excess = np.where(used, 0.0, linear.excess(found.coef, found.intercept))
+            if excess.max() > _VIOLATED:
+                start = start if unmet else np.append(found.coef, found.intercept)
+                np.maximum(worst, excess, out=worst)
+                unmet.append(level)
+                continue
+            multipliers = np.zeros(len(used))
+            multipliers[used] = np.nan if found.multipliers is None else found.multipliers
+            done[level] = dataclasses.replace(found, multipliers=multipliers)
+        if not unmet:
+            return [done[level] for level in range(len(strengths))]
+        pending, most = np.array(unmet), 2 * most
