@@ -117,6 +117,29 @@ class Quantile(Loss):
 
 
 @dataclass(frozen=True)
+class StackedQuantiles(Loss):
+    """The check loss at each level over its own block of rows, so that the mean sums the levels."""
+
+    taus: tuple[float, ...]
+    degree: ClassVar[float | None] = 1
+
+    def expression(self, residual: cp.Expression) -> cp.Expression:
+        """Return the check loss times the number of levels."""
+        import cvxpy as cp
+
+        slopes = self.levels(residual.size) - 1
+        return len(self.taus) * (cp.pos(residual) + cp.multiply(slopes, residual))
+
+    def value(self, residual: Array) -> Array:
+        """Return the check loss times the number of levels."""
+        return len(self.taus) * residual * (self.levels(residual.size) - (residual < 0))
+
+    def levels(self, rows: int) -> Array:
+        """Return the level of each row."""
+        return np.repeat(self.taus, rows // len(self.taus))
+
+
+@dataclass(frozen=True)
 class Huber(Loss):
     """r^2 / 2 for |r| <= delta, and delta (|r| - delta / 2) beyond.
 

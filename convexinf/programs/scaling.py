@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +30,8 @@ def scale(program: Program) -> tuple[Program, Scaling]:
     if not program.intercept:
         centers, scales = np.zeros_like(centers), np.hypot(centers, scales)
     y_center, y_scale = _outcome_units(program)
-    X, weights, names = program.X, program.weights, program.names
+    X: Any = program.X
+    weights, names = program.weights, program.names
     kept = (weights < np.inf) & (scales > 0)
     if not kept.all():
         if program.constraints:
@@ -129,7 +131,8 @@ def _scaled_rows(
 
     `origin` is what each scaled coefficient, and the constant, add to the original intercept.
     """
-    rows = (linear.rows if kept.all() else linear.rows[:, np.append(kept, [True, True])]) * units
+    rows: Any = linear.rows if kept.all() else linear.rows[:, np.append(kept, [True, True])]
+    rows = rows * units
     dense = isinstance(rows, np.ndarray)
     if origin is not None:
         rows += linear.rows[:, -2:-1] * origin

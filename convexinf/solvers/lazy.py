@@ -40,7 +40,8 @@ def solve_lazily(
         solutions = solve(part, strengths[pending])
         if failed := [found for found in solutions if found.status != OPTIMAL]:
             return failed
-        worst, unmet = np.zeros(len(used)), []
+        worst = np.zeros(len(used))
+        unmet: list[int] = []
         for level, found in zip(pending.tolist(), solutions, strict=True):
             excess = np.where(used, 0.0, linear.excess(found.coef, found.intercept))
             if excess.max() > _VIOLATED:

@@ -50,7 +50,10 @@ class Reward(ci.Loss):
         ({}, "direct"),
         ({"penalty": ci.ElasticNet(0.1)}, "coordinate"),
         ({"loss": ci.Absolute()}, "simplex" if has_numba() else "highs-dual"),
-        ({"loss": ci.Absolute(), "constraints": "x1 >= 0"}, "CLARABEL"),
+        (
+            {"loss": ci.Absolute(), "constraints": "x1 >= 0"},
+            "simplex" if has_numba() else "highs-dual",
+        ),
         ({"loss": ci.Huber(1.0)}, "CLARABEL"),
     ],
 )

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from convexinf.options import Array, check_size
-from convexinf.programs import Lasso, Loss, Penalty, Program
+from convexinf.programs import Lasso, Penalty, Program
 from convexinf.programs.constraints import (
     Coefficients,
     Constraint,
     FunctionConstraint,
     LinearConstraint,
 )
+from convexinf.programs.losses import StackedQuantiles
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -101,27 +101,6 @@ class Stack:
             intercept = own[self._p] + self._y_mean - self._x_mean @ slopes
         fitted = self._block @ own + self._y_mean
         return function(Coefficients(slopes, intercept, fitted, self._names))
-
-
-@dataclass(frozen=True)
-class StackedQuantiles(Loss):
-    """The check loss at each level over its own block of rows, so that the mean sums the levels."""
-
-    taus: tuple[float, ...]
-    degree: ClassVar[float | None] = 1
-
-    def expression(self, residual: cp.Expression) -> cp.Expression:
-        """Return the check loss times the number of levels."""
-        import cvxpy as cp
-
-        return len(self.taus) * (cp.pos(residual) + cp.multiply(self._slopes(residual), residual))
-
-    def value(self, residual: Array) -> Array:
-        """Return the check loss times the number of levels."""
-        return len(self.taus) * (np.maximum(residual, 0) + self._slopes(residual) * residual)
-
-    def _slopes(self, residual: Any) -> Array:
-        return np.repeat(self.taus, residual.size // len(self.taus)) - 1
 
 
 class SummedPenalty(Penalty):

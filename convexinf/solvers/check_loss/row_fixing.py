@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from convexinf.options import Array
-from convexinf.solvers.check_loss.problem import CheckProblem, Method
+from convexinf.solvers.check_loss.problem import Answer, CheckProblem, Method
 
 _BLOCK_CELLS = 1_000_000  # strengths times rows held at once
 _ROUNDS = 6
@@ -20,25 +20,28 @@ _ROUNDS = 6
 
 def solve_in_blocks(
     problem: CheckProblem, method: Method, min_ratio: float
-) -> Iterator[tuple[CheckProblem, Array, Array]]:
-    """Yield consecutive parts of a path, each with its coefficients and its duals.
+) -> Iterator[tuple[CheckProblem, Answer]]:
+    """Yield consecutive parts of a path, each with its answer.
 
     Rows are fixed if there are at least `min_ratio` times as many as the subsample would have.
     """
-    columns, y, _, costs = problem
-    k, n = columns.shape
+    costs, k, n = problem.costs, problem.columns.shape[0], problem.n
     size = int(n ** (2 / 3) * k**0.5) + 1
     longest = max(1, _BLOCK_CELLS // n)
-    if n < min_ratio * size:
+    if n < min_ratio * size or problem.start is not None or not isinstance(problem.tau, float):
         for start in range(0, len(costs), 4 * longest):
-            part = problem._replace(costs=costs[start : start + 4 * longest])
-            yield part, *method(part)
+            problem = problem._replace(costs=costs[start : start + 4 * longest])
+            answer = method(problem)
+            yield problem, answer
+            problem = problem._replace(start=answer.coefs[-1])
         return
 
+    columns, y = problem.columns[:, :n], problem.y[:n]
     chosen = np.sort(np.random.default_rng(0).choice(n, size, replace=False, shuffle=False))
-    sample = CheckProblem(columns.take(chosen, axis=1), y[chosen], problem.tau, costs * (size / n))
-    pilots = np.vstack([coefs for _, coefs, _ in solve_in_blocks(sample, method, np.inf)])
-    errors = _prediction_errors(columns, sample.columns)
+    sample = _with_observations(problem, problem.columns.take(chosen, axis=1), y[chosen])
+    sample = sample._replace(costs=costs * (size / n))
+    pilots = np.vstack([answer.coefs for _, answer in solve_in_blocks(sample, method, np.inf)])
+    errors = _prediction_errors(columns, sample.columns[:, :size])
     # The pilot's error covers about this many rows on each side of it.
     band = int(3 * n * np.sqrt(k / size * max(problem.tau * (1 - problem.tau), k / size))) + k
     start = 0
@@ -53,8 +56,16 @@ def solve_in_blocks(
                 break
             sides, stop = shared, stop + 1
         part = problem._replace(costs=costs[start:stop])
-        yield part, *_solve_fixed(part, method, sides, scores, band)
+        yield part, _solve_fixed(part, method, sides, scores, band)
         start = stop
+
+
+def _with_observations(problem: CheckProblem, columns: Array, y: Array) -> CheckProblem:
+    """Return the problem on other observations, under the same constraints."""
+    return problem._replace(
+        columns=np.hstack([columns, problem.columns[:, problem.n :]]),
+        y=np.append(y, problem.y[problem.n :]),
+    )
 
 
 def _prediction_errors(columns: Array, sample: Array) -> Array:
@@ -77,22 +88,30 @@ def _sides(scores: Array, band: int) -> Array:
 
 def _solve_fixed(
     problem: CheckProblem, method: Method, sides: Array, scores: Array, band: int
-) -> tuple[Array, Array]:
-    columns, y, tau, costs = problem
+) -> Answer:
+    columns, y = problem.columns[:, : problem.n], problem.y[: problem.n]
     for _ in range(_ROUNDS):
         free = np.flatnonzero(sides == 0)
         if len(free) > 0.7 * len(y):
             break
         sets = np.array([sides > 0, sides < 0], dtype=float)
         reduced = np.hstack(
-            [columns.take(free, axis=1), np.array([columns @ members for members in sets]).T]
+            [
+                problem.columns.take(free, axis=1),
+                np.array([columns @ members for members in sets]).T,
+            ]
         )
-        coefs, duals = method(CheckProblem(reduced, np.append(y[free], sets @ y), tau, costs))
+        coefs, duals, pivots = method(
+            _with_observations(problem, reduced, np.append(y[free], sets @ y))
+        )
         wrong = ((y - coefs @ columns) * sides < -1e-12).any(axis=0)
         if not wrong.any():
-            every_dual = duals[:, -2:] @ sets
-            every_dual[:, free] = duals[:, :-2]
-            return coefs, every_dual
+            own, summed, prices = np.split(duals, [len(free), len(free) + 2], axis=1)
+            every_dual = summed @ sets
+            every_dual[:, free] = own
+            return Answer(
+                coefs, np.hstack([every_dual, prices]) if problem.m else every_dual, pivots
+            )
         if np.count_nonzero(wrong) > band / 4:  # the band was too narrow, and the fit ran off
             band *= 2
             wrong = _sides(scores, band) == 0

@@ -1,7 +1,9 @@
 """The Barrodale-Roberts simplex in plain loops. Importing this module loads numba and compiles.
 
-Rows 0 to n - 1 are the data. Row n + j is the penalty on column j: a unit row with outcome zero
-and the same slope on both sides. A basis is k rows with zero residual, one in each slot.
+Rows 0 to n - 1 are the data, and the last m of them constraints. Row n + j is the penalty on column
+j: a unit row with outcome zero. A row's loss has slope `high` where its residual is positive, and
+`width` less where it is negative. A constraint's width is a large price while it is violated, and
+infinite once it has been met. A basis is k rows with zero residual, one in each slot.
 `inverse[j, s]` is the inverse of their matrix, and `slot[j]` is the slot of unit row j, or -1.
 While unit row j is in the basis, coefficient j is zero and row j of the inverse is a unit vector,
 so the loops skip it and a sparse fit costs little however many columns there are.
@@ -19,10 +21,13 @@ from convexinf.options import Array
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "nogil": True}
 _inner = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-_SIGNATURE = "i8(f8[:, ::1], f8[::1], f8, f8[:, ::1], i8, f8[:, ::1], f8[:, ::1])"
+_SIGNATURE = (
+    "i8(f8[:, ::1], f8[::1], f8[::1], i8, f8[:, ::1], i8[::1], i8, f8[:, ::1], f8[:, ::1], i8[::1])"
+)
 _JITTER = 1e-10  # added to the outcomes while searching, so that ties cannot make it cycle
 _FLAT = 1e-10  # a slope this small beside its sampling noise is zero
 _SMALLEST_PIVOT = 1e-11
+_WALL = 1e150  # the width of a constraint that is met
 
 
 @_inner
@@ -55,6 +60,42 @@ def _add_row(columns: Array, row: int, amount: float, total: Array) -> None:
     if row < columns.shape[1]:
         for j in range(len(total)):
             total[j] += amount * columns[j, row]
+
+
+@_inner
+def _sum_slopes(
+    columns: Array, high: Array, width: Array, side: Array, out: Array, pull: Array
+) -> None:
+    """Put the slope of each data row outside the basis in `out`, and their products in `pull`."""
+    k, n = columns.shape
+    for i in range(n):
+        out[i] = abs(side[i]) * (high[i] - width[i] * (side[i] < 0))
+    for j in range(k):
+        total = 0.0
+        for i in range(n):
+            total += columns[j, i] * out[i]
+        pull[j] = total
+
+
+@_inner
+def _price_violations(side: Array, width: Array, first: int, stop: int, price: float) -> int:
+    """Set the widths of the constraints, and count those that are violated."""
+    violated = 0
+    for i in range(first, stop):
+        width[i] = price if side[i] < 0 else _WALL
+        violated += side[i] < 0
+    return violated
+
+
+@_inner
+def _row_terms(
+    columns: Array, row: int, inverse: Array, slot: Array, work: Array, terms: Array
+) -> None:
+    """Express a row in terms of those in the basis."""
+    k, n = columns.shape
+    for j in range(k):
+        work[j] = columns[j, row] if row < n else 1.0 * (j == row - n)
+    _times_inverse(work, inverse, slot, terms)
 
 
 @_inner
@@ -130,7 +171,7 @@ def _sift(steps: Array, rows: Array, parent: int, size: int) -> None:
 @_inner
 def _line_search(
     columns: Array,
-    cost: Array,
+    width: Array,
     residual: Array,
     side: Array,
     change: Array,
@@ -141,7 +182,7 @@ def _line_search(
     rows: Array,
 ) -> int:
     """Pass the rows that change sign, in order, and return the one at which the slope turns."""
-    n, size, last = columns.shape[1], 0, -1
+    size, last = 0, -1
     # Few rows are passed, so only those within `reach` are ordered. It grows until they suffice.
     for attempt in range(8):
         size, available = 0, 0.0
@@ -149,7 +190,7 @@ def _line_search(
             speed = side[i] * change[i]
             if (side[i] * residual[i] < reach * speed) & (speed > _SMALLEST_PIVOT):
                 steps[size], rows[size] = residual[i] / change[i], i
-                available += speed if i < n else 2 * cost[i - n] * speed
+                available += speed * width[i]
                 size += 1
         if available >= descent:
             break
@@ -158,89 +199,150 @@ def _line_search(
         _sift(steps, rows, parent, size)
     while size > 0:
         last = rows[0]
-        descent -= abs(change[last]) * (1.0 if last < n else 2 * cost[last - n])
+        descent -= abs(change[last]) * width[last]
         size -= 1
         if descent <= 0 or size == 0:
             break
-        _add_row(columns, last, -side[last], pull)
+        _add_row(columns, last, -side[last] * width[last], pull)
         side[last] = -side[last]
         steps[0], rows[0] = steps[size], rows[size]
         _sift(steps, rows, size - size, size)  # not the literal 0, which would compile it twice
     return last
 
 
-def _path(
-    columns: Array, y: Array, tau: float, costs: Array, max_iter: int, coefs: Array, duals: Array
-) -> int:
-    """Fill `coefs` and `duals` for each row of `costs`. Return 0, or 1 at the iteration limit."""
+@_inner
+def _first_basis(
+    columns: Array, start: Array, inverse: Array, basis: Array, slot: Array, work: Array
+) -> None:
+    """Take the rows in `start`, in order, that are independent, and unit rows for the rest."""
     k, n = columns.shape
-    inverse, by_row, by_column = np.empty((k, k)), np.empty((4, n + k)), np.empty((6, k))
+    vector, terms, vacant, left = work[0], work[1], work[2], k
+    for j in range(k):
+        basis[j], slot[j], vacant[j] = n + j, j, 1.0
+        for s in range(k):
+            inverse[j, s] = j == s
+    for row in start:
+        if left == 0:
+            break
+        _row_terms(columns, row, inverse, slot, vector, terms)
+        best, largest, total = 0, 0.0, 0.0
+        for s in range(k):
+            total += abs(terms[s])
+            if vacant[s] * abs(terms[s]) > largest:
+                best, largest = s, abs(terms[s])
+        if largest > 1e-6 * total + 1e-9:
+            _exchange(row, n, best, terms, inverse, basis, slot)
+            vacant[best], left = 0.0, left - 1
+
+
+def _path(
+    columns: Array,
+    y: Array,
+    highest: Array,
+    m: int,
+    costs: Array,
+    start: Array,
+    max_iter: int,
+    coefs: Array,
+    duals: Array,
+    basis: Array,
+) -> int:
+    """Fill `coefs` and `duals` for each row of `costs`, and leave the last basis in `basis`.
+
+    Returns the number of pivots, or -1 at the iteration limit, or -2 if no price on violations
+    gets the constraints met.
+    """
+    k, n = columns.shape
+    inverse, by_row, by_column = np.empty((k, k)), np.empty((6, n + k)), np.empty((6, k))
     residual, side, change, steps = by_row[0], by_row[1], by_row[2], by_row[3]
+    high, width = by_row[4], by_row[5]
     pull, vector, terms, lengths = by_column[0], by_column[1], by_column[2], by_column[3]
     prices, direction = by_column[4], by_column[5]
-    positions = np.empty(n + 3 * k, np.int64)
-    basis, slot, rows = positions[:k], positions[k : 2 * k], positions[2 * k :]
+    positions = np.empty(n + 2 * k, np.int64)
+    slot, rows = positions[:k], positions[k:]
     state = 1
     for i in range(n):
         state = (state * 1103515245 + 12345) & 0x7FFFFFFF
-        residual[i] = y[i] + _JITTER * (state / 0x40000000 - 1.0)
-        side[i] = 1.0 if residual[i] > 0 else -1.0
+        # Constraints are only loosened, so that those that meet in a point still do.
+        residual[i] = y[i] + _JITTER * (state / 0x40000000 + (-1.0 if i < n - m else 0.5))
+        high[i], width[i] = highest[i], 1.0
     for j in range(k):
-        basis[j], slot[j], residual[n + j], side[n + j] = n + j, j, 0.0, 0.0
-        total = 0.0
-        for i in range(n):
-            total += columns[j, i] * (tau - (side[i] < 0))
-        pull[j] = total  # the sum of the data rows outside the basis, each times its slope
-        for s in range(k):
-            inverse[j, s] = j == s
-    flat = _FLAT * math.sqrt(n) * min(1.0, n * tau * (1 - tau))
+        residual[n + j] = 0.0
+    _first_basis(columns, start, inverse, basis, slot, by_column)
+    _vertex(columns, residual, inverse, basis, slot, direction, terms)
+    _combine(columns, direction, change)
+    for i in range(n + k):
+        residual[i] -= change[i]
+        side[i] = 1.0 if residual[i] > 0 else -1.0
+    for s in range(k):
+        residual[basis[s]], side[basis[s]] = 0.0, 0.0
+    price, pivots = 1.0 * n, 0
+    violated = _price_violations(side, width, n - m, n, price)
+    _sum_slopes(columns, high, width, side, steps, pull)
+    flat = _FLAT * math.sqrt(n) * min(1.0, n * high[0] * (1 - high[0]))
     stride = 4.0 / n  # the last steps' length for each unit of slope
 
     for level in range(len(costs)):
-        cost = costs[level]
-        for iteration in range(max_iter + 1):
+        cost, dearest, limit = costs[level], 1.0 * n, pivots + max_iter
+        for j in range(k):
+            high[n + j], width[n + j], dearest = cost[j], 2 * cost[j], max(dearest, cost[j])
+        while True:
+            noise = flat + 1e-14 * price * violated
             for j in range(k):
                 vector[j] = -pull[j] - cost[j] * side[n + j]
                 lengths[j] = 1.0 if basis[j] >= n else 0.0
+                noise = max(noise, 1e-14 * abs(vector[j]))
             _times_inverse(vector, inverse, slot, prices)
             for j in range(k):
                 if slot[j] < 0:
                     for s in range(k):
                         lengths[s] += inverse[j, s] * inverse[j, s]
-            best, steepest, sign = -1, flat, 0.0
+            best, steepest, sign = -1, noise, 0.0
             for s in range(k):
-                middle = tau - 0.5 if basis[s] < n else 0.0
-                excess = abs(prices[s] - middle) - (0.5 if basis[s] < n else cost[basis[s] - n])
+                above = prices[s] - high[basis[s]]
+                excess = above if above > 0 else -above - width[basis[s]]
                 if excess > 0 and excess > steepest * math.sqrt(lengths[s]):
                     best, steepest = s, excess / math.sqrt(lengths[s])
-                    sign = 1.0 if prices[s] > middle else -1.0
+                    sign = 1.0 if above > 0 else -1.0
+            if best < 0 and violated:  # the price is exact once it exceeds every multiplier
+                if price > 1e6 * dearest:
+                    return -2
+                price *= 32
+                _price_violations(side, width, n - m, n, price)
+                _sum_slopes(columns, high, width, side, steps, pull)
+                continue
             if best < 0:
                 break
-            if iteration == max_iter:
-                return 1
+            if pivots == limit:
+                return -1
 
-            length = math.sqrt(lengths[best])
+            length, leaving = math.sqrt(lengths[best]), basis[best]
             for j in range(k):
                 direction[j] = -sign * inverse[j, best] / length
             _combine(columns, direction, change)
-            descent, reach = steepest - flat / 2, 3 * stride * steepest
+            descent, reach = steepest - noise / 2, 3 * stride * steepest
             row = _line_search(
-                columns, cost, residual, side, change, pull, descent, reach, steps, rows
+                columns, width, residual, side, change, pull, descent, reach, steps, rows
             )
             if row < 0:
                 break  # only rounding is left, or else the certificate will fail
             step = max(residual[row] / change[row], 0.0)
-            stride = 0.6 * stride + 0.4 * step / steepest + 1e-15
+            if row < n - m or row >= n:  # a step that a constraint cut short foretells nothing
+                stride = 0.6 * stride + 0.4 * step / steepest + 1e-15
             for i in range(n + k):
                 residual[i] -= step * change[i]
-            _add_row(columns, basis[best], tau - (sign < 0), pull)
-            _add_row(columns, row, (side[row] < 0) - tau, pull)
-            residual[basis[best]], side[basis[best]] = sign * step / length, sign
+            _add_row(columns, leaving, high[leaving] - width[leaving] * (sign < 0), pull)
+            _add_row(columns, row, width[row] * (side[row] < 0) - high[row], pull)
+            residual[leaving], side[leaving] = sign * step / length, sign
             residual[row], side[row] = 0.0, 0.0
-            for j in range(k):
-                vector[j] = columns[j, row] if row < n else 1.0 * (j == row - n)
-            _times_inverse(vector, inverse, slot, terms)
+            _row_terms(columns, row, inverse, slot, vector, terms)
             _exchange(row, n, best, terms, inverse, basis, slot)
+            pivots += 1
+            if violated:
+                violated = _price_violations(side, width, n - m, n, price)
+                if not violated:  # clear the rounding that the price has left
+                    _sum_slopes(columns, high, width, side, steps, pull)
+                    stride = max(stride, 1.0 / n)
 
         _vertex(columns, y, inverse, basis, slot, coefs[level], terms)
         for j in range(k):
@@ -249,11 +351,11 @@ def _path(
             _add_row(columns, basis[s], -prices[s], vector)
         _times_inverse(vector, inverse, slot, terms)
         for i in range(n):
-            duals[level, i] = tau - (side[i] < 0)
+            duals[level, i] = high[i] - width[i] * (side[i] < 0)
         for s in range(k):
             if basis[s] < n:
                 duals[level, basis[s]] = prices[s] + terms[s]
-    return 0
+    return pivots
 
 
 simplex_path = compile_kernel(

@@ -1,4 +1,4 @@
-"""The two solvers for quantile and absolute loss, with or without a lasso."""
+"""The two solvers for quantile and absolute loss, with a lasso and linear constraints."""
 
 from __future__ import annotations
 
@@ -12,12 +12,21 @@ import numpy as np
 from convexinf.compiled import has_numba
 from convexinf.errors import InputError
 from convexinf.options import Array, check_flag, check_int, check_probability
-from convexinf.programs import Absolute, Lasso, Program, Quantile
-from convexinf.solvers.check_loss.problem import CheckProblem, Unsolved, certified, check_problem
+from convexinf.programs import Program
+from convexinf.solvers.check_loss.problem import (
+    Answer,
+    CheckProblem,
+    Unsolved,
+    certified_solutions,
+    check_problem,
+    is_check_program,
+)
 from convexinf.solvers.check_loss.row_fixing import solve_in_blocks
+from convexinf.solvers.lazy import solve_lazily
 from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 
 _MAX_SIMPLEX_COLUMNS = 5000  # its basis inverse is dense
+_MAX_DENSIFIED = 2_000_000  # cells of a sparse design that the simplex writes out
 _HIGHS_SETTINGS = {
     "output_flag": False,
     "presolve": "off",
@@ -51,6 +60,7 @@ class QuantileSolver:
     name: str
     exact_zeros = True
     _min_ratio: float  # row fixing pays once the data are this many times its subsample
+    _lazy_above: int  # with more constraints than this, imposing them as needed pays
 
     def __init__(self, tol: float = 1e-9, max_iter: int = 100_000, row_fixing: bool = True) -> None:
         self.tol = check_probability("tol", tol)
@@ -58,26 +68,33 @@ class QuantileSolver:
         self.row_fixing = check_flag("row_fixing", row_fixing)
 
     def supports(self, program: Program) -> bool:
-        """Accept quantile or absolute loss, with a lasso or no penalty, and no constraint."""
-        lasso = program.penalty is None or type(program.penalty) is Lasso
-        return type(program.loss) in (Quantile, Absolute) and lasso and not program.constraints
+        """Accept quantile or absolute loss, with a lasso or no penalty, and linear constraints."""
+        return is_check_program(program)
 
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve at each strength, starting from the last basis, and certify every answer."""
-        problem, p = check_problem(program, strengths), len(program.names)
-        if not len(problem.columns):
-            return [Solution(np.zeros(0))] * len(strengths)
+        return solve_lazily(self._solve, program._linearized(), strengths, self._lazy_above)
+
+    def _solve(self, program: Program, strengths: Array) -> list[Solution]:
+        problem = check_problem(program, strengths)
         ratio = self._min_ratio if self.row_fixing else np.inf
         try:
             return [
-                Solution(row[:p], row[p] if program.intercept else 0.0)
-                for block in solve_in_blocks(problem, self._method, ratio)
-                for row in certified(*block, self.tol)
+                found
+                for block in solve_in_blocks(problem, self.method, ratio)
+                for found in certified_solutions(program, *block, self.tol)
             ]
         except Unsolved as error:
             return [failure(str(error))]
 
-    def _method(self, problem: CheckProblem) -> tuple[Array, Array]:
+    def method(self, problem: CheckProblem) -> Answer:
+        """Pivot to the optimum of each row of costs, without certifying it."""
+        if problem.columns.shape[0]:
+            return self._pivot(problem)
+        duals = problem.highest_duals - (problem.y < 0)
+        return Answer(problem.costs, np.tile(duals, (len(problem.costs), 1)))
+
+    def _pivot(self, problem: CheckProblem) -> Answer:
         raise NotImplementedError
 
 
@@ -86,6 +103,7 @@ class HighsDual(QuantileSolver):
 
     name = "highs-dual"
     _min_ratio = 3.0
+    _lazy_above = 500
 
     def __init__(self, **options: Any) -> None:
         own = {name: options.pop(name) for name in {"tol", "max_iter", "row_fixing"} & set(options)}
@@ -107,18 +125,16 @@ class HighsDual(QuantileSolver):
                 )
         return highs
 
-    def _method(self, problem: CheckProblem) -> tuple[Array, Array]:
-        columns, y, tau, costs = problem
-        k, n = columns.shape
-        unit = problem.dual_unit
-        costs = costs / unit
+    def _pivot(self, problem: CheckProblem) -> Answer:
+        (k, size), unit = problem.columns.shape, problem.dual_unit
+        costs, high = problem.costs / unit, problem.highest_duals
+        low = np.append(high[: problem.n] - 1, np.full(problem.m, -np.inf))
         highs, none = self._highs(), np.zeros(0, dtype=np.int32)
         highs.addRows(k, -costs[0], costs[0], 0, none, none, np.zeros(0))
-        starts = np.arange(0, n * k, k, dtype=np.int32)
-        positions = np.tile(np.arange(k, dtype=np.int32), n)
-        bounds = np.full(n, (tau - 1) / unit), np.full(n, tau / unit)
-        highs.addCols(n, -y, *bounds, n * k, starts, positions, columns.T.ravel())
-        coefs, duals = np.empty(costs.shape), np.empty((len(costs), n))
+        highs.addCols(size, -problem.y, low / unit, high / unit, *_by_column(problem.columns))
+        if problem.start is not None:
+            highs.setBasis(_basis_near_start(problem))
+        coefs, duals, pivots = np.empty(costs.shape), np.empty((len(costs), size)), 0
         for level, cost in enumerate(costs):
             for j in np.flatnonzero(cost != costs[max(level - 1, 0)]).tolist():
                 highs.changeRowBounds(j, -cost[j], cost[j])
@@ -129,11 +145,38 @@ class HighsDual(QuantileSolver):
                     highs.setOptionValue(name, value)
                 status = _run(highs)
             if status != OPTIMAL:
-                # Zero is always feasible, so no status of the dual blames the program.
+                # An unbounded dual means conflicting constraints, which dispatch looks into.
                 raise Unsolved("iteration limit" if "iteration" in status else f"dual {status}")
             solution = highs.getSolution()
             coefs[level], duals[level] = solution.row_dual, solution.col_value
-        return 0.0 - coefs, duals * unit
+            pivots += highs.getInfo().simplex_iteration_count
+        return Answer(0.0 - coefs, duals * unit, pivots)
+
+
+def _by_column(matrix: Any) -> tuple[int, Array, Array, Array]:
+    """Return a matrix as HiGHS takes it: the count of entries, starts, positions and values."""
+    if not isinstance(matrix, np.ndarray):
+        matrix = matrix.tocsc()
+        return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    k, n = matrix.shape
+    starts = np.arange(0, n * k, k, dtype=np.int32)
+    return n * k, starts, np.tile(np.arange(k, dtype=np.int32), n), matrix.T.ravel()
+
+
+def _basis_near_start(problem: CheckProblem) -> Any:
+    """Return the basis of the rows nearest to the start, which HiGHS mends if it is singular."""
+    import highspy
+
+    kinds, size = highspy.HighsBasisStatus, len(problem.y)
+    residuals = np.append(problem.y - problem.start @ problem.columns, problem.start)
+    codes = (residuals > 0).astype(int)
+    codes[problem.n : size] = 1
+    codes[problem.nearest_rows()[: len(residuals) - size]] = 2
+    statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], dtype=object)[codes].tolist()
+    basis = highspy.HighsBasis()
+    basis.col_status, basis.row_status = statuses[:size], statuses[size:]
+    basis.valid = basis.alien = True
+    return basis
 
 
 def _run(highs: Any) -> str:
@@ -149,6 +192,7 @@ class Simplex(QuantileSolver):
 
     name = "simplex"
     _min_ratio = 8.0
+    _lazy_above = 500
 
     def __init__(self, *, fallback: bool = True, **options: Any) -> None:
         super().__init__(**options)
@@ -156,8 +200,9 @@ class Simplex(QuantileSolver):
 
     def supports(self, program: Program) -> bool:
         """Accept what "highs-dual" does, up to 5,000 columns, if numba is installed."""
-        small = len(program.names) <= _MAX_SIMPLEX_COLUMNS
-        return super().supports(program) and small and has_numba()
+        n, p = program.X.shape
+        dense = isinstance(program.X, np.ndarray) or n * p <= _MAX_DENSIFIED
+        return is_check_program(program) and dense and p <= _MAX_SIMPLEX_COLUMNS and has_numba()
 
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve and certify, handing an answer that rounding has spoiled to the dual."""
@@ -171,12 +216,38 @@ class Simplex(QuantileSolver):
             for found in dual.solve(program, strengths)
         ]
 
-    def _method(self, problem: CheckProblem) -> tuple[Array, Array]:
-        columns, y, tau, costs = problem
+    def _pivot(self, problem: CheckProblem) -> Answer:
+        columns, y, _, costs, m, _ = problem
+        columns = np.ascontiguousarray(
+            columns if isinstance(columns, np.ndarray) else columns.toarray()
+        )
         coefs, duals = np.empty(costs.shape), np.empty((len(costs), len(y)))
-        if _kernel()(np.ascontiguousarray(columns), y, tau, costs, self.max_iter, coefs, duals):
-            raise Unsolved("iteration limit")
-        return coefs, duals
+        high, start, basis = (
+            problem.highest_duals,
+            problem.nearest_rows(),
+            np.empty(len(columns), np.int64),
+        )
+        pivots = _kernel()(columns, y, high, m, costs, start, self.max_iter, coefs, duals, basis)
+        if pivots < 0:
+            raise Unsolved("iteration limit" if pivots == -1 else "constraints not met")
+        return Answer(coefs, duals, pivots)
+
+    def solve_stack(self, stack: CheckProblem) -> Answer:
+        """Solve problems stacked on a first axis, each from the last basis; NaN if one fails."""
+        columns, y, _, costs, m, _ = stack
+        coefs, duals = np.empty(costs.shape), np.zeros(y.shape)
+        start = stack._replace(columns=columns[0], y=y[0, 0], costs=costs[0]).nearest_rows()
+        kernel, high, limit = _kernel(), stack.highest_duals, self.max_iter
+        for g, basis in enumerate(np.empty(columns.shape[:2], np.int64)):
+            if (
+                kernel(
+                    columns[g], y[g, 0], high, m, costs[g], start, limit, coefs[g], duals[g], basis
+                )
+                < 0
+            ):
+                coefs[g] = np.nan
+            start = basis
+        return Answer(coefs, duals)
 
 
 @functools.cache

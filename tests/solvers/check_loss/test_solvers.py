@@ -10,16 +10,9 @@ from convexinf.compiled import compile_kernel
 from convexinf.solvers import registry, solve_path
 from convexinf.solvers.check_loss import row_fixing
 from convexinf.solvers.check_loss import solvers as quantile
-from convexinf.solvers.check_loss.problem import Unsolved, certified, check_problem
+from convexinf.solvers.check_loss.problem import Answer, certify, check_problem
 
 needs_numba = pytest.mark.skipif(not quantile.has_numba(), reason="numba is not installed")
-
-
-@pytest.fixture(params=[pytest.param("simplex", marks=needs_numba), "highs-dual"])
-def make(request):
-    """Builds each solver without its fallback, so that neither can hide behind the other."""
-    own = {"fallback": False} if request.param == "simplex" else {}
-    return lambda **options: ci.get_solver(request.param, **own, **options)
 
 
 def design(kind, n, p, seed=0):
@@ -127,9 +120,9 @@ def test_row_fixing_leaves_the_optimum_unchanged(make, kind, tau, monkeypatch):
     strengths, sizes = [0.3, 0.03, 0.029, 0.0], []
     whole = solve_path(program, strengths, solver=make(row_fixing=False))
     solver = make()
-    method = solver._method
+    method = solver.method
     monkeypatch.setattr(solver, "_min_ratio", 1.0)
-    monkeypatch.setattr(solver, "_method", lambda part: sizes.append(len(part.y)) or method(part))
+    monkeypatch.setattr(solver, "method", lambda part: sizes.append(len(part.y)) or method(part))
     fixed = solve_path(program, strengths, solver=solver)
     assert min(sizes[1:]) < 1500
     for strength, one, other in zip(strengths, whole, fixed, strict=True):
@@ -141,12 +134,15 @@ def test_row_fixing_leaves_the_optimum_unchanged(make, kind, tau, monkeypatch):
 def test_rows_fixed_on_the_wrong_side_are_released(make):
     X, y = design("plain", 1000, 2)
     problem = check_problem(ci.Program(X, y, loss=ci.Quantile(0.3)), np.zeros(1))
-    method = make()._method
+    method = make().method
     coefs = method(problem)[0]
     scores = y - (coefs[0] + [0.15, 0, 0]) @ problem.columns
     sides = row_fixing._sides(scores, 10)
     assert ((y - coefs[0] @ problem.columns) * sides < 0).any()
-    found = certified(problem, *row_fixing._solve_fixed(problem, method, sides, scores, 10), 1e-9)
+    found, proved = certify(
+        problem, row_fixing._solve_fixed(problem, method, sides, scores, 10), 1e-9
+    )
+    assert proved.all()
     np.testing.assert_allclose(found, coefs, rtol=1e-9)
 
 
@@ -169,22 +165,23 @@ def test_certificate_refuses_a_wrong_fit_and_wrong_duals(make):
     X, y = design("plain", 101, 3)
     program = ci.Program(X, y, loss=ci.Quantile(0.3), penalty=ci.Lasso(1.0))
     problem = check_problem(program, np.array([0.02]))
-    coefs, duals = make()._method(problem)
-    certified(problem, coefs, duals.copy(), 1e-9)
+    coefs, duals, _ = make().method(problem)
+    assert certify(problem, Answer(coefs, duals.copy()), 1e-9)[1].all()
     level = np.array([[0, 0, 0, 1.0]])
     no_gap = 0.3 - (y - level @ problem.columns < 0)
     for wrong in [(coefs + 1e-5, duals.copy()), (level, no_gap), (coefs * np.nan, duals.copy())]:
-        with pytest.raises(Unsolved):
-            certified(problem, *wrong, 1e-9)
+        assert not certify(problem, Answer(*wrong), 1e-9)[1].any()
 
 
 @needs_numba
 def test_an_uncertified_answer_goes_to_the_dual_on_record(monkeypatch):
     program = ci.Program(*design("plain", 101, 3), loss=ci.Quantile(0.3))
-    right, method = ci.solve(program), quantile.Simplex._method
+    right, method = ci.solve(program), quantile.Simplex._pivot
     assert right.solver == "simplex"
     monkeypatch.setattr(
-        quantile.Simplex, "_method", lambda self, part: [a + 1e-3 for a in method(self, part)]
+        quantile.Simplex,
+        "_pivot",
+        lambda self, part: Answer(*(a + 1e-3 for a in method(self, part))),
     )
     found = ci.solve(program, solver="simplex")
     assert (found.solver, found.fallbacks) == ("highs-dual", ("simplex: duality gap too large",))

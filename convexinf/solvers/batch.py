@@ -1,0 +1,112 @@
+"""Many small quantile regressions, each started from the vertex of the one before."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from convexinf.compiled import has_numba
+from convexinf.errors import SolverError
+from convexinf.options import Array, check_size
+from convexinf.programs import Lasso, Program, Quantile
+from convexinf.programs.constraints import LinearConstraint
+from convexinf.solvers.check_loss.problem import CheckProblem, certify
+from convexinf.solvers.check_loss.solvers import Simplex
+from convexinf.solvers.dispatch import solve
+from convexinf.solvers.protocol import SolverSpec
+from convexinf.solvers.registry import resolve_solver
+
+
+def batched_quantile_fits(
+    X: Array,
+    y: Array,
+    tau: float,
+    *,
+    rows: Array | None = None,
+    equal: Array | None = None,
+    costs: Array | None = None,
+    start: Array | None = None,
+    solver: SolverSpec = None,
+    step: str = "fit",
+) -> tuple[Array, Array]:
+    """Minimize ``mean(check(y - X b)) + costs @ abs(b)`` for each design, as `solve` would.
+
+    Parameters
+    ----------
+    X : array of shape (G, n, k)
+        Finite, with any constant among its columns. Similar designs should be neighbours.
+    y : array of shape (n,) or (G, n)
+    tau : float
+    rows : array of shape (m, k + 1) or (G, m, k + 1), optional
+        Requires ``rows @ (b, 1) <= 0``, or ``== 0`` where `equal` is true.
+    equal : bool array of shape (m,), optional
+    costs : array of shape (k,) or (G, k), optional
+    start : array of shape (k,), optional
+        A guess at the first answer.
+    solver : str or Solver, optional
+        Any but "simplex" gets one `Program` at a time, and so does a fit that is not certified.
+    step : str
+
+    Returns
+    -------
+    coefs : array of shape (G, k)
+        NaN where the constraints conflict.
+    losses : array of shape (G,)
+        The mean check losses, which are infinite there.
+    """
+    size, n, k = X.shape
+    rows = np.zeros((0, k + 1)) if rows is None else rows
+    m, chosen, loss = rows.shape[-2], resolve_solver(solver), Quantile(tau)
+    check_size("X", size * (n + 2 * m) * (2 * k + 5))
+    equal = np.zeros(m, dtype=bool) if equal is None else np.asarray(equal, dtype=bool)
+    rows = np.broadcast_to(rows, (size, m, k + 1))
+    costs = np.broadcast_to(0.0 if costs is None else costs, (size, k))
+    coefs, proved = np.empty((size, k)), np.zeros(size, dtype=bool)
+    simplex = Simplex() if chosen is None and has_numba() else chosen
+    if isinstance(simplex, Simplex) and X.size:
+        inequalities = np.concatenate([rows, -rows[:, equal]], axis=1)
+        problem, units = _scaled_stack(X, y, loss.tau, inequalities, costs, start)
+        found, certified = certify(problem, simplex.solve_stack(problem), simplex.tol)
+        coefs, proved = found[:, 0] * units, certified[:, 0]
+    for g in np.flatnonzero(~proved).tolist():
+        limits = LinearConstraint("rows", np.insert(rows[g], k, 0.0, axis=1), equal)
+        program = Program(
+            X[g],
+            y if y.ndim == 1 else y[g],
+            loss=loss,
+            penalty=Lasso(1.0, weights=costs[g], standardize=False) if costs[g].any() else None,
+            constraints=limits if m else None,
+            intercept=False,
+            step=step,
+        )
+        try:
+            coefs[g] = solve(program, solver=chosen).coef
+        except SolverError as error:
+            if error.status != "infeasible":
+                raise
+            coefs[g] = np.nan
+    residuals = y - (coefs[:, None] @ X.mT)[:, 0]
+    losses = (tau * residuals.sum(axis=1) - np.minimum(residuals, 0.0).sum(axis=1)) / n
+    return coefs, np.where(np.isnan(losses), np.inf, losses)
+
+
+def _scaled_stack(
+    X: Array, y: Array, tau: float, rows: Array, costs: Array, start: Array | None
+) -> tuple[CheckProblem, Array]:
+    """Return the problems with columns, outcomes and rows of unit size, and the units of b."""
+    (size, n, k), m = X.shape, rows.shape[1]
+    sizes = np.abs(np.atleast_2d(y))
+    typical = np.partition(sizes, 3 * n // 4, axis=1)[:, 3 * n // 4, None]  # outliers aside
+    largest = sizes.max(axis=1, keepdims=True)
+    y_scale = np.where(typical > 1e-14 * largest, typical, largest + (largest == 0))
+    scales = np.sqrt(np.vecdot(X.mT, X.mT) / n)
+    scales[scales == 0] = 1.0
+    units = y_scale / scales
+    normals, limits = rows[..., :k] * units[:, None], -rows[..., k]
+    lengths = np.sqrt(np.vecdot(normals, normals))
+    lengths = np.where(lengths > 0, lengths, np.abs(limits) + (limits == 0))
+    columns, outcomes = np.empty((size, k, n + m)), np.empty((size, 1, n + m))
+    np.multiply(X.mT, 1 / scales[..., None], out=columns[..., :n])
+    columns[..., n:] = (normals / lengths[..., None]).mT
+    outcomes[:, 0, :n], outcomes[:, 0, n:] = y / y_scale, limits / lengths
+    guess = None if start is None else start / units[0]
+    return CheckProblem(columns, outcomes, tau, (n * costs / scales)[:, None], m, guess), units
