@@ -22,6 +22,7 @@ from convexinf.solvers.registry import resolve_solver
 
 _WARM_UP_ROWS = 12
 _NUMBERS = ["seconds", "compile_seconds", "solve_seconds", "objective", "gap", "violation"]
+_CROSSOVER = ["crossover_seconds", "pivots"]
 
 
 def compare_solvers(
@@ -52,7 +53,9 @@ def compare_solvers(
         Indexed by solver. One that fails, or cannot solve this kind of program, has its `status`
         and no objective.
 
-        - `seconds` is elapsed time: `compile_seconds` in CVXPY plus `solve_seconds`.
+        - `seconds` is elapsed time: `compile_seconds` in CVXPY, `solve_seconds` in the solver,
+          and any `crossover_seconds`. Those are what OSQP and SCS need on a quantile program to get
+          from their approximate answer to a certified vertex, in so many simplex `pivots`.
         - `gap` is the `objective`'s excess over the lowest, as a share of the lowest.
         - `violation` is the worst constraint's, with the data scaled to unit spread.
         - `terms` counts the selected columns, and `same_selection` tells whether they are those
@@ -70,7 +73,7 @@ def compare_solvers(
     program.to_cvxpy()  # a non-convex model is the user's error, and no solver's
     trials = {name: _trial(program, solver) for name, solver in chosen.items()}
     table = pd.DataFrame(list(trials.values()), pd.Index(trials, name="solver"))
-    table = table.reindex(columns=["status", *_NUMBERS, "terms", "same_selection"])
+    table = table.reindex(columns=["status", *_NUMBERS, "terms", "same_selection", *_CROSSOVER])
     if (solved := table["objective"].dropna()).size:
         best = trials[solved.idxmin()]
         # An exact fit has objective zero, so divide by at least a small share of the empty fit's.
@@ -79,7 +82,7 @@ def compare_solvers(
         table["gap"] = (table["objective"] - best["objective"]) / size
         same = {name: trials[name]["selected"] == best["selected"] for name in solved.index}
         table["same_selection"] = pd.Series(same)
-    return table.astype({"terms": "Int64", "same_selection": "boolean"})
+    return table.astype({"terms": "Int64", "pivots": "Int64", "same_selection": "boolean"})
 
 
 def _named_solvers(solvers: Iterable[str | Solver] | None) -> dict[str, Solver]:
@@ -112,12 +115,15 @@ def _trial(program: Program, solver: Solver) -> dict[str, Any]:
     except Exception as error:  # a user's own solver may raise anything
         return {"status": f"{type(error).__name__}: {error}"}
     seconds = time.perf_counter() - started
+    pivots, crossing = found.crossover or (np.nan, np.nan)
     parts = excesses(program, found.coef, found.intercept)
     return {
         "status": found.status,
         "seconds": seconds,
         "compile_seconds": found.compile_seconds,
-        "solve_seconds": seconds - found.compile_seconds,
+        "solve_seconds": seconds - found.compile_seconds - np.nan_to_num(crossing),
+        "crossover_seconds": crossing,
+        "pivots": pivots,
         "objective": program.objective(found.coef, found.intercept),
         "violation": max((part.max(initial=0.0) for part in parts), default=0.0),
         "terms": np.count_nonzero(found.coef),

@@ -235,11 +235,12 @@ class Programs(Mapping[str, Program]):
 
 def column_moments(values: Array, weights: Array | None) -> tuple[Array, Array]:
     """Return each column's weighted mean and standard deviation, for weights of mean 1."""
-    shares = np.full(len(values), 1 / len(values)) if weights is None else weights / len(values)
+    n = values.shape[0]
+    shares = np.full(n, 1 / n) if weights is None else weights / n
     with np.errstate(all="ignore"):
         mean = shares @ values
         if weights is None and values.shape[1] <= 32:
-            squares = (values.T @ values).diagonal() / len(values)  # the quickest pass
+            squares = (values.T @ values).diagonal() / n  # the quickest pass
         else:
             squares = shares @ (values * values)
         variance = squares - mean * mean

@@ -55,7 +55,7 @@ def scale(program: Program) -> tuple[Program, Scaling]:
         X = (X * (1 / scales)).tocsr()
     factors = y_scale / scales
 
-    loss, loss_factor = program.loss._rescaled(y_scale, len(X))
+    loss, loss_factor = program.loss._rescaled(y_scale, len(program.y))
     penalty, strength_factor, weights = None, 0.0, weights * factors
     if program.penalty is not None and (logs := np.log(weights[weights > 0])).size:
         typical = math.exp(logs.sum() / logs.size)

@@ -15,7 +15,7 @@ import numpy as np
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.programs import ElasticNet, GroupLasso, Lasso, Program
-from convexinf.programs.losses import Absolute, Huber, Quantile, Squared
+from convexinf.programs.losses import Absolute, Huber, Quantile, Squared, StackedQuantiles
 from convexinf.solvers.least_squares.direct import centered_data
 from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 _CONIC = ("CLARABEL", "ECOS", "SCS")
-_LOSSES = (Squared, Absolute, Quantile, Huber)
+_LOSSES = (Squared, Absolute, Quantile, Huber, StackedQuantiles)
 _WORKING_SET_STEP = 50
 # Telling zero from small takes more than the default accuracy. A solver that cannot reach one
 # setting gets the next, and must report "optimal" under it.
@@ -183,14 +183,19 @@ class ThroughCvxpy:
             solutions.append(dataclasses.replace(found, coef=coef.copy(), compile_seconds=seconds))
         return solutions
 
-    def run(self, problem: cp.Problem, *, once: bool = True) -> str:
-        """Solve a CVXPY problem and return its status. `once` skips preparing for a path."""
+    def run(
+        self, problem: cp.Problem, *, once: bool = True, settings: list[dict[str, Any]] | None = None
+    ) -> str:
+        """Solve a CVXPY problem and return its status, trying each of the settings in turn.
+
+        `once` skips preparing for a path.
+        """
         import cvxpy as cp
 
         status = "solver_error"
-        for attempt, settings in enumerate(_SETTINGS.get(self.name, [{}])):
+        for attempt, setting in enumerate(settings or _SETTINGS.get(self.name, [{}])):
             # A warm start would keep the settings and the point that have just failed.
-            options = {"warm_start": not attempt} | settings | self.options
+            options = {"warm_start": not attempt} | setting | self.options
             if self.name == "HIGHS" and not problem.objective.expr.is_pwl():
                 options.setdefault("time_limit", 60.0)  # its quadratic method can stall for ever
             if isinstance(nested := options.get("highs_options"), Mapping):

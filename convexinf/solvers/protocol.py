@@ -10,6 +10,7 @@ import numpy as np
 
 from convexinf.options import Array
 from convexinf.programs import Program
+from convexinf.text import count
 
 OPTIMAL = "optimal"
 
@@ -54,6 +55,11 @@ class Solution:
     compile_seconds: float = 0.0
     multipliers: Array | None = None
     crossover: Crossover | None = None
+
+
+def describe_solver(name: str, pivots: int | None) -> str:
+    """Name a solver for a summary, with the crossover that finished its answer if one did."""
+    return name if pivots is None else f"{name}, then {count(pivots, 'crossover pivot')}"
 
 
 def failure(status: str) -> Solution:

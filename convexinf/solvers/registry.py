@@ -8,6 +8,7 @@ from typing import Any
 from convexinf.compiled import has_numba
 from convexinf.errors import InputError, received, suggestion
 from convexinf.programs import Program
+from convexinf.solvers.check_loss.crossover import ROUGH_SETTINGS, FirstOrder
 from convexinf.solvers.check_loss.solvers import HighsDual, Simplex
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy, installed_solvers
 from convexinf.solvers.least_squares.direct import Direct
@@ -76,7 +77,7 @@ def get_solver(name: str, **options: Any) -> Solver:
             )
         return _registered[key]
     if key.upper() in installed_solvers():
-        return ThroughCvxpy(key.upper(), **options)
+        return _through_cvxpy(key.upper(), **options)
     raise InputError(
         f"solver must be an installed solver; received {received(name)}. "
         + suggestion(name, available_solvers())
@@ -94,8 +95,12 @@ def automatic_solvers(program: Program) -> Iterator[Solver]:
     """Yield the built-in solvers that support the program, fastest first."""
     yield from (solver for solver in _DEFAULTS if solver.supports(program))
     for name in _GENERAL:
-        if name in installed_solvers() and (solver := ThroughCvxpy(name)).supports(program):
+        if name in installed_solvers() and (solver := _through_cvxpy(name)).supports(program):
             yield solver
+
+
+def _through_cvxpy(name: str, /, **options: Any) -> Solver:
+    return (FirstOrder if name in ROUGH_SETTINGS else ThroughCvxpy)(name, **options)
 
 
 def _require_protocol(solver: Any) -> Solver:

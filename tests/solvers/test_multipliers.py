@@ -45,7 +45,8 @@ def test_multipliers_are_the_slopes_of_the_optimum(options, solvers, curved):
         for step in 1e-5 * np.eye(5)
     ] / np.array(2e-5)
     assert np.count_nonzero(np.abs(slopes) > 1e-3 * np.abs(slopes).max()) >= 2
-    for solver in solvers:
+    vertex = "loss" in options and not curved
+    for solver in [*solvers, *["highs-dual", "OSQP", "SCS"] * vertex]:
         found = ci.solve(program(np.zeros(5), curved, **options), solver=solver)
         np.testing.assert_allclose(found.multipliers * UNITS, slopes, atol=1e-4 * max(abs(slopes)))
 

@@ -38,7 +38,7 @@ def check(r, tau, weights=None):
 CONIC = ("CLARABEL", "ECOS", "SCS")
 QUADRATIC = (*CONIC, "OSQP", "HIGHS")
 LINEAR = ("CLARABEL", "ECOS", "HIGHS")
-QUANTILE = (*LINEAR, "simplex", "highs-dual")
+QUANTILE = (*LINEAR, "OSQP", "SCS", "simplex", "highs-dual")
 CASES = {
     "least squares": Case(
         {}, lambda r, b: squares(r), solvers=(*QUADRATIC, "direct", "coordinate")

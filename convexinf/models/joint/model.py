@@ -20,14 +20,14 @@ from convexinf.models.model import Model, choose_solver
 from convexinf.models.observations import Observations, new_rows, observe, term_index
 from convexinf.models.plots import draw_terms, largest
 from convexinf.models.tuning.adjustments import Solved, effect_scales
-from convexinf.options import Array, Missing, check_flag, check_probability
+from convexinf.options import Array, Missing, check_flag, check_probability, check_size
 from convexinf.plotting import finish, one_panel
 from convexinf.programs import Penalty, Program, Programs, Quantile
 from convexinf.programs.constraints import Constraints
-from convexinf.programs.feasibility import TOLERANCE
+from convexinf.programs.feasibility import TOLERANCE, part_labels
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solution, solve
-from convexinf.solvers.protocol import SolverSpec
+from convexinf.solvers.protocol import SolverSpec, describe_solver
 from convexinf.text import count, listing
 
 if TYPE_CHECKING:
@@ -92,10 +92,11 @@ class JointQuantiles:
         """Fit every level. The arguments are those of `Model.fit`.
 
         The levels are first fitted separately. If they do not cross, that is the joint optimum.
-        Otherwise the joint program is solved, which takes a solver that handles constraints.
+        Otherwise the joint program is solved, starting from the separate fits.
         """
         chosen = choose_solver(solver, solver_options)
         data = observe(X, y, sample_weight, missing)
+        check_size("X with this many taus", 2 * len(self.taus) * len(data.y) * (len(data.names) + 3))
         separate = [
             dataclasses.replace(self._model, loss=Quantile(tau))._fit_arrays(
                 data.X, data.y, names=data.names, sample_weight=data.sample_weight, solver=chosen
@@ -110,7 +111,8 @@ class JointQuantiles:
         crossings = _crossings(intercept + data.X @ coef.T, data.y)
         if crossings and self.noncrossing:
             stacked = stack()
-            solutions.append(solve(stacked.program, solver=chosen))
+            start = np.append(stacked.pack(coef, intercept), 0.0)
+            solutions.append(solve(stacked.program._replace(start=start), solver=chosen))
             coef, intercept = stacked.unpack(solutions[-1].coef)
 
         levels: dict[tuple[str, bool], list[float]] = {}
@@ -135,6 +137,8 @@ class JointQuantiles:
             noncrossing=self.noncrossing,
             separate_crossings=crossings,
             solver=solutions[-1].solver,
+            crossover_pivots=crossover.pivots if (crossover := solutions[-1].crossover) else None,
+            multipliers=_multipliers(parts[0], solutions, index),
             fallbacks=tuple(dict.fromkeys(item for s in solutions for item in s.fallbacks)),
             rows=data.rows,
             notes=tuple(notes),
@@ -165,11 +169,14 @@ class JointFit(StatesItsProblem, Result):
     noncrossing : bool
     separate_crossings : int
         The rows at which the levels cross when fitted separately.
-    solver, fallbacks, rows
+    multipliers : DataFrame or None
+        By level and by part of a constraint: how fast the objective would fall if that bound were
+        relaxed at that level. None without constraints.
+    solver, crossover_pivots, fallbacks, rows
         As for `Fit`.
     programs : mapping
         Each level's separate program, and "joint". The coefficients of "joint" are, level by
-        level, the slopes and then the fit at the mean of X minus the mean of y.
+        level, the slopes and then the fit at the mean of X minus the mean of y. Its X is sparse.
     """
 
     coef: pd.DataFrame
@@ -184,6 +191,8 @@ class JointFit(StatesItsProblem, Result):
     _model: Model
     _data: Observations
     _stack: functools.partial[Stack]
+    multipliers: pd.DataFrame | None = None
+    crossover_pivots: int | None = None
 
     @property
     def selected(self) -> list[str]:
@@ -228,7 +237,7 @@ class JointFit(StatesItsProblem, Result):
         facts: list[tuple[str, object]] = []
         if self.strength is not None:
             facts += [("Penalty", repr(self._model.penalty)), ("Strengths", self.strength.tolist())]
-        facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", self.solver)]
+        facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", describe_solver(self.solver, self.crossover_pivots))]
         if self._model.constraints:
             facts.append(("Binding constraints", self.binding))
         table = self.coef.T
@@ -247,6 +256,17 @@ class JointFit(StatesItsProblem, Result):
             tables={"Coefficients": table},
             conclusion=conclusion,
         )
+
+
+def _multipliers(first: Program, solutions: list[Solution], taus: pd.Index) -> pd.DataFrame | None:
+    """Tabulate the multipliers of the user's constraints, from the joint solve if there was one."""
+    final = [found.multipliers for found in solutions[len(taus) :] or solutions]
+    known = [values for values in final if values is not None]
+    if not first.constraints or len(known) < len(final):
+        return None
+    labels = pd.Index(part_labels(first), name="constraint")
+    values = np.concatenate(known)[: len(taus) * len(labels)]  # "noncrossing" comes last
+    return pd.DataFrame(values.reshape(len(taus), len(labels)), taus, labels)
 
 
 def _program_of(stack: functools.partial[Stack]) -> Program:

@@ -21,19 +21,24 @@ from convexinf.programs.losses import StackedQuantiles
 if TYPE_CHECKING:
     import cvxpy as cp
 
+_COPIES = 25  # floats at the peak for each entry of the design, with the solver's own
+
 
 class Stack:
     """The sum of programs on the same rows, one for each quantile level.
 
     The stacked program's coefficients are, for each level in turn, the slopes and then the fit at
     the mean of X minus the mean of y. Centring here does what scaling does for one intercept.
+    Its design and its constraints are sparse, so memory is linear in the number of levels.
     """
 
     def __init__(self, parts: Sequence[Program], taus: Sequence[float], noncrossing: bool) -> None:
-        first, levels = parts[0], len(parts)
+        from scipy import sparse
+
+        first, levels = parts[0]._linearized(), len(parts)
         n, self._p = first.X.shape
         self._width = self._p + first.intercept
-        check_size("X with this many taus", 20 * levels**2 * n * self._width)  # with its copies
+        check_size("X with this many taus", _COPIES * levels * n * (self._p + 3))
         self._x_mean = first.moments[0] * first.intercept
         self._y_mean = float(np.average(first.y, weights=first.sample_weight)) * first.intercept
         self._block = np.column_stack([first.X - self._x_mean, np.ones((n, int(first.intercept)))])
@@ -45,22 +50,26 @@ class Stack:
             for item in first.constraints
         ]
         if noncrossing and levels > 1:
-            rows = np.kron(-np.diff(np.eye(levels), axis=0), np.unique(self._block, axis=0))
-            rows = np.column_stack([rows, np.zeros((len(rows), 2))])
-            constraints.append(LinearConstraint("noncrossing", rows, np.zeros(len(rows), bool)))
+            lower, upper = (sparse.eye_array(levels - 1, levels, k=k) for k in (0, 1))
+            rows = sparse.kron(lower - upper, sparse.csr_array(np.unique(self._block, axis=0)), "csr")
+            rows.resize((rows.shape[0], rows.shape[1] + 2))
+            constraints.append(LinearConstraint("noncrossing", rows, np.zeros(rows.shape[0], bool)))
         terms = (*first.names, "level")[: self._width]
-        self.program = Program(
-            np.kron(np.eye(levels), self._block),
-            np.tile(first.y - self._y_mean, levels),
+        declared = Program(
+            np.zeros((1, levels * self._width)),
+            np.zeros(1),
             loss=StackedQuantiles(tuple(taus)),
             penalty=self._penalty(parts),
             constraints=constraints,
             intercept=False,
-            sample_weight=None
-            if first.sample_weight is None
-            else np.tile(first.sample_weight, levels),
             names=[f"{name} at {tau:g}" for tau in taus for name in terms],
             step="joint",
+        )
+        weights = first.sample_weight
+        self.program = declared._replace(
+            X=sparse.kron(sparse.eye_array(levels), sparse.csr_array(self._block), "csr"),
+            y=np.tile(first.y - self._y_mean, levels),
+            sample_weight=None if weights is None else np.tile(weights, levels),
         )
 
     def pack(self, coef: Array, intercept: Array) -> Array:
@@ -86,12 +95,16 @@ class Stack:
         return SummedPenalty(parts[0].penalty, strengths, weights, self._p)
 
     def _at_level(self, constraint: Constraint, k: int, label: str) -> Constraint:
+        from scipy import sparse
+
         if isinstance(constraint, FunctionConstraint):
             return FunctionConstraint(label, functools.partial(self._call, constraint.function, k))
         slopes, level, constant = np.split(constraint.rows, [-2, -1], axis=1)
         own = np.hstack([slopes - level * self._x_mean, level])[:, : self._width]
-        rows = [np.kron(np.eye(self._levels)[k], own), 0 * level, constant + level * self._y_mean]
-        return LinearConstraint(label, np.hstack(rows), constraint.equal)
+        before, after = k * self._width, (self._levels - k - 1) * self._width + 1
+        blocks = [(len(own), before), own, (len(own), after), constant + level * self._y_mean]
+        rows = sparse.hstack([sparse.csr_array(block) for block in blocks], format="csr")
+        return LinearConstraint(label, rows, constraint.equal)
 
     def _call(self, function: Callable[[Coefficients], Any], k: int, b: Coefficients) -> Any:
         """Call the user's constraint function on one level's coefficients."""

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -78,3 +80,44 @@ def test_each_level_is_tuned_and_empty_levels_are_named():
 def test_bad_levels(taus):
     with pytest.raises(ci.InputError, match="taus"):
         ci.JointQuantiles(taus)
+
+
+@pytest.mark.parametrize("solver", ["highs-dual", "OSQP", "HIGHS"])
+def test_every_kind_of_solver_reaches_the_same_joint_optimum(solver):
+    model = ci.JointQuantiles(TAUS, penalty=ci.Lasso(0.01), constraints="x1 <= 0.5")
+    fit, expected = model.fit(X, y, solver=solver), model.fit(X, y, solver="CLARABEL")
+    assert fit.separate_crossings and fit.objective == pytest.approx(expected.objective, rel=1e-8)
+    assert ("crossover pivot" in fit.summary()) == (solver == "OSQP")
+
+
+def test_a_constraint_that_is_not_linear_holds_at_every_level():
+    fit = ci.JointQuantiles(TAUS, constraints=["x3 >= 0", lambda b: cp.norm(b.all) <= 0.5]).fit(X, y)
+    assert fit.separate_crossings and fit.multipliers.shape == (5, 2)
+    np.testing.assert_allclose(np.linalg.norm(fit.coef, axis=1), 0.5, rtol=1e-5)
+
+
+@pytest.mark.parametrize("noncrossing", [True, False])
+def test_multipliers_sum_to_the_slope_of_the_objective(noncrossing):
+    fit, looser = (
+        ci.JointQuantiles(TAUS, constraints=["x4 <= 9", f"x1 <= {cap}"], noncrossing=noncrossing).fit(X, y)
+        for cap in (0.5, 0.500001)
+    )
+    slope = (fit.objective - looser.objective) / 1e-6
+    assert slope > 0 and fit.multipliers.sum().tolist() == pytest.approx([0, slope])
+
+
+def test_memory_is_linear_in_the_levels():
+    data = np.random.default_rng(1).normal(size=(200, 5))
+    peaks = []
+    for levels in (3, 15, 45):  # the first loads the solver
+        tracemalloc.start()
+        model = ci.JointQuantiles(np.arange(1, levels + 1) / (levels + 1))
+        assert model.fit(data[:, 1:], data[:, 0], solver="highs-dual").separate_crossings or levels == 3
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 4 * peaks[1]
+
+
+def test_an_absurd_number_of_levels_is_refused_at_once():
+    with pytest.raises(ci.InputError, match="this many taus"):
+        ci.JointQuantiles(np.linspace(0.01, 0.99, 5000)).fit(np.tile(X, (400, 1)), np.tile(y, 400))

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import convexinf as ci
+from convexinf.solvers.check_loss import crossover, solvers
+
+RNG = np.random.default_rng(0)
+X = RNG.normal(size=(400, 10)) + RNG.normal(size=(400, 1))
+Y = X[:, 0] - X[:, 1] + RNG.standard_t(3, 400)
+PROGRAM = ci.Program(X, Y, loss=ci.Quantile(0.11), penalty=ci.Lasso(0.01), constraints="x2 >= -0.5")
+
+
+@pytest.mark.parametrize("numba", [True, False])
+@pytest.mark.parametrize("name", ["OSQP", "SCS"])
+def test_the_vertex_is_a_few_pivots_from_the_first_order_answer(name, numba, monkeypatch, capfd):
+    exact = ci.solve(PROGRAM, solver="highs-dual")
+    if not numba:
+        monkeypatch.setattr(solvers, "has_numba", lambda: False)
+    found = ci.solve(PROGRAM, solver=name)
+    assert (found.solver, exact.crossover) == (name, None)
+    np.testing.assert_allclose(found.coef, exact.coef, rtol=1e-9)
+    # From zero it would take a pivot for each term, so these show that the solver did the work.
+    assert found.crossover.pivots < np.count_nonzero(exact.coef)
+    assert capfd.readouterr().out == ""
+
+
+def test_a_poor_answer_costs_pivots_and_not_accuracy(monkeypatch):
+    good = ci.solve(PROGRAM, solver="OSQP")
+    monkeypatch.setitem(crossover.ROUGH_SETTINGS, "OSQP", {"max_iter": 2, "polishing": False})
+    poor = ci.solve(PROGRAM, solver="OSQP")
+    assert poor.crossover.pivots > good.crossover.pivots + 5
+    np.testing.assert_allclose(poor.coef, good.coef, rtol=1e-9)
+
+
+def test_no_uncertified_answer_is_returned(monkeypatch):
+    method = solvers.QuantileSolver.method
+
+    def spoiled(self, problem):
+        answer = method(self, problem)
+        return answer._replace(coefs=answer.coefs + 1e-4)
+
+    monkeypatch.setattr(solvers.QuantileSolver, "method", spoiled)
+    with pytest.raises(ci.SolverError, match="crossover failed"):
+        ci.solve(PROGRAM, solver="OSQP")
+
+
+def test_the_comparison_times_the_crossover_apart():
+    table = ci.compare_solvers(ci.Model(loss=ci.Absolute()), X, Y, solvers=["OSQP", "highs-dual"])
+    parts = table[["compile_seconds", "solve_seconds", "crossover_seconds"]]
+    np.testing.assert_allclose(parts.sum(axis=1), table["seconds"])
+    assert (parts.loc["OSQP"] > 0).all() and table["gap"].max() < 1e-12
+    assert table["pivots"].isna().tolist() == [False, True]
