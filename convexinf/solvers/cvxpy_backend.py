@@ -184,7 +184,11 @@ class ThroughCvxpy:
         return solutions
 
     def run(
-        self, problem: cp.Problem, *, once: bool = True, settings: list[dict[str, Any]] | None = None
+        self,
+        problem: cp.Problem,
+        *,
+        once: bool = True,
+        settings: list[dict[str, Any]] | None = None,
     ) -> str:
         """Solve a CVXPY problem and return its status, trying each of the settings in turn.
 

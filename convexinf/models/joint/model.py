@@ -96,7 +96,9 @@ class JointQuantiles:
         """
         chosen = choose_solver(solver, solver_options)
         data = observe(X, y, sample_weight, missing)
-        check_size("X with this many taus", 2 * len(self.taus) * len(data.y) * (len(data.names) + 3))
+        check_size(
+            "X with this many taus", 2 * len(self.taus) * len(data.y) * (len(data.names) + 3)
+        )
         separate = [
             dataclasses.replace(self._model, loss=Quantile(tau))._fit_arrays(
                 data.X, data.y, names=data.names, sample_weight=data.sample_weight, solver=chosen
@@ -237,7 +239,11 @@ class JointFit(StatesItsProblem, Result):
         facts: list[tuple[str, object]] = []
         if self.strength is not None:
             facts += [("Penalty", repr(self._model.penalty)), ("Strengths", self.strength.tolist())]
-        facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", describe_solver(self.solver, self.crossover_pivots))]
+        facts += [
+            ("Rows", str(self.rows)),
+            ("Objective", self.objective),
+            ("Solver", describe_solver(self.solver, self.crossover_pivots)),
+        ]
         if self._model.constraints:
             facts.append(("Binding constraints", self.binding))
         table = self.coef.T

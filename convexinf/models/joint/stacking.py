@@ -51,7 +51,9 @@ class Stack:
         ]
         if noncrossing and levels > 1:
             lower, upper = (sparse.eye_array(levels - 1, levels, k=k) for k in (0, 1))
-            rows = sparse.kron(lower - upper, sparse.csr_array(np.unique(self._block, axis=0)), "csr")
+            rows = sparse.kron(
+                lower - upper, sparse.csr_array(np.unique(self._block, axis=0)), "csr"
+            )
             rows.resize((rows.shape[0], rows.shape[1] + 2))
             constraints.append(LinearConstraint("noncrossing", rows, np.zeros(rows.shape[0], bool)))
         terms = (*first.names, "level")[: self._width]

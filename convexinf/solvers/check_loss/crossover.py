@@ -82,7 +82,10 @@ class FirstOrder(ThroughCvxpy):
         if penalized.size:  # each is one more observation, of the size of a whole column
             shares = cp.Variable(penalized.size)
             pull += (np.sqrt(n) * whitening[:, penalized]) @ shares
-            limits += [shares <= cost[penalized] / np.sqrt(n), shares >= -cost[penalized] / np.sqrt(n)]
+            limits += [
+                shares <= cost[penalized] / np.sqrt(n),
+                shares >= -cost[penalized] / np.sqrt(n),
+            ]
         balance = pull == 0
         # Only the side on which an outlier lies matters, and its size would set the tolerances.
         outcomes = np.append(np.clip(problem.y[:n], -_FAR, _FAR), problem.y[n:])

@@ -133,7 +133,7 @@ class HighsDual(QuantileSolver):
         highs.addRows(k, -costs[0], costs[0], 0, none, none, np.zeros(0))
         highs.addCols(size, -problem.y, low / unit, high / unit, *_by_column(problem.columns))
         if problem.start is not None:
-            highs.setBasis(_basis_near_start(problem))
+            highs.setBasis(_basis_near(problem, problem.start))
         coefs, duals, pivots = np.empty(costs.shape), np.empty((len(costs), size)), 0
         for level, cost in enumerate(costs):
             for j in np.flatnonzero(cost != costs[max(level - 1, 0)]).tolist():
@@ -163,12 +163,12 @@ def _by_column(matrix: Any) -> tuple[int, Array, Array, Array]:
     return n * k, starts, np.tile(np.arange(k, dtype=np.int32), n), matrix.T.ravel()
 
 
-def _basis_near_start(problem: CheckProblem) -> Any:
+def _basis_near(problem: CheckProblem, start: Array) -> Any:
     """Return the basis of the rows nearest to the start, which HiGHS mends if it is singular."""
     import highspy
 
     kinds, size = highspy.HighsBasisStatus, len(problem.y)
-    residuals = np.append(problem.y - problem.start @ problem.columns, problem.start)
+    residuals = np.append(problem.y - start @ problem.columns, start)
     codes = (residuals > 0).astype(int)
     codes[problem.n : size] = 1
     codes[problem.nearest_rows()[: len(residuals) - size]] = 2

@@ -91,7 +91,9 @@ def test_every_kind_of_solver_reaches_the_same_joint_optimum(solver):
 
 
 def test_a_constraint_that_is_not_linear_holds_at_every_level():
-    fit = ci.JointQuantiles(TAUS, constraints=["x3 >= 0", lambda b: cp.norm(b.all) <= 0.5]).fit(X, y)
+    fit = ci.JointQuantiles(TAUS, constraints=["x3 >= 0", lambda b: cp.norm(b.all) <= 0.5]).fit(
+        X, y
+    )
     assert fit.separate_crossings and fit.multipliers.shape == (5, 2)
     np.testing.assert_allclose(np.linalg.norm(fit.coef, axis=1), 0.5, rtol=1e-5)
 
@@ -99,7 +101,9 @@ def test_a_constraint_that_is_not_linear_holds_at_every_level():
 @pytest.mark.parametrize("noncrossing", [True, False])
 def test_multipliers_sum_to_the_slope_of_the_objective(noncrossing):
     fit, looser = (
-        ci.JointQuantiles(TAUS, constraints=["x4 <= 9", f"x1 <= {cap}"], noncrossing=noncrossing).fit(X, y)
+        ci.JointQuantiles(
+            TAUS, constraints=["x4 <= 9", f"x1 <= {cap}"], noncrossing=noncrossing
+        ).fit(X, y)
         for cap in (0.5, 0.500001)
     )
     slope = (fit.objective - looser.objective) / 1e-6
@@ -112,7 +116,10 @@ def test_memory_is_linear_in_the_levels():
     for levels in (3, 15, 45):  # the first loads the solver
         tracemalloc.start()
         model = ci.JointQuantiles(np.arange(1, levels + 1) / (levels + 1))
-        assert model.fit(data[:, 1:], data[:, 0], solver="highs-dual").separate_crossings or levels == 3
+        assert (
+            model.fit(data[:, 1:], data[:, 0], solver="highs-dual").separate_crossings
+            or levels == 3
+        )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 4 * peaks[1]
