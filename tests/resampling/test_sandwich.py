@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy import linalg
+
+import convexinf as ci
+from convexinf.resampling.sandwich import least_squares_sandwich, sandwich
+
+
+@pytest.fixture
+def sample():
+    rng = np.random.default_rng(0)
+    X = np.column_stack([np.ones(90), rng.lognormal(size=(90, 2))])
+    return X, X[:, [1]] * rng.normal(size=(90, 3)), np.r_[np.arange(12), rng.integers(0, 9, 78)]
+
+
+def test_robust_and_newey_west_errors_are_those_of_statsmodels(sample):
+    X, Y, _ = sample
+    for ours, theirs in [
+        ({"cov": "robust"}, {"cov_type": "HC2"}),
+        ({"lags": 4}, {"cov_type": "HAC", "cov_kwds": {"maxlags": 4}}),
+    ]:
+        coef, found = least_squares_sandwich(X, Y[:, 0], **ours)
+        peer = sm.OLS(Y[:, 0], X).fit(**theirs)
+        np.testing.assert_allclose(coef, peer.params)
+        np.testing.assert_allclose(found.covariance, peer.cov_params())
+
+
+def test_clustered_errors_follow_bell_and_mccaffrey(sample):
+    X, Y, groups = sample
+    coef, found = least_squares_sandwich(X, Y[:, 0], "cluster", groups=groups)
+    bread, residuals, expected = np.linalg.inv(X.T @ X), Y[:, 0] - X @ coef, 0
+    for rows in groups == np.arange(12)[:, None]:
+        root = linalg.sqrtm(np.eye(rows.sum()) - X[rows] @ bread @ X[rows].T)
+        share = bread @ X[rows].T @ np.linalg.solve(root, residuals[rows])
+        expected += np.outer(share, share)
+    np.testing.assert_allclose(found.covariance, expected)
+    assert (found.df < 11).all()
+
+
+@pytest.mark.parametrize("cov", ["robust", "hac", "cluster"])
+def test_many_regressions_at_once_equal_one_at_a_time(sample, cov):
+    X, Y, groups = sample
+    Y[:, 2] = Y[:, 2].cumsum()
+    options = {"cov": cov, "groups": groups if cov == "cluster" else None}
+    coef, together = least_squares_sandwich(X, Y, **options)
+    for j, y in enumerate(Y.T):
+        alone, found = least_squares_sandwich(X, y, **options)
+        np.testing.assert_allclose(coef[j], alone)
+        for name in ("covariance", "std_error", "df"):
+            np.testing.assert_allclose(getattr(together, name)[j], getattr(found, name))
+
+
+def test_a_mean_gets_students_t_and_a_rare_dummy_few_degrees_of_freedom(sample):
+    y = sample[1][:, 0]
+    found = least_squares_sandwich(np.ones((90, 1)), y, "robust")[1]
+    np.testing.assert_allclose([*found.std_error, *found.df], [y.std(ddof=1) / 90**0.5, 89])
+    X = np.column_stack([np.ones(90), np.arange(90) < 4, np.arange(90) == 50])
+    found = least_squares_sandwich(X, y, "robust")[1]
+    assert 3 < found.df[1] < 4
+    assert np.isnan(found.std_error).tolist() == [False, False, True]
+
+
+def test_the_plain_sandwich_is_the_long_run_covariance_of_the_influence(sample):
+    centred = sample[1] - sample[1].mean(axis=0)
+    expected = ci.resampling.long_run_covariance(centred, lags=3) / 90
+    np.testing.assert_allclose(sandwich(centred / 90, lags=3).covariance, expected)
+    assert sandwich(centred / 90).df.tolist() == [8] * 3
