@@ -79,6 +79,7 @@ class Table(Section):
     columns: Names = []
     drop: Names = []
     rename: Names = []
+    categorical: Names = []
     transform: Steps = []
     start: Date = None
     end: Date = None
@@ -102,13 +103,16 @@ class ModelSection(Section):
     loss: Literal["squared", "absolute", "quantile", "huber"] = "squared"
     tau: float | None = None
     delta: float | None = None
-    penalty: Literal["lasso", "adaptive-lasso", "elastic-net", "group-lasso"] | None = None
+    penalty: (
+        Literal["lasso", "adaptive-lasso", "elastic-net", "group-lasso", "scad", "mcp"] | None
+    ) = None
     strength: float | str | None = None
     weights: Any = None
     standardize: bool | None = None
     l1_ratio: float | None = None
     groups: Any = None
     pilot: Any = None
+    gamma: float | None = None
     exponent: float | None = None
     reweight: int | None = None
     constraints: Names = []
@@ -124,7 +128,8 @@ class Analysis(Section):
 
     title: str = ""
     procedure: str
-    inputs: dict[str, TableReference]
+    inputs: dict[str, TableReference] = {}
+    groups: dict[str, Any] = {}  # a long table to split into samples; see groups.py
     options: dict[str, Any] = {}
     model: ModelSection | None = None
     then: Steps = []
