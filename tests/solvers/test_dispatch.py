@@ -54,7 +54,7 @@ class Reward(ci.Loss):
             {"loss": ci.Absolute(), "constraints": "x1 >= 0"},
             "simplex" if has_numba() else "highs-dual",
         ),
-        ({"loss": ci.Huber(1.0)}, "CLARABEL"),
+        ({"loss": ci.Huber(1.0), "constraints": "x1 >= 0"}, "coordinate"),
     ],
 )
 def test_the_automatic_choice_follows_the_kind_of_program(options, expected):

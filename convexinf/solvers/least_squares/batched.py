@@ -24,7 +24,7 @@ def constrain(
     conflict: solve that problem as a `Program`.
     """
     normals, offsets = np.vstack([normals, -normals[equal]]), np.append(offsets, -offsets[equal])
-    moved = (_excess(free, free, normals, offsets) > _TOLERANCE).any(axis=1)
+    moved = _excess(free, free, normals, offsets).max(axis=1, initial=0.0) > _TOLERANCE
     coef = free.copy()
     coef[moved] = _dual_steps(free[moved], inverse[moved], normals, offsets)
     for row in np.flatnonzero(np.count_nonzero(normals, axis=1) == 1):

@@ -4,7 +4,7 @@ import pytest
 
 import convexinf as ci
 from convexinf.solvers import solve_path
-from convexinf.solvers.least_squares import active_set
+from convexinf.solvers.least_squares import working_set
 from convexinf.solvers.least_squares.direct import batched_least_squares
 
 LASSO_SOLVERS = ["OSQP", "ECOS", "CLARABEL", "coordinate"]
@@ -85,7 +85,7 @@ def test_coordinate_meets_the_optimality_conditions_when_p_exceeds_n(kind, l1_ra
 
 
 def test_a_support_too_large_to_factorize_is_left_to_descent(monkeypatch):
-    monkeypatch.setattr(active_set, "_MAX_SUPPORT", 1)
+    monkeypatch.setattr(working_set, "MAX_COLUMNS", 1)
     program = ci.Program(*sparse_design(60, 8), penalty=ci.Lasso(0.05))
     assert worst_condition(program, ci.solve(program, solver="coordinate"), 0.05) < 1e-6
 

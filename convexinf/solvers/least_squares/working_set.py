@@ -1,0 +1,177 @@
+"""Solving on the few columns and constraints that matter, and certifying on all of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from convexinf.compiled import has_numba
+from convexinf.options import Array
+from convexinf.solvers.least_squares import newton
+from convexinf.solvers.least_squares.limits import Limits
+
+MAX_COLUMNS = 4000  # of the working set, which takes up to five square matrices
+_FIRST = 64  # columns or constraints that are worth taking in at once
+_WORTH_COMPILING = 5000  # columns times strengths; less is done before numba could be loaded
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """``sum_i shares_i huber(y_i - x_i'b)`` and an elastic net, under linear constraints.
+
+    `columns` is X transposed, with any constant among its rows. `delta` is infinite for squared
+    loss, and `shares` is None for 1/n.
+    """
+
+    columns: Array
+    y: Array
+    shares: Array | None
+    delta: float
+    weights: Array
+    l1_ratio: float
+    limits: Limits
+
+
+class WorkingSet:
+    """Runs `newton_path` on some columns and rows, and takes in those that it has wronged."""
+
+    def __init__(self, problem: Regression, tol: float, steps: int) -> None:
+        self.problem, self._steps, columns = problem, steps, problem.columns
+        n, (m, k) = len(problem.y), problem.limits.normals.shape
+        self._shares = np.full(n, 1 / n) if problem.shares is None else problem.shares
+        lengths = np.vecdot(
+            columns, columns if problem.shares is None else n * self._shares * columns
+        )
+        self._lengths = np.sqrt(lengths / n) + 1e-100
+        self._tol = tol * min(math.sqrt(self._shares @ problem.y**2), problem.delta)
+        self._chosen = (problem.weights == 0) | (k <= _FIRST)
+        self._rows = problem.limits.general & (problem.limits.equal | (m <= _FIRST))
+        self._gram, self._moment = np.zeros((0, 0)), np.zeros(0)
+
+    def solve(self, strengths: Array) -> tuple[Array, Array] | str:
+        """Return coefficients and multipliers at decreasing strengths, or why there are none."""
+        limits, (k, n) = self.problem.limits, self.problem.columns.shape
+        if not limits.possible:
+            return "infeasible"
+        start = np.clip(np.zeros((1, k)), limits.lower, limits.upper)
+        self._chosen |= (start[0] != 0) | (len(strengths) >= 10 and k <= min(2 * n, 1000))
+        levels = strengths
+        if k > _FIRST:
+            pull = self._pull(start)
+            levels = self._with_ladder(strengths, pull[0]) if 2 * k > n else strengths
+            cost = self.problem.l1_ratio * strengths[-1] * self.problem.weights
+            _take_worst(self._chosen, (np.abs(pull) - cost) / self._lengths - self._tol)
+        coefs = np.repeat(start, len(levels), axis=0)
+        multipliers, done = np.zeros((len(levels), len(limits.equal))), 0
+        polished = False
+        while done < len(levels):
+            if self._chosen.sum() > MAX_COLUMNS:
+                return "too many columns"
+            rest = (levels[done:], coefs[done:], multipliers[done:])
+            if not self._run(*rest):
+                if self._chosen.all() or not self._rows.any():
+                    return "iteration limit"
+                self._chosen[:] = True  # the constraints may need columns that were left out
+            elif (certified := self._certify(*rest)) is not None:
+                done += certified
+            elif polished:
+                return "inaccurate"
+            else:
+                polished = True  # a far excursion leaves rounding, which a second start is free of
+        wanted = np.searchsorted(-levels, -strengths)
+        return coefs[wanted], multipliers[wanted]
+
+    def _with_ladder(self, strengths: Array, pull: Array) -> Array:
+        """Add rungs: a wide design is solved sooner by walking down than by a jump."""
+        weights = self.problem.weights * self.problem.l1_ratio
+        top = np.abs(pull[weights > 0] / weights[weights > 0]).max(initial=0.0)
+        ladder = top / 20 * 0.6 ** np.arange(25)
+        below = strengths[np.minimum(np.searchsorted(-strengths, -ladder), len(strengths) - 1)]
+        return np.unique(np.append(strengths, ladder[ladder * 0.6 > below]))[::-1]
+
+    def _run(self, levels: Array, coefs: Array, multipliers: Array) -> bool:
+        """Solve on the working set in place, starting from the first row."""
+        problem, limits, rows = self.problem, self.problem.limits, self._rows
+        chosen = slice(None) if self._chosen.all() else self._chosen
+        columns, offsets = problem.columns[chosen], limits.offsets[rows]
+        (k, n), ones = columns.shape, np.ones(len(offsets))
+        if not k:
+            return not limits.excess(coefs[0]).max(initial=0.0) > 0
+        forms, low = limits.normals[rows][:, chosen].T, np.where(limits.equal[rows], -np.inf, 0.0)
+        pieces = np.array([-offsets, newton.STIFFNESS * ones, low, np.inf * ones])
+        if problem.delta < math.inf:
+            self._gram, self._moment = np.zeros((k, k)), np.zeros(k)
+            edge = np.full(n, problem.delta)
+            forms = np.hstack([columns, forms]) if len(offsets) else columns
+            pieces = np.hstack([[problem.y, self._shares, -edge, edge], pieces])
+        elif k != len(self._moment):
+            rooted = columns if problem.shares is None else columns * np.sqrt(n * self._shares)
+            self._gram, self._moment = rooted @ rooted.T, columns @ (self._shares * problem.y)
+            self._gram /= n
+        about = np.array([problem.weights, limits.lower, limits.upper, self._lengths])[:, chosen]
+        penalties = np.outer(levels, [problem.l1_ratio, 1 - problem.l1_ratio])
+        path: Callable[..., int] = newton.newton_path
+        if k * len(levels) >= _WORTH_COMPILING and has_numba():
+            from convexinf.solvers.least_squares.kernel import newton_path as path
+        given = map(
+            np.ascontiguousarray, (self._gram, self._moment, forms, pieces, about, penalties)
+        )
+        found, prices = (np.array(v, order="C") for v in (coefs[:, chosen], multipliers[:, rows]))
+        steps = min(self._steps, 500 + 10 * k)
+        if path(*given, n + len(offsets), self._tol, steps, found, prices) < len(levels):
+            return False
+        # At the very strength where a column enters, rounding may leave a trace of it.
+        for rest in (0.0, about[1], about[2]):
+            found = np.where(np.abs(found - rest) < 1e-12, rest, found)
+        coefs[:, chosen], multipliers[:, rows] = found, prices
+        return True
+
+    def _certify(self, levels: Array, coefs: Array, multipliers: Array) -> int | None:
+        """Count the leading answers that meet the Karush-Kuhn-Tucker conditions of the whole.
+
+        Columns and rows that the others wrong join the working set. None means that an answer
+        fails on the working set itself.
+        """
+        problem, limits = self.problem, self.problem.limits
+        cost = np.outer(problem.l1_ratio * levels, problem.weights)
+        pull = self._pull(coefs)
+        if problem.l1_ratio < 1:
+            pull -= np.outer((1 - problem.l1_ratio) * levels, problem.weights**2) * coefs
+        multipliers[:, ~limits.general] = 0.0
+        if self._rows.any():
+            pull -= multipliers @ limits.normals
+        size = (1 + np.abs(coefs) @ self._lengths + np.abs(multipliers).sum(axis=1))[:, None]
+        # Both are in units of what is allowed.
+        unsteady = newton.breach(pull, coefs, cost, limits.lower, limits.upper) / self._lengths
+        unsteady /= self._tol + 1e-15 * size
+        excess = limits.excess(coefs) / (1e-12 * size)
+        slack = -excess * (multipliers != 0)
+        inside = (unsteady[:, self._chosen], excess[:, self._rows], slack)
+        if not all(part.max(initial=0.0) <= 1000 for part in inside):
+            return None
+        limits.price_bounds(multipliers, coefs, pull, cost)
+        wrong = _take_worst(self._chosen, unsteady - 1)
+        wrong |= _take_worst(self._rows, excess * limits.general - 1)
+        return int(wrong.argmax()) if wrong.any() else len(levels)
+
+    def _pull(self, coefs: Array) -> Array:
+        """Return minus the gradient of the loss at each row of `coefs`."""
+        problem, used = self.problem, coefs.any(axis=0)
+        if len(self._moment) == coefs.shape[1] and problem.delta == math.inf:
+            return np.asarray(self._moment - coefs[:, used] @ self._gram[used])
+        residuals = problem.y - coefs[:, used] @ problem.columns[used]
+        scores = residuals.clip(-problem.delta, problem.delta, out=residuals)
+        scores *= self._shares
+        return np.asarray(scores @ problem.columns.T)
+
+
+def _take_worst(taken: Array, wrongs: Array) -> Array:
+    """Mark the items left out with the largest wrongs, and tell which answers had any."""
+    wrongs = wrongs * ~taken
+    worst = wrongs.max(axis=0)
+    waiting = np.flatnonzero(worst > 0)
+    taken[waiting[np.argsort(-worst[waiting])[: max(_FIRST, taken.sum())]]] = True
+    return np.asarray((wrongs > 0).any(axis=1))
