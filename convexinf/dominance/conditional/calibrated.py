@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from convexinf.dominance.conditional.gaps import Gaps, Pair, smooth_scheme
+from convexinf.dominance.conditional.gaps import Gaps, smooth_scheme
+from convexinf.dominance.conditional.refits import Pair
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.resampling import IID, Scheme
@@ -25,10 +26,8 @@ class Calibrated(Gaps):
         quantiles = (ordered[:, at] + ordered[:, at + 1]) / 2
         outcomes = pair.mean[:, rows, None] + pair.scale[:, rows, None] * quantiles[:, None]
         outcomes = np.sort(np.hstack(list(outcomes)), axis=1)
-        # Fitting shrinks the residuals, so that is undone before they are resampled.
-        inflated = pair.residuals * pair.scale / np.maximum(1 - pair.leverage, 0.5)
-        errors = (inflated - inflated @ pair.mean_basis @ pair.mean_basis.T) / pair.scale
-        super().__init__(pair, rows, outcomes, errors, order, smooth_scheme(scheme, pair, IID()))
+        smooth = smooth_scheme(scheme, pair, IID())
+        super().__init__(pair, rows, outcomes, _errors(pair), order, smooth)
 
     def scores(self, violations: Array) -> tuple[Array, int]:
         """Standardize each state, so that the noisiest do not set the threshold; name the worst."""
@@ -43,13 +42,22 @@ class Calibrated(Gaps):
         """Cap the p-value at n^(-3/2) if an HC3 t-ratio of g_2 - g_1 passes Scheffe's bound."""
         from scipy.special import chdtri
 
-        pair, basis, at = self.pair, self.pair.mean_basis, self.pair.mean_basis[self.rows]
+        pair, basis, at = self.pair, self.pair.means.basis, self.pair.means.basis[self.rows]
         n, k = basis.shape
         errors = pair.scale * pair.residuals
         inflated = (errors[1] - errors[0]) / np.maximum(1 - np.square(basis).sum(axis=1), 0.5)
         error = np.sqrt(np.abs(np.vecdot(at @ ((basis.T * inflated**2) @ basis), at)))
         excess = (pair.mean[1] - pair.mean[0])[self.rows] - math.sqrt(chdtri(k, n**-1.5)) * error
         return n**-1.5 if (excess > 1e-10 * pair.observed.std()).any() else None
+
+
+def _errors(pair: Pair) -> Array:
+    """Undo the shrinkage of the residuals, in a way that leaves the fitted means where they are."""
+    residuals, basis = pair.residuals * pair.scale, pair.means.basis
+    added = residuals / np.maximum(1 - pair.leverage, 0.5) - residuals
+    if not pair.means.robust:  # a median depends only on the signs
+        added -= added @ basis @ basis.T
+    return np.asarray((residuals + added) / pair.scale)
 
 
 def _states(pair: Pair, allowed: Array) -> Array:
@@ -61,6 +69,6 @@ def _states(pair: Pair, allowed: Array) -> Array:
             f"{allowed.sum()} of leverage 1."
         )
     ranked = usable[np.argsort(np.round(len(allowed) * pair.leverage[usable], 8), kind="stable")]
-    unconditional = pair.mean_basis.shape[1] == pair.scale_basis.shape[1] == 1
+    unconditional = pair.means.basis.shape[1] == pair.scales.basis.shape[1] == 1
     states = 1 if unconditional else min(_STATES, len(ranked))
     return ranked[np.arange(states) * (len(ranked) - 1) // max(states - 1, 1)]

@@ -3,36 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from convexinf.compiled import has_numba
 from convexinf.dominance.conditional.curves import TIE, curve, smoothed_curve
+from convexinf.dominance.conditional.refits import Pair
 from convexinf.errors import InputError
-from convexinf.models.location_scale.result import LocationScaleFit, floored
 from convexinf.options import Array
 from convexinf.resampling import Scheme, Smooth, Subsampling
 from convexinf.resampling.schemes import check_scheme
-from convexinf.solvers.least_squares.direct import orthonormal_basis
-
-
-class Pair:
-    """Two fits that share their selections, as arrays of shape (2, n)."""
-
-    def __init__(self, fits: Sequence[LocationScaleFit], X: pd.DataFrame) -> None:
-        self.mean, self.scale, self.residuals = (
-            np.array([getattr(fit, part) for fit in fits])
-            for part in ("mean", "scale", "residuals")
-        )
-        self.observed, self.recipe = self.mean + self.scale * self.residuals, fits[0].recipe
-        self.linear_scale = np.array([fit.scale_intercept + X @ fit.scale_coef for fit in fits])
-        self.mean_columns = X[fits[0].mean_selected].to_numpy()
-        scale_columns = X[fits[0].scale_selected].to_numpy()
-        self.mean_basis, self.scale_basis = _basis(self.mean_columns), _basis(scale_columns)
-        both = _basis(np.hstack([self.mean_columns, scale_columns]))
-        self.leverage = np.square(both).sum(axis=1)
 
 
 def smooth_scheme(
@@ -91,7 +71,7 @@ class Gaps:
         rows = self.scheme.indices(n, size, rng)
         # Both series share the noise, which keeps their correlation.
         noise = self.scheme.noise(n, rows.shape, rng)
-        mean, scale, errors = refit(self.pair, rows, self._errors[:, rows] + noise)
+        mean, scale, errors = self.pair.refit(rows, self._errors[:, rows] + noise)
         errors.sort(axis=-1)
         if not has_numba():
             gaps = (self.gap(*fit) - self._center for fit in zip(mean, scale, errors, strict=True))
@@ -102,35 +82,3 @@ class Gaps:
         arrays = (mean, scale, errors, self.rows, self.outcomes, self._center)
         largest_gaps(*map(np.ascontiguousarray, arrays), self.order, TIE, worst)
         return self.violations(worst)
-
-
-def refit(pair: Pair, rows: Array, errors: Array) -> tuple[Array, Array, Array]:
-    """Repeat both least-squares refits on y* = g + sigma * errors, at each row of `rows`.
-
-    `errors` has shape (2, size, n). Returns g* and sigma* at the sample's states and the
-    resample's scaled residuals, each of shape (size, 2, n).
-    """
-    shocks = (pair.scale[:, rows] * errors).swapaxes(0, 1)
-    shift, explained = _least_squares(pair.mean_basis, rows, shocks)
-    residuals = shocks - explained
-    sizes, before = np.abs(residuals), pair.linear_scale[:, rows].swapaxes(0, 1)
-    change, explained = _least_squares(pair.scale_basis, rows, sizes - before)
-    typical = sizes.mean(axis=-1, keepdims=True)
-    scale = floored(pair.linear_scale + change, typical, pair.recipe)
-    return pair.mean + shift, scale, residuals / floored(before + explained, typical, pair.recipe)
-
-
-def _least_squares(basis: Array, rows: Array, target: Array) -> tuple[Array, Array]:
-    """Fit a change from the sample's fit, and give it at the sample's rows and at the drawn ones.
-
-    A direction that a resample does not identify gets no change.
-    """
-    drawn = basis[rows]
-    transposed = drawn.swapaxes(1, 2)
-    coef = target @ drawn @ np.linalg.pinv(transposed @ drawn, rcond=1e-12, hermitian=True)
-    return coef @ basis.T, coef @ transposed
-
-
-def _basis(values: Array) -> Array:
-    standardized = (values - values.mean(axis=0)) / values.std(axis=0)
-    return orthonormal_basis(np.column_stack([np.ones(len(values)), standardized]))

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from convexinf.dominance.conditional.gaps import Gaps, Pair, smooth_scheme
+from convexinf.dominance.conditional.gaps import Gaps, smooth_scheme
+from convexinf.dominance.conditional.refits import Pair
 from convexinf.options import Array
 from convexinf.resampling import Scheme, Stationary
 
@@ -39,7 +40,7 @@ class Paper(Gaps):
     def screen(self) -> float | None:
         """Cap the p-value at 0 if the screen of section 4.2 fires on the raw mean regressors."""
         pair, n = self.pair, len(self._allowed)
-        X = np.column_stack([np.ones(n), pair.mean_columns])
+        X = np.column_stack([np.ones(n), pair.means.columns])
         spread = pair.scale.mean(axis=0) * np.sqrt(math.pi / 2 * (X**2 / (X**2).mean(0)).sum(1))
         least = math.sqrt(max(np.linalg.eigvalsh(X.T @ X / n)[0], 0.0))
         bound = np.linalg.norm(X, axis=1).max() * math.sqrt(math.log(n) / n) * math.log(math.log(n))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +12,8 @@ from convexinf.data.alignment import Aligned, align
 from convexinf.data.plausibility import check_plausible
 from convexinf.data.regions import describe_region, region_mask
 from convexinf.dominance.conditional.calibrated import Calibrated
-from convexinf.dominance.conditional.gaps import Pair
 from convexinf.dominance.conditional.paper import Paper
+from convexinf.dominance.conditional.refits import Pair
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.errors import InputError, received, warn
 from convexinf.models.location_scale.model import MIN_ROWS, LocationScale, fit_together
@@ -27,6 +28,7 @@ from convexinf.options import (
     check_size,
 )
 from convexinf.parallel import check_jobs
+from convexinf.programs import Absolute
 from convexinf.resampling import IID, Draws, Scheme, Smooth
 from convexinf.resampling.engine import draw_batches
 from convexinf.solvers.protocol import SolverSpec
@@ -45,6 +47,7 @@ def conditional_dominance_test(
     covariates: Any,
     *,
     order: int = 1,
+    model: LocationScale | None = None,
     region: Any = None,
     screening: bool = False,
     recipe: Recipe = "calibrated",
@@ -78,6 +81,9 @@ def conditional_dominance_test(
         Known before the outcomes in the same row. It may have more columns than rows.
     order : {1, 2}
         1 is for all who prefer more, and 2 for those of them who dislike risk.
+    model : LocationScale, optional
+        A loss and constraints, which hold for each series in the sample and in every resample.
+        `recipe`, `strength` and `threshold` may be set there or here.
     region : (low, high), mapping or boolean series, optional
         Test only in these states, such as ``{"x[t-1]": (None, 0)}``. The fit uses every row.
     screening : bool
@@ -94,7 +100,8 @@ def conditional_dominance_test(
     n_resamples : int
     rng : int, SeedSequence or Generator, optional
     solver : str or Solver, optional
-        For the sample's lassos and refits. The resamples' least squares are solved in batches.
+        For the sample's lassos and refits. The resamples are solved in batches, unless a constraint
+        is not linear.
     missing : {"raise", "drop"}
     n_jobs : int, optional
     progress : bool
@@ -107,7 +114,13 @@ def conditional_dominance_test(
     n_resamples, alpha = check_resamples(n_resamples, alpha)
     check_flag("screening", screening)
     check_jobs(n_jobs, progress)
-    model = LocationScale(recipe=recipe, strength=strength, threshold=threshold)
+    model = _declared(model, LocationScale(recipe=recipe, strength=strength, threshold=threshold))
+    recipe = model.recipe
+    if screening and (isinstance(model.loss, Absolute) or model.mean_constraints):
+        raise InputError(
+            "screening must be False under absolute loss or mean_constraints, because the screen "
+            "compares free estimates of the means; received True."
+        )
     if grid_points is not None and recipe != "paper":
         shown = received(grid_points)
         raise InputError(f"grid_points must be None unless recipe='paper'; received {shown}.")
@@ -120,12 +133,12 @@ def conditional_dominance_test(
     allowed = region_mask(region, X)
 
     fits = fit_together(model, X, {name: data.series(name) for name in "xy"}, data.rows, solver)
-    pair, paper = Pair(fits, X), recipe == "paper"
+    pair, paper = Pair(fits, X, solver), recipe == "paper"
     common = (pair, allowed, order, scheme)
     gaps = Paper(*common, points, generator) if paper else Calibrated(*common)
     # The draws of every state, and the copies made in standardizing them.
     check_size("n_resamples", 5 * n_resamples * (1 if paper else len(gaps.rows)))
-    cells = n * max(pair.mean_basis.shape[1], pair.scale_basis.shape[1], 2)
+    cells = n * max(pair.means.basis.shape[1], pair.scales.basis.shape[1], 2)
     drawn = draw_batches(
         gaps.batch, n_resamples, cells=cells, rng=generator, n_jobs=n_jobs, progress=progress
     )
@@ -144,7 +157,7 @@ def conditional_dominance_test(
     if first == second:
         first, second = f"{first} (x)", f"{second} (y)"
     notes = doubts + _notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha)
-    if paper and strength is None and not 0.1 < (spread := pair.observed.std()) < 50:
+    if paper and model.strength is None and not 0.1 < (spread := pair.observed.std()) < 50:
         notes += (warn(_UNITS.format(spread)),)
     where = describe_region(region, X)
     where = where if region is None or where.startswith("the ") else f"every state with {where}"
@@ -192,6 +205,24 @@ def align_inputs(
     data = align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"covariates": "z"})
     pair = {} if checked else {name: data.series(name) for name in "xy"}
     return data, check_plausible(pair, returns=list(pair), same_units=list(pair), serial=serial)
+
+
+def _declared(model: object, tuning: LocationScale) -> LocationScale:
+    """Complete the user's model with the tuning that was passed beside it."""
+    if model is None:
+        return tuning
+    if not isinstance(model, LocationScale):
+        raise InputError(
+            "model must be None or a LocationScale, which a problem file declares with "
+            f"kind = 'location-scale'; received {received(model)}."
+        )
+    changes: dict[str, Any] = {"recipe": "paper"} if tuning.recipe == "paper" else {}
+    for name in ("strength", "threshold"):
+        own, given = getattr(model, name), getattr(tuning, name)
+        if None not in (own, given) and own != given:
+            raise InputError(f"{name} must be set once; received {given}, and {own} in model.")
+        changes[name] = own if given is None else given
+    return dataclasses.replace(model, **changes)
 
 
 def _notes(selected: list[str], fired: bool | None, n: int, *, marginal: bool) -> tuple[str, ...]:

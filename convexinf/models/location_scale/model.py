@@ -13,7 +13,7 @@ from convexinf.data.alignment import Rows, align
 from convexinf.data.inputs import require_variation
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received
-from convexinf.models.location_scale.result import LocationScaleFit, floored
+from convexinf.models.location_scale.result import LocationScaleFit, floored, typical_size
 from convexinf.models.location_scale.selection import Selector
 from convexinf.options import Missing, Recipe, check_number, check_recipe
 from convexinf.programs import Absolute, Loss, Squared
@@ -102,14 +102,17 @@ def fit_together(
     tuning = (model.recipe, model.strength, model.threshold)
     selector = Selector(X, check_loss(model.loss), *tuning, resolve_solver(solver))
     values = {argument: series.to_numpy() for argument, series in outcomes.items()}
-    guides = values
+    limits = model.mean_constraints
+    guides = {name: (v, limits) for name, v in values.items()}
     if len(values) == 2 and model.recipe == "calibrated":
         # A column picked up from one series' noise would open a false gap between the two. Between
         # equally noisy series, the noise in the sum is uncorrelated with that in the gap.
         (first, a), (second, b) = values.items()
-        guides = {f"{first} + {second}": a + b, f"{second} - {first}": b - a}
-        guides = {name: v for name, v in guides.items() if np.std(v) > 1e-10 * np.std(a)}
-    mean_set, means = selector.fit("mean", values, guides, model.mean_constraints)
+        # What holds for each series holds for their average, and not for their difference.
+        guides = {f"{first} + {second}": ((a + b) / 2 if limits else a + b, limits)}
+        guides[f"{second} - {first}"] = b - a, None
+        guides = {name: g for name, g in guides.items() if g[1] or g[0].std() > 1e-10 * a.std()}
+    mean_set, means = selector.fit("mean", values, guides, limits)
     sizes = {argument: np.abs(values[argument] - means[argument].fitted) for argument in values}
     for argument, size in sizes.items():
         if size.mean() <= 1e-7 * values[argument].std():
@@ -117,12 +120,12 @@ def fit_together(
                 f"{argument} must not be an exact function of the covariates; received one that "
                 f"{received(mean_set)} fit exactly. Use lagged covariates."
             )
-    scale_set, scales = selector.fit("scale", sizes, sizes, model.scale_constraints)
+    guides = {name: (size, model.scale_constraints) for name, size in sizes.items()}
+    scale_set, scales = selector.fit("scale", sizes, guides, model.scale_constraints)
     fits = []
     for argument, series in outcomes.items():
         mean, scale, size = means[argument], scales[argument], sizes[argument]
-        robust = isinstance(model.loss, Absolute) and np.median(size) > 1e-7 * size.mean()
-        typical = float(np.median(size) if robust else size.mean())
+        typical = typical_size(size, robust=isinstance(model.loss, Absolute)).item()
         sigma = floored(scale.fitted, typical, model.recipe)
         fits.append(
             LocationScaleFit(

@@ -109,3 +109,12 @@ def floored(scale: Array, typical: Array | float, recipe: Recipe) -> Array:
     if recipe == "paper":
         return np.where(scale > 0, scale, typical)
     return np.maximum(scale, 0.25 * typical)
+
+
+def typical_size(sizes: Array, *, robust: bool) -> Array:
+    """Return the mean of each row of absolute residuals, or if `robust` a median that is not 0."""
+    mean = sizes.mean(axis=-1, keepdims=True)
+    if not robust:
+        return np.asarray(mean)
+    median = np.median(sizes, axis=-1, keepdims=True)
+    return np.where(median > 1e-7 * mean, median, mean)

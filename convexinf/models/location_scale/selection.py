@@ -60,15 +60,15 @@ class Selector:
         self,
         part: str,
         responses: Mapping[str, Array],
-        guides: Mapping[str, Array],
+        guides: Mapping[str, tuple[Array, Constraints]],
         constraints: Constraints,
     ) -> tuple[list[str], dict[str, Refit]]:
-        """Select for every guide, and refit each response on the union."""
+        """Select for each guide under its constraints, and refit each response on the union."""
         suffix = " for {}" if len(responses) > 1 else ""
         kept = np.zeros(len(self.names), dtype=bool)
-        for name, guide in guides.items():
-            if constraints or not is_constant(guide):
-                kept |= self._select(guide, f"{part} lasso{suffix.format(name)}", constraints)
+        for name, (guide, limits) in guides.items():
+            if limits or not is_constant(guide):
+                kept |= self._select(guide, f"{part} lasso{suffix.format(name)}", limits)
         refits = {}
         for name, response in responses.items():
             step = f"{part} refit{suffix.format(name)}"
