@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convexinf.data.alignment import Rows, align
 from convexinf.data.dates.calendar import find_period
 from convexinf.data.inputs import as_series, has_labels, require_variation
+from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, Recipe, check_int, check_recipe
 from convexinf.plotting import finish, line_style, one_panel
@@ -21,6 +22,7 @@ from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.reading import Wide
+from convexinf.sorts.panel.records import Records
 from convexinf.sorts.panel.timeline import build_timeline
 from convexinf.sorts.regression import named_solver, regress
 from convexinf.text import count, label, plot_label
@@ -135,9 +137,11 @@ def predictive_r2(
     """
     recipe, chosen = check_recipe(recipe), named_solver(solver)
     series = as_series("returns", returns)
-    rows = align({"returns": returns, "predictors": predictors}, missing=missing).rows
+    aligned = align({"returns": returns, "predictors": predictors}, missing=missing)
     dated = has_labels(returns, series.to_frame())
-    column = Wide(series.to_numpy()[:, None], series.index, pd.Index([series.name]), dated)
+    column = Wide(
+        Records.from_dense(series.to_numpy()[:, None]), series.index, pd.Index([series.name]), dated
+    )
     timeline = build_timeline(column, "predictors", predictors, missing, to_last_return=True)
     n, names = len(timeline.index), timeline.names
     listed = horizons if isinstance(horizons, list | tuple | range | np.ndarray) else [horizons]
@@ -149,9 +153,10 @@ def predictive_r2(
     if first_forecast is not None:
         first = find_period("first_forecast", first_forecast, timeline.index)
 
+    later = timeline.returns.dense()[1:, 0]
     inside, outside, numbers, programs = [], [], [], {}
     for h in steps:
-        outcomes = sliding_window_view(timeline.returns[1:, 0], h).sum(axis=1)
+        outcomes = sliding_window_view(later, h).sum(axis=1)
         origins = np.flatnonzero(known[: n - h] & ~np.isnan(outcomes))
         y, Z = outcomes[origins], timeline.factors[origins]
         lag = 1 if recipe == "paper" else h
@@ -172,7 +177,7 @@ def predictive_r2(
             step = f"{name}, h={h}"
             programs[step] = functools.partial(Program, z[:, None], y, names=[name], step=step)
 
-    notes = timeline.notes
+    notes = timeline.notes + check_plausible(aligned.frames, returns=["returns"])
     if recipe == "paper" and steps[-1] > 1:
         notes += (warn(_LOOK_AHEAD),)
     index, columns = pd.Index(names, name="predictor"), pd.Index(steps, name="horizon")
@@ -182,7 +187,7 @@ def predictive_r2(
         n_forecasts=pd.Series(numbers, columns),
         first_forecast=timeline.index[first],
         recipe=recipe,
-        rows=rows,
+        rows=aligned.rows,
         notes=notes,
         programs=Programs(programs),
     )

@@ -1,36 +1,104 @@
-"""The commands for portfolio sorts."""
+"""The commands for portfolio sorts and Fama-MacBeth regressions."""
 
+import csv
+import io
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import (
-    Common,
-    Output,
-    Reading,
-    Testing,
-    Workers,
-)
+from convexinf.app.commands.flags import Common, Output, Reading, Testing, Workers, given
 from convexinf.app.commands.running import file_table, run_flags, table_from
+from convexinf.errors import InputError
+
+Returns = Annotated[
+    Path, Argument(help="Returns: wide, long (date, asset, return) or a CRSP export.")
+]
+Signals = Annotated[
+    list[str], Option(help="A column known at the end of its period, or CRSP's market_cap.")
+]
+
+
+@dataclass(frozen=True)
+class Panel:
+    """How to read a panel of returns."""
+
+    asset: Annotated[str | None, Option(help="A long table's column of assets.")] = None
+    returns: Annotated[str | None, Option("--return", help="Its column of returns.")] = None
+    date: Annotated[str | None, Option(help="Its column of dates.")] = None
+    weights: Annotated[str | None, Option(help="Its column of end-of-period market values.")] = None
+    value_weighted: Annotated[
+        bool, Option("--value-weighted", help="Weight by CRSP's market value.")
+    ] = False
+    common_stocks: Annotated[
+        bool, Option("--common-stocks", help="Keep only what CRSP codes as US common stock.")
+    ] = False
+    risk_free: Annotated[
+        str | None, Option(help="A column beside the factors to subtract from the returns.")
+    ] = None
+    to_percent: Annotated[
+        bool, Option("--to-percent", help="Multiply the returns by 100, to match the factors.")
+    ] = False
+    keep_units: Annotated[
+        bool, Option("--keep-units", help="Accept the units as they are, even if they look wrong.")
+    ] = False
+
+    def options(self) -> dict[str, Any]:
+        """Return the options that were set."""
+        _one_of(to_percent=self.to_percent, keep_units=self.keep_units)
+        _one_of(weights=self.weights, value_weighted=self.value_weighted)
+        columns = given(date=self.date, asset=self.asset, **{"return": self.returns})
+        return given(
+            columns=columns or None,
+            weights="market_cap" if self.value_weighted else self.weights,
+            universe="common_stock" if self.common_stocks else None,
+            to_percent=self.to_percent if self.to_percent or self.keep_units else None,
+        )
+
+
+@dataclass(frozen=True)
+class Sorting:
+    """How to form portfolios, and what to report of them."""
+
+    n_portfolios: Annotated[int | None, Option(help="10 by default, or 5 in a double sort.")] = None
+    breakpoints: Annotated[
+        str | None, Option(help="A column that marks the assets that set the breakpoints.")
+    ] = None
+    nyse_breakpoints: Annotated[
+        bool, Option("--nyse-breakpoints", help="Take them from CRSP's NYSE stocks.")
+    ] = False
+    alphas: Annotated[
+        list[str] | None,
+        Option(metavar="A,B", help="Factors for a table of alphas. Repeat it for other models."),
+    ] = None
+    variance: Annotated[
+        str | None, Option(help="fama-macbeth, long-run, adjusted, newey-west or plug-in.")
+    ] = None
+
+    @property
+    def models(self) -> list[list[str]]:
+        """The factors of each table of alphas."""
+        return [[name.strip() for name in model.split(",")] for model in self.alphas or []]
+
+    def options(self) -> dict[str, Any]:
+        """Return the options that were set."""
+        _one_of(breakpoints=self.breakpoints, nyse_breakpoints=self.nyse_breakpoints)
+        return given(
+            n_portfolios=self.n_portfolios,
+            breakpoints="nyse" if self.nyse_breakpoints else self.breakpoints,
+            variance=self.variance,
+        )
 
 
 def sorts(
-    file: Annotated[Path, Argument(help="Returns, wide or long (date, asset, return).")],
+    file: Returns,
     factor_file: Annotated[Path | None, Argument(help="By default the factor is in FILE.")] = None,
     *,
     factor: Annotated[str, Option(help="The factor's column.")],
-    risk_free: Annotated[
-        str | None, Option(help="A column beside the factor to subtract from the returns.")
-    ] = None,
-    to_percent: Annotated[
-        bool, Option("--to-percent", help="Multiply the returns by 100, to match the factor.")
-    ] = False,
-    keep_units: Annotated[
-        bool, Option("--keep-units", help="Subtract --risk-free even if its units look wrong.")
-    ] = False,
     window: Annotated[int | None, Option(help="Periods behind each beta; 60 by default.")] = None,
-    variance: Annotated[str | None, Option(help="fama-macbeth, adjusted or plug-in.")] = None,
+    panel: Panel,
+    sorting: Sorting,
     testing: Testing,
     reading: Reading,
     common: Common,
@@ -41,25 +109,127 @@ def sorts(
 
     Example: convexinf sorts 49_Industry_Portfolios.csv factors.csv --factor Mkt-RF --risk-free RF
     """
-    data = {"file": file_table(file, reading.options())}
-    source, others = "file", [name for name in (factor, risk_free) if name is not None]
-    if factor_file is not None:
-        data["factors"], source, others = file_table(factor_file, {}), "factors", []
-    steps: list[Any] = ["percent"] * to_percent
-    if risk_free is not None:
-        rate = table_from(source, risk_free)
-        steps.append({"op": "subtract", "other": rate, "keep_units": keep_units})
-    steps = ["wide", *steps] if steps else []
-    analysis = {
-        "procedure": "beta_sorts",
-        "inputs": {
-            "returns": table_from("file", drop=others, transform=steps, **common.dates()),
-            "factor": table_from(source, factor, **common.dates()),
-        },
-        "options": common.options(window=window, variance=variance) | testing.options(),
-        "then": ["zero_test", "high_minus_low_test", "monotonicity_test", "butterfly_test"],
-    }
-    run_flags(common.problem(data, [analysis]), workers, output)
+    options = panel.options() | sorting.options() | common.options(window=window)
+    files = _Files(file, factor_file, panel.risk_free, reading, common)
+    tests = ["zero_test", "high_minus_low_test", "monotonicity_test"]
+    tests += ["butterfly_test"] * (options.get("n_portfolios") != 2)  # two portfolios cannot bend
+    problem = files.problem(
+        "beta_sorts", options | testing.options(), sorting.models, tests, factor
+    )
+    run_flags(problem, workers, output)
 
 
-COMMANDS = (sorts,)
+def portfolios(
+    file: Returns,
+    factor_file: Annotated[Path | None, Argument(help="For --alphas and --risk-free.")] = None,
+    *,
+    signal: Signals,
+    within: Annotated[
+        str | None, Option(help="A second signal to sort on first, for a dependent sort.")
+    ] = None,
+    ranks: Annotated[
+        bool, Option("--ranks", help="Draw and test the curve by the signal's percentile.")
+    ] = False,
+    panel: Panel,
+    sorting: Sorting,
+    testing: Testing,
+    reading: Reading,
+    common: Common,
+    workers: Workers,
+    output: Output,
+) -> None:
+    """Sort on a characteristic, or on two, and tabulate mean returns and alphas.
+
+    Example: convexinf portfolios crsp.csv factors.csv --signal market_cap --value-weighted
+    --nyse-breakpoints --risk-free RF --alphas Mkt-RF,SMB,HML
+    """
+    if within is not None and within.casefold() not in map(str.casefold, signal):
+        signal = [*signal, within]
+    own = common.options(signal=signal, within=within, ranks=ranks or None)
+    options = panel.options() | sorting.options() | own | testing.options()
+    files = _Files(file, factor_file, panel.risk_free, reading, common)
+    problem = files.problem("portfolio_sorts", options, sorting.models, ["high_minus_low_test"])
+    run_flags(problem, workers, output)
+
+
+def fama_macbeth(
+    file: Returns,
+    factor_file: Annotated[Path | None, Argument(help="For --risk-free.")] = None,
+    *,
+    signal: Signals,
+    lags: Annotated[int | None, Option(help="Newey-West lags, in place of the default.")] = None,
+    alpha: Annotated[float | None, Option(help="The level; 0.05 by default.")] = None,
+    panel: Panel,
+    reading: Reading,
+    common: Common,
+    workers: Workers,
+    output: Output,
+) -> None:
+    """Regress each period's returns on the signals of the period before, and average the slopes.
+
+    Example: convexinf fama-macbeth panel.csv --signal size --signal value
+    """
+    options = panel.options() | common.options(signals=signal, lags=lags, alpha=alpha)
+    files = _Files(file, factor_file, panel.risk_free, reading, common)
+    run_flags(files.problem("fama_macbeth", options, [], []), workers, output)
+
+
+@dataclass(frozen=True)
+class _Files:
+    """Where the returns, and the factors and the rate, are read from."""
+
+    returns: Path
+    factors: Path | None
+    risk_free: str | None
+    reading: Reading
+    common: Common
+
+    def problem(
+        self,
+        procedure: str,
+        options: dict[str, Any],
+        models: list[list[str]],
+        tests: list[str],
+        factor: str | None = None,
+    ) -> dict[str, Any]:
+        """Return the specification of a procedure, followed by tables of alphas and tests."""
+        common, source = self.common, "file" if self.factors is None else "factors"
+        series = [factor, self.risk_free, *(name for model in models for name in model)]
+        inside = [name for name in dict.fromkeys(series) if name and self.factors is None]
+        read = self.reading.options() or ({} if inside else _crsp_columns(self.returns, options))
+        data = {"file": file_table(self.returns, read)}
+        if self.factors is not None:
+            data["factors"] = file_table(self.factors, {})
+        inputs = {"returns": table_from("file", drop=inside, **common.dates())}
+        if factor is not None:
+            inputs["factor"] = table_from(source, factor, **common.dates())
+        if self.risk_free is not None:
+            inputs["risk_free"] = table_from(source, self.risk_free)
+        shared = {"op": "alphas", **given(missing=common.missing)}
+        then = [*({**shared, "factors": table_from(source, model)} for model in models), *tests]
+        analysis = {"procedure": procedure, "inputs": inputs, "options": options, "then": then}
+        return common.problem(data, [analysis])
+
+
+def _crsp_columns(file: Path, options: dict[str, Any]) -> dict[str, Any]:
+    """Ask for only the columns that are used, if the file is a CRSP export: it may have sixty."""
+    from convexinf.sorts.panel.crsp import needed_columns  # loads pandas, which --help does without
+
+    try:
+        with file.open(encoding="utf-8-sig") if file.is_file() else io.StringIO() as text:
+            header = next(csv.reader([text.readline(10_000)]))
+    except (OSError, ValueError, csv.Error):  # the reader will take it, or say why not
+        return {}
+    keys = ("signal", "signals", "weights", "breakpoints", "universe")
+    values = [options[key] for key in keys if key in options]
+    named = [name for value in values for name in (value if isinstance(value, list) else [value])]
+    return given(columns=None if "columns" in options else needed_columns(header, map(str, named)))
+
+
+def _one_of(**flags: Any) -> None:
+    if all(flags.values()):
+        first, second = (f"--{name.replace('_', '-')}" for name in flags)
+        raise InputError(f"The flags must hold {first} or {second}; received both.")
+
+
+COMMANDS = (sorts, portfolios, fama_macbeth)

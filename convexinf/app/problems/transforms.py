@@ -15,7 +15,7 @@ from convexinf.data.alignment import align, in_time_order
 from convexinf.data.returns import require_positive
 from convexinf.errors import InputError
 from convexinf.options import check_flag, check_number
-from convexinf.sorts.panel.reading import read_panel
+from convexinf.sorts.panel.reading import to_wide
 from convexinf.sorts.panel.units import rate_doubt
 
 # Keywords whose value names another table.
@@ -56,11 +56,6 @@ def _subtract(table: pd.DataFrame, other: pd.DataFrame, keep_units: bool = False
             "'percent'). If the units do agree, pass --keep-units (or keep_units = true)."
         )
     return frame.sub(rate, axis=0)
-
-
-def _wide(table: pd.DataFrame, columns: Any = None) -> pd.DataFrame:
-    panel = read_panel("The table", table, columns)
-    return pd.DataFrame(panel.values, index=panel.index, columns=panel.assets)
 
 
 def _losses(
@@ -108,7 +103,7 @@ def transforms() -> dict[str, Callable[..., Any]]:
         "drop_missing": _drop_missing,
         "drop_leading": _drop_leading,
         "subtract": _subtract,
-        "wide": _wide,
+        "wide": to_wide,
         **{name: getattr(data, name) for name in sorted(features)},
         "forecast_losses": _losses,
         "rolling_var": _value_at_risk(),

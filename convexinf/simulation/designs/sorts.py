@@ -202,10 +202,9 @@ def _reshaped(result: BetaSorts, sample: Sample, shape: str) -> tuple[BetaSorts,
     change = long_run - sample.truth["long_run"]
     if not change.any():
         return result, sample
-    sections = path.sort.sections
-    sort = replace(
-        path.sort, sections=replace(sections, returns=sections.returns + change[path.positions])
-    )
+    rows = zip(path.sort.sections, change[path.positions], strict=True)
+    sections = [own._replace(returns=own.returns + extra[own.assets]) for own, extra in rows]
+    sort = replace(path.sort, sections=sections)
     path = replace(path, sort=sort, returns=path.at_points(sort.returns(None)))
     covariance = result._contrasts.variance.covariance(path)
     contrasts = replace(result._contrasts, path=path, covariance=covariance)
@@ -228,7 +227,8 @@ def _rejects(result: BetaSorts, test: str, recipe: Recipe, row: int) -> float:
 def _at_grid(result: BetaSorts, sample: Sample, name: str) -> Array:
     """Average a true value over the assets in each grid point's portfolio, period by period."""
     path = result._study.path
-    return path.at_points(path.sort.average(sample.truth[name][path.positions]))
+    rows = zip(path.sort.sections, sample.truth[name][path.positions], strict=True)
+    return path.at_points(path.sort.average(values[own.assets] for own, values in rows))
 
 
 def _under(result: BetaSorts, variance: str) -> BetaSorts:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, Literal, get_args
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,20 +16,37 @@ from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, check_choice, check_flag, check_int, check_size
 from convexinf.parallel import check_jobs
-from convexinf.programs import Programs
+from convexinf.programs import Program, Programs
 from convexinf.programs.constraints import Constraints
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 from convexinf.sorts.betas.bounds import bind
 from convexinf.sorts.betas.result import RollingBetas
-from convexinf.sorts.betas.windows import Estimates, Kernel, WindowOptions, Windows, estimate
-from convexinf.sorts.panel.reading import read_panel
-from convexinf.sorts.panel.timeline import Timeline, build_timeline
+from convexinf.sorts.betas.windows import (
+    Estimates,
+    Kernel,
+    WindowOptions,
+    Windows,
+    blank_estimates,
+    estimate,
+)
+from convexinf.sorts.panel.inputs import Reading, read_inputs
+from convexinf.sorts.panel.records import Records
+from convexinf.sorts.panel.timeline import Timeline
 from convexinf.sorts.regression import named_solver
 from convexinf.text import count, percent
 
 _FREQUENCIES = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _MOST_FACTORS = 30
+
+
+class Origin(NamedTuple):
+    """How some betas were estimated."""
+
+    words: str
+    programs: Mapping[str, Program]
+    notes: tuple[str, ...]
+    n_binding: int
 
 
 def rolling_betas(
@@ -43,6 +60,8 @@ def rolling_betas(
     frequency: Literal["week", "month", "quarter", "year"] | None = None,
     constraints: Constraints = None,
     columns: Mapping[str, str] | None = None,
+    risk_free: Any = None,
+    to_percent: bool | None = None,
     missing: Missing = "raise",
     solver: SolverSpec = None,
     n_jobs: int | None = None,
@@ -57,7 +76,8 @@ def rolling_betas(
     Parameters
     ----------
     returns : table
-        Wide (period by asset) or long (date, asset, return). NaN marks an absent return.
+        Wide (period by asset), long (date, asset, return) or a CRSP export. NaN marks an absent
+        return.
     factors : series or table
         They enter jointly. Lags count calendar periods, so an absent month is a gap.
     window : int
@@ -73,6 +93,8 @@ def rolling_betas(
         Over the factors' names, such as "0 <= market <= 3". A lone factor is also called "beta".
     columns : mapping, optional
         The names of a long table's "date", "asset" and "return" columns, if they are not evident.
+    risk_free, to_percent
+        As in `beta_sorts`.
     missing : {"raise", "drop"}
         What to do with NaN in the factors. A dropped period is a gap.
     solver : str or Solver, optional
@@ -86,12 +108,59 @@ def rolling_betas(
     """
     check_jobs(n_jobs, progress)
     check_choice("frequency", frequency, (None, *_FREQUENCIES))
-    panel = read_panel("returns", returns, columns, long=bool(columns))
-    timeline = build_timeline(panel, "factors", factors, missing)
+    how = Reading(columns, missing, risk_free, to_percent)
+    timeline, _ = read_inputs(returns, "factors", factors, how, {})
     targets, index = _reported_rows(timeline, frequency)
     options = WindowOptions(window, min_periods, kernel, expanding, constraints)
     windows = plan_windows(timeline, "factors", targets, options, solver)
-    return fit_windows(timeline, windows, index, errors=True, n_jobs=n_jobs, progress=progress)
+    check_size(
+        "returns and factors", (2 * len(timeline.names) + 2) * len(index) * len(timeline.assets)
+    )
+    found = blank_estimates(windows, len(timeline.assets), errors=True)
+
+    def keep(part: slice, columns: Array, block: Estimates) -> None:
+        for whole, values in zip(found, block, strict=True):
+            whole[..., part, columns] = values
+
+    origin = _fit(timeline, windows, keep, errors=True, n_jobs=n_jobs, progress=progress)
+    frame = functools.partial(pd.DataFrame, index=index, columns=timeline.assets, copy=False)
+    return RollingBetas(
+        betas=dict(zip(timeline.names, map(frame, found.coef[1:]), strict=True)),
+        std_errors=dict(zip(timeline.names, map(frame, found.std_error), strict=True)),
+        intercept=frame(found.coef[0]),
+        n_rows=frame(found.n_rows),
+        n_binding=origin.n_binding,
+        window=windows.length,
+        min_periods=windows.min_periods,
+        kernel=windows.kernel,
+        rows=timeline.rows,
+        notes=(*timeline.notes, *origin.notes),
+        programs=origin.programs,
+        _timeline=timeline,
+        _windows=windows,
+    )
+
+
+def sorting_betas(
+    timeline: Timeline, windows: Windows, names: Sequence[str], **workers: Any
+) -> tuple[dict[str, Records], Origin]:
+    """Estimate only the betas that a sort needs, without a table of every period and asset."""
+    terms = [1 + timeline.names.index(name) for name in names]
+    sizes, assets, values = np.zeros(len(windows.targets), dtype=int), [], []
+
+    def keep(part: slice, columns: Array, block: Estimates) -> None:
+        known = ~np.isnan(block.coef[1])
+        sizes[part] = known.sum(axis=1)
+        assets.append(np.broadcast_to(columns.astype(np.int32), known.shape)[known])
+        values.append([block.coef[term][known] for term in terms])
+
+    origin = _fit(timeline, windows, keep, errors=False, **workers)
+    numbers, width = np.concatenate(assets), len(timeline.assets)
+    betas = (
+        Records.in_order(np.concatenate(v), numbers, sizes, width)
+        for v in zip(*values, strict=True)
+    )
+    return dict(zip(names, betas, strict=True)), origin
 
 
 def plan_windows(
@@ -115,9 +184,9 @@ def plan_windows(
             f"only earlier ones; received {len(timeline.index):,}. {advice}."
         )
     # Each block of windows multiplies products of the factors into a band of about 32 rows.
-    band = 32 * (min(length, len(timeline.index)) + 32) * (k + 2) ** 2
-    estimates = (2 * k + 2) * len(targets) * len(timeline.assets)
-    check_size(f"returns, {name} and window", 2 * band + estimates)
+    rows = min(length, len(timeline.index)) + 32
+    assets = (2 * rows + 64 * (k + 1)) * len(timeline.assets)
+    check_size(f"returns, {name} and window", 64 * rows * (k + 2) ** 2 + assets)
     bound = bind(constraints, timeline.names)
     return Windows(
         factors=timeline.factors,
@@ -132,54 +201,46 @@ def plan_windows(
     )
 
 
-def fit_windows(
-    timeline: Timeline, windows: Windows, index: pd.Index, *, errors: bool, **workers: Any
-) -> RollingBetas:
-    """Estimate the betas, with standard errors if `errors`. `index` labels the windows."""
-    found = estimate(windows, timeline, errors=errors, **workers)
-    notes = (*timeline.notes, *map(warn, _caveats(windows, found)))
-    row = np.flatnonzero(np.isfinite(found.coef[1]).any(axis=1))[-1]
-    returns = timeline.returns[:, np.isfinite(found.coef[1, row]).argmax()]
-    latest = functools.partial(windows.program, returns, windows.targets[row], "betas")
-    frame = functools.partial(pd.DataFrame, index=index, columns=timeline.assets, copy=False)
-    return RollingBetas(
-        betas=dict(zip(timeline.names, map(frame, found.coef[1:]), strict=True)),
-        std_errors=dict(zip(timeline.names, map(frame, found.std_error), strict=errors)),
-        intercept=frame(found.coef[0]),
-        n_rows=frame(found.n_rows),
-        n_binding=int(np.count_nonzero(found.binding)),
-        window=windows.length,
-        min_periods=windows.min_periods,
-        kernel=windows.kernel,
-        rows=timeline.rows,
-        notes=notes,
-        programs=Programs({"betas": latest}),
-        _timeline=timeline,
-        _windows=windows,
-    )
-
-
-def _caveats(windows: Windows, found: Estimates) -> Iterator[str]:
-    """Require some beta, and name the windows that have none or that constraints decide."""
-    enough = np.count_nonzero(found.n_rows >= windows.min_periods)
-    total = found.n_rows.size - np.count_nonzero(np.isnan(found.coef[1]))
+def _fit(
+    timeline: Timeline,
+    windows: Windows,
+    keep: Callable[[slice, Array, Estimates], None],
+    **how: Any,
+) -> Origin:
+    """Pass each block of estimates to `keep`, and require that some window has a beta."""
+    longest = enough = total = binding = row = column = 0
+    for part, columns, found in estimate(windows, timeline, **how):
+        keep(part, columns, found)
+        known = ~np.isnan(found.coef[1])
+        longest = max(longest, found.n_rows.max(initial=0))
+        enough += int(np.count_nonzero(found.n_rows >= windows.min_periods))
+        total += int(np.count_nonzero(known))
+        binding += int(np.count_nonzero(found.binding))
+        if known.any():
+            last = np.flatnonzero(known.any(axis=1))[-1]
+            row, column = part.start + last, columns[known[last].argmax()]
     if not enough:
         raise InputError(
             f"returns must have {windows.min_periods:,} complete rows in some window; received at "
-            f"most {found.n_rows.max():,}. Lower min_periods."
+            f"most {longest:,}. Lower min_periods."
         )
     if not total:
         raise InputError(
             "The factors must be linearly independent; received factors that are collinear or "
             "constant in every window."
         )
-    if total < enough:
-        lost = count(int(enough - total), "window")
-        yield f"The factors are constant or collinear in {lost}, left without a beta."
-    share = np.count_nonzero(found.binding) / total
-    if share > 0.9 and not any(np.any(getattr(c, "equal", False)) for c in windows.constraints):
+    notes = tuple(map(warn, _caveats(windows, enough - total, binding / total)))
+    latest = functools.partial(windows.asset_program, timeline.returns, row, column)
+    return Origin(str(windows), Programs({"betas": latest}), notes, binding)
+
+
+def _caveats(windows: Windows, lost: int, binding: float) -> Iterator[str]:
+    if lost:
+        number = count(lost, "window")
+        yield f"The factors are constant or collinear in {number}, left without a beta."
+    if binding > 0.9 and not any(np.any(getattr(c, "equal", False)) for c in windows.constraints):
         yield (
-            f"A constraint binds in {percent(round(share, 3))} of windows. Check that returns "
+            f"A constraint binds in {percent(round(binding, 3))} of windows. Check that returns "
             "and factors have the same units: decimals against percent divide betas by 100."
         )
 

@@ -74,8 +74,7 @@ class RollingBetas(Result):
                 f"period and asset must have a beta; received {received(asset)} at "
                 f"{label(self.beta.index[row])}, which has none."
             )
-        target = self._windows.targets[row]
-        return self._windows.program(self._timeline.returns[:, column], target, "betas")
+        return self._windows.asset_program(self._timeline.returns, row, column)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the median and the 5th to 95th percentiles of `beta` over time."""

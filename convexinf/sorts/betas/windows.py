@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -16,6 +17,7 @@ from convexinf.programs import Program
 from convexinf.programs.constraints import Constraint, Constraints, LinearConstraint
 from convexinf.solvers import Solver, solve
 from convexinf.sorts.betas.bounds import project, snap_to_bounds
+from convexinf.sorts.panel.records import Records
 from convexinf.sorts.panel.timeline import Timeline
 from convexinf.text import label
 
@@ -92,19 +94,26 @@ class Windows:
             step=step,
         )
 
+    def asset_program(self, returns: Records, row: int, asset: int) -> Program:
+        """State the regression behind one asset's beta in the window numbered `row`."""
+        return self.program(returns.dense(np.array([asset]))[:, 0], self.targets[row], "betas")
+
 
 class _Block(NamedTuple):
     """A few neighbouring windows, with only the calendar rows that they use."""
 
     windows: Windows
-    returns: Array
+    returns: Records
     periods: pd.Index
 
 
 def estimate(
     windows: Windows, timeline: Timeline, *, errors: bool, n_jobs: int | None, progress: bool
-) -> Estimates:
-    """Fit every window. Without `errors`, `std_error` has no terms."""
+) -> Iterator[tuple[slice, Array, Estimates]]:
+    """Fit every window, yielding a few of them at a time with the assets that they have.
+
+    Without `errors`, `std_error` has no terms.
+    """
     numbers = np.maximum((windows.targets - windows.start) // _BLOCK, -1)
     edges = [*np.flatnonzero(np.diff(numbers, prepend=-1)), len(numbers)]
     parts = [slice(first, last) for first, last in itertools.pairwise(edges)]
@@ -112,36 +121,35 @@ def estimate(
     for targets in (windows.targets[part] for part in parts):
         rows = slice(max(targets[0] - windows.length, 0), targets[-1])
         own = replace(windows, factors=windows.factors[rows], targets=targets - rows.start)
-        blocks.append(_Block(own, timeline.returns[rows], timeline.index[targets]))
+        blocks.append(_Block(own, timeline.returns.part(rows), timeline.index[targets]))
     fit = functools.partial(_fit_block, timeline.assets, errors)
     found = run_tasks(fit, blocks, n_jobs=n_jobs, progress=progress, description="Estimating betas")
-    whole = _empty(windows, len(timeline.assets), errors)
-    whole.coef[:, : edges[0]] = whole.std_error[:, : edges[0]] = np.nan
-    for part, estimates in zip(parts, found, strict=True):
-        for target, values in zip(whole, estimates, strict=True):
-            target[..., part, :] = values
-    return whole
+    for part, (columns, estimates) in zip(parts, found, strict=True):
+        yield part, columns, estimates
 
 
-def _empty(windows: Windows, width: int, errors: bool) -> Estimates:
+def blank_estimates(windows: Windows, width: int, errors: bool) -> Estimates:
+    """Return estimates of `width` assets without a beta."""
     shape, k = (len(windows.targets), width), len(windows.names)
     return Estimates(
-        np.empty((k + 1, *shape)),
-        np.empty((k * errors, *shape)),
+        np.full((k + 1, *shape), np.nan),
+        np.full((k * errors, *shape), np.nan),
         np.zeros(shape, dtype=np.int32),
         np.zeros(shape, dtype=bool),
     )
 
 
-def _fit_block(assets: pd.Index, errors: bool, block: _Block) -> Estimates:
-    out, bands = _empty(block.windows, len(assets), errors), _Bands(block.windows)
+def _fit_block(assets: pd.Index, errors: bool, block: _Block) -> tuple[Array, Estimates]:
+    windows, columns = block.windows, np.flatnonzero(np.bincount(block.returns.assets))
+    returns = block.returns.dense(columns)
+    out, bands = blank_estimates(windows, len(columns), errors), _Bands(windows)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # in empty windows
-        for start in range(0, len(assets), _CHUNK):
+        for start in range(0, len(columns), _CHUNK):
             part = slice(start, start + _CHUNK)
-            bands.fit(block.returns[:, part], Estimates(*(values[..., part] for values in out)))
-    if block.windows.constraints or block.windows.solver is not None:
-        _solve_remaining(block, assets, out)
-    return out
+            bands.fit(returns[:, part], Estimates(*(values[..., part] for values in out)))
+    if windows.constraints or windows.solver is not None:
+        _solve_remaining(windows, returns, block.periods, assets[columns], out)
+    return columns, out
 
 
 class _Bands:
@@ -243,9 +251,10 @@ def _slope_variances(
     ]
 
 
-def _solve_remaining(block: _Block, assets: pd.Index, out: Estimates) -> None:
+def _solve_remaining(
+    windows: Windows, returns: Array, periods: pd.Index, assets: pd.Index, out: Estimates
+) -> None:
     """Solve as programs the windows that the batch could not, or all if it may not."""
-    windows, returns, periods = block
     batched, estimated = windows.batched, ~np.isnan(out.coef[1])
     for row, column in np.argwhere(out.binding & ~estimated if batched else estimated):
         step = f"beta of {label(assets[column])} at {label(periods[row])}"

@@ -2,29 +2,58 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from convexinf.options import Array
 from convexinf.sorts.curve.variances import Variance
 from convexinf.sorts.portfolios.grid import Path
-from convexinf.sorts.portfolios.sorting import sort_assets
 
 LONG_SHORT = "high - low"
 
 
-def classical_sort(
-    path: Path, variance: Variance, index: pd.Index
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+class Classical(NamedTuple):
+    """The portfolios, then in a double sort each high minus low, and last their average.
+
+    `returns` is by period, and `averages` has one row for each of its columns.
+    """
+
+    returns: pd.DataFrame
+    averages: pd.DataFrame
+    shape: tuple[int, ...]
+
+    @property
+    def portfolios(self) -> pd.DataFrame:
+        """The returns without the differences."""
+        return self.returns.iloc[:, : np.prod(self.shape)]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The averages of the portfolios and of the overall difference."""
+        return self.averages.loc[[*self.portfolios.columns, LONG_SHORT]]
+
+    def crossed(self, names: Sequence[str]) -> list[pd.DataFrame]:
+        """Lay out a double sort's mean returns, and their t-ratios, by both ranks."""
+        rows, columns = ([str(rank + 1) for rank in range(number)] for number in self.shape)
+        axes = pd.Index([*rows, LONG_SHORT], name=names[0]), [f"{names[1]} {c}" for c in columns]
+        values = (self.averages[name].to_numpy()[:-1] for name in ("mean_return", "t"))
+        return [pd.DataFrame(own.reshape(-1, len(columns)), *axes) for own in values]
+
+
+def classical_sort(path: Path, variance: Variance, index: pd.Index) -> Classical:
     """Return the portfolios' returns by period, and their averages.
 
     A row must mean the same quantile in every period, so these portfolios come from a second sort
     with the largest number of portfolios throughout.
     """
-    width = path.sort.shape[0]
-    sort = sort_assets(path.sort.sections, np.full(len(index), width))
-    returns = _with_long_short(sort.returns(variance.solver), width)
-    names = pd.Index([*map(sort.name, range(returns.shape[1] - 1)), LONG_SHORT], name="portfolio")
+    sort, grid = path.sort.at_widest(), path.grid
+    shape = sort.shape
+    returns = _with_long_short(sort.returns(variance.solver), shape)
+    inner = [f"{LONG_SHORT}, {rank + 1}" for rank in range(shape[1])] if shape[1:] else []
+    names = pd.Index([*map(sort.name, range(np.prod(shape))), *inner, LONG_SHORT], name="portfolio")
     formed = ~np.isnan(returns)
     errors = np.array(
         [
@@ -32,23 +61,26 @@ def classical_sort(
             for series, rows in zip(returns.T, formed.T, strict=True)
         ]
     )
-    betas = [_mean(_with_long_short(sort.average(b), width), 0) for b in sort.sections.betas]
-    members = np.where(sort.members > 0, sort.members, np.nan)
+    means = [_mean(_with_long_short(values, shape), 0) for values in sort.levels]
+    members = _mean(np.where(sort.members > 0, sort.members, np.nan), 0)
     table = {
-        **dict(zip(path.grid.mean_columns, betas, strict=True)),
+        **dict(
+            zip(grid.mean_columns("beta" if grid.noun == "beta" else "signal"), means, strict=True)
+        ),
         "mean_return": _mean(returns, 0),
         "std_error": errors,
         "t": _mean(returns, 0) / np.where(errors > 0, errors, np.nan),
-        "assets": np.append(_mean(members, 0), np.nan),
+        "assets": np.append(members, [np.nan] * (len(inner) + 1)),
         "periods": formed.sum(axis=0),
     }
-    return pd.DataFrame(returns, index=index, columns=names), pd.DataFrame(table, index=names)
+    return Classical(pd.DataFrame(returns, index, names), pd.DataFrame(table, names), shape)
 
 
-def _with_long_short(values: Array, width: int) -> Array:
-    """Append the first margin's highest minus its lowest, averaged over any second margin."""
-    cube = values.reshape(len(values), width, -1)
-    return np.column_stack([values, _mean(cube[:, -1] - cube[:, 0], 1)])
+def _with_long_short(values: Array, shape: tuple[int, ...]) -> Array:
+    """Append the first margin's highest minus its lowest, along any second margin and averaged."""
+    cube = values.reshape(len(values), shape[0], -1)
+    spreads = cube[:, -1] - cube[:, 0]
+    return np.column_stack([values, *[spreads] * (len(shape) - 1), _mean(spreads, 1)])
 
 
 def _mean(values: Array, axis: int) -> Array:

@@ -9,54 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows
 from convexinf.errors import InputError
 from convexinf.options import Array, Recipe, Seed, check_recipe, check_resamples, check_size
 from convexinf.resampling import Draws, GaussianMultiplier
-from convexinf.results import Description, TestResult, frozen
+from convexinf.resampling.cosines import CosineMeans
 from convexinf.sorts.curve.variances import Variance
 from convexinf.sorts.portfolios.grid import Path
 
 _NEGLIGIBLE = 1e-12  # a contrast's variance, as a share of the curve's largest
 _FEWEST_PERIODS = 20
 _CONTRASTS_AT_ONCE = 256
-
-
-@frozen
-class SortTest(TestResult):
-    """A test of the expected-return curve.
-
-    Attributes
-    ----------
-    name : str
-    contrasts : DataFrame
-        The betas, estimate and standard error of each contrast that entered, strongest first.
-    variance, recipe : str
-    n_periods : int
-        The number of sorted periods.
-    rows : Rows
-    """
-
-    name: str
-    contrasts: pd.DataFrame
-    variance: str
-    recipe: Recipe
-    n_periods: int
-    rows: Rows
-
-    def _describe(self) -> Description:
-        shown = self.contrasts.head(3).rename(index=lambda rank: rank + 1)
-        return Description(
-            title=f"{self.name} test on beta-sorted portfolios",
-            facts=[
-                *self._test_facts(),
-                ("Sorted periods", self.n_periods),
-                ("Variance", self.variance),
-                ("Recipe", self.recipe),
-            ],
-            tables={f"Strongest of {len(self.contrasts):,} contrasts": shown},
-            conclusion=self._verdict(),
-        )
 
 
 class Evidence(NamedTuple):
@@ -94,23 +56,43 @@ class Contrasts:
     settings: Settings
     margin: int = 0
 
+    @property
+    def varying(self) -> str:
+        """What a test lets vary, and what it holds fixed, in words."""
+        grid = self.path.grid
+        held = (
+            f" at any fixed {grid.subject(1 - self.margin).removeprefix('the ')}"
+            if grid.names[1:]
+            else ""
+        )
+        return grid.subject(self.margin) + held
+
+    def questions(self) -> dict[str, Contrasts]:
+        """Give the contrasts for these periods and for the long run, if those are two questions."""
+        return {
+            question: self
+            if rule is self.variance
+            else replace(self, variance=rule, covariance=rule.covariance(self.path))
+            for question, rule in self.variance.questions().items()
+        }
+
     def zero(self) -> Evidence:
         """Compare max |estimate| / se with the same for Z."""
         points = np.arange(len(self.covariance))[:, None]
-        return self._linear(points, [1], self.covariance)
+        return self._linear(points, [1])
 
     def high_minus_low(self) -> Evidence:
         """Test all pairs, or as published only the highest point against the lowest."""
         pairs = self.path.grid.pairs(self.margin)
         if self.settings.recipe == "calibrated":
-            return self._linear(pairs, [-1, 1], self.covariance)
+            return self._linear(pairs, [-1, 1])
         widest = np.abs(np.diff(self.path.returns.mean(axis=0)[pairs])).argmax()
-        return self._linear(pairs[[widest]], [-1, 1], self.covariance, studentize=False)
+        return self._linear(pairs[[widest]], [-1, 1], studentize=False)
 
     def monotonicity(self, sign: int) -> Evidence:
         """Look for a move against `sign`, or as published for no such curve inside the band."""
         pairs = self.path.grid.pairs(self.margin)
-        found = self._linear(pairs, [-1, 1], self.covariance, side=-sign)
+        found = self._linear(pairs, [-1, 1], side=-sign)
         if self.settings.recipe == "calibrated":
             return found
         widths = np.sqrt(self.covariance.diagonal())[found.points].sum(axis=1)
@@ -123,6 +105,8 @@ class Contrasts:
             return self._linear(triples, [1, -2, 1], self.path.noise_covariance() / n**2)
         series = np.nan_to_num(neutral_butterflies(self.path, self.path.returns, self.margin))
         scores = self.variance.scores(series)
+        if self.variance.name == "long-run":
+            return self._cosine_max_t(triples, series.mean(axis=0), scores)
         if scores.shape[1] > len(scores):  # then the multipliers are the shorter vector
             covariance, loadings = np.eye(len(scores)), scores
         else:
@@ -160,11 +144,35 @@ class Contrasts:
         rounding = (1e-14 * np.abs(self.path.returns.mean(axis=0)).max()) ** 2
         return float(max(_NEGLIGIBLE * self.covariance.diagonal().max(), rounding))
 
-    def _linear(self, points: Array, weights: list[int], covariance: Array, **how: Any) -> Evidence:
-        loadings = np.zeros((len(covariance), len(points)))
+    def _linear(
+        self, points: Array, weights: list[int], covariance: Array | None = None, **how: Any
+    ) -> Evidence:
+        """Weigh sums of points, by default under the curve's own covariance."""
+        loadings = np.zeros((len(self.covariance), len(points)))
         loadings[points, np.arange(len(points))[:, None]] = weights
         estimate = self.path.returns.mean(axis=0) @ loadings
+        if covariance is None and self.variance.name == "long-run":
+            scores = self.variance.scores(self.path.returns) @ loadings
+            return self._cosine_max_t(points, estimate, scores, how.get("side", 0))
+        covariance = self.covariance if covariance is None else covariance
         return self._max_t(points, estimate, covariance, loadings, **how)
+
+    def _cosine_max_t(
+        self, points: Array, estimate: Array, scores: Array, side: int = 0
+    ) -> Evidence:
+        """Draw as `_max_t` does, but divide each draw by its own simulated standard errors."""
+        errors = np.linalg.norm(scores, axis=0)
+        kept = _require_some(errors**2 > self._floor)
+        means = CosineMeans(estimate[kept], scores[:, kept] * np.sqrt(len(scores)))
+        draws = means.draw(
+            functools.partial(_largest_ratio, side),
+            n_resamples=self.settings.n_resamples,
+            rng=self.settings.rng,
+            n_jobs=1,
+        )
+        ratios = means.mean / errors[kept]
+        strength = side * ratios if side else np.abs(ratios)
+        return Evidence(points[kept], means.mean, errors[kept], strength, draws)
 
     def _max_t(
         self,
@@ -205,14 +213,14 @@ def neutral_butterflies(path: Path, returns: Array, margin: int) -> Array:
 
 def contrast_table(path: Path, margin: int, found: Evidence) -> pd.DataFrame:
     """List the contrasts by their betas, strongest first."""
-    betas, names = path.grid.points[found.points], path.grid.names
+    betas, names, noun = path.grid.points[found.points], path.grid.names, path.grid.noun
     if betas.shape[1] == 1:
         columns = dict(zip(path.grid.index.names, betas[:, 0].T, strict=True))
     else:
         roles = ("low", "high") if betas.shape[1] == 2 else ("low", "middle", "high")
-        columns = {f"{role}_beta": betas[:, j, margin] for j, role in enumerate(roles)}
+        columns = {f"{role}_{noun}": betas[:, j, margin] for j, role in enumerate(roles)}
         if len(names) == 2:
-            columns["other_beta"] = betas[:, 0, 1 - margin]
+            columns[f"other_{noun}"] = betas[:, 0, 1 - margin]
     values = np.column_stack([*columns.values(), found.estimate, found.std_error, found.strength])
     order = np.argsort(-found.strength, kind="stable")
     return pd.DataFrame(values[order], columns=[*columns, "estimate", "std_error", "statistic"])
@@ -224,6 +232,10 @@ def _largest(loadings: Array, two_sided: bool, vectors: Array) -> Array:
         values = loadings[:, start : start + _CONTRASTS_AT_ONCE].T @ vectors.T
         largest = np.maximum(largest, (np.abs(values) if two_sided else values).max(axis=0))
     return largest
+
+
+def _largest_ratio(side: int, ratios: Array) -> Array:
+    return np.asarray((side * ratios if side else np.abs(ratios)).max(axis=1))
 
 
 def _require_some(kept: Array) -> Array:

@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 
 
 def plot_curve(
-    curve: pd.DataFrame, grid: Grid, alpha: float, variance: str, ax: Axes | None
+    curve: pd.DataFrame,
+    grid: Grid,
+    alpha: float,
+    variance: str,
+    bands: pd.DataFrame | None,
+    ax: Axes | None,
 ) -> Axes:
     """Draw pointwise intervals as bars, inside the uniform band.
 
@@ -32,12 +37,22 @@ def plot_curve(
             ax.fill_between(x, part["lower"], part["upper"], color=SHADE, label=band)
         else:
             ax.vlines(x, part["lower"], part["upper"], color=SHADE, linewidth=5, label=band)
-            name = plot_label(f"{grid.names[1]} beta {grid.axes[1][position]:.3g}")
+            name = plot_label(f"{grid.names[1]} {grid.noun} {grid.axes[1][position]:.3g}")
         ax.vlines(x, part["pointwise_lower"], part["pointwise_upper"], color="#555555", label=bars)
         ax.plot(x, part["estimate"], marker="o", markersize=4, label=name, **line_style(position))
     ax.axhline(0, color="black", linewidth=0.6)
-    title = f"Expected return by beta ({variance} variance)"
-    finish(ax, title=title, x=f"Estimated beta on {grid.names[0]}", y="Average return per period")
-    if len(lines) > 1:
-        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    return ax
+    if bands is not None and len(lines) == 1:
+        prefix, name = (
+            ("", "these periods") if variance == "long-run" else ("long_run_", "long run")
+        )
+        for end, words in (("lower", f"{level} uniform, {name}"), ("upper", "")):
+            ax.plot(betas, bands[prefix + end], ":", color="#555555", label=words)
+    ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    across = {"beta": "Estimated beta on {}", "signal": "{}", "percentile": "Percentile of {}"}
+    return finish(
+        ax,
+        title=f"Expected return by {grid.noun} ({variance} variance)",
+        x=across[grid.noun].format(grid.names[0]),
+        y="Average return per period",
+        legend=False,
+    )

@@ -10,30 +10,28 @@ import numpy as np
 
 from convexinf.errors import InputError, received
 from convexinf.options import (
-    Array,
     Missing,
     Recipe,
     Seed,
     check_flag,
-    check_int,
     check_rng,
     find_name,
 )
 from convexinf.parallel import check_jobs
 from convexinf.programs.constraints import Constraints
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.betas.procedure import fit_windows, plan_windows
+from convexinf.sorts.betas.procedure import Origin, plan_windows, sorting_betas
 from convexinf.sorts.betas.result import RollingBetas
 from convexinf.sorts.betas.windows import Kernel, WindowOptions
 from convexinf.sorts.curve.hypotheses import check_settings
 from convexinf.sorts.curve.result import BetaSorts, infer
 from convexinf.sorts.curve.variances import VarianceName, check_variance, make_variance
-from convexinf.sorts.panel.reading import Wide, read_panel
-from convexinf.sorts.panel.timeline import Timeline, build_timeline, lagged
-from convexinf.sorts.portfolios.eligibility import run_sort
-from convexinf.sorts.portfolios.grid import check_grid
+from convexinf.sorts.panel.inputs import Reading, read_inputs
+from convexinf.sorts.panel.timeline import Timeline
+from convexinf.sorts.portfolios.sections import Selection
+from convexinf.sorts.portfolios.study import plan_sort, run_sort
 from convexinf.sorts.regression import named_solver
-from convexinf.text import label, listing
+from convexinf.text import listing
 
 
 def beta_sorts(
@@ -43,9 +41,12 @@ def beta_sorts(
     window: int = 60,
     grid: Any = None,
     sort_on: str | Sequence[str] | None = None,
-    n_portfolios: int | None = None,
+    n_portfolios: int | Sequence[int] | None = None,
     vary_portfolios: bool = True,
     weights: Any = None,
+    breakpoints: Any = None,
+    universe: Any = None,
+    within: str | None = None,
     lag_weights: bool = True,
     betas: Any = None,
     min_periods: int | None = None,
@@ -56,6 +57,8 @@ def beta_sorts(
     predictors: Any = None,
     lags: int | None = None,
     columns: Mapping[str, str] | None = None,
+    risk_free: Any = None,
+    to_percent: bool | None = None,
     alpha: float = 0.05,
     n_resamples: int = 9999,
     recipe: Recipe = "calibrated",
@@ -75,8 +78,8 @@ def beta_sorts(
     Parameters
     ----------
     returns : table
-        Excess returns, wide (period by asset) or long (date, asset, return). NaN marks an absent
-        return.
+        Wide (period by asset), long (date, asset, return) or a CRSP export. NaN marks an absent
+        return. They are excess returns, unless `risk_free` is given.
     factor : series or table
         Several factors enter the betas jointly. It may be left out if `betas` is given.
     window, min_periods, kernel, expanding, constraints
@@ -86,32 +89,49 @@ def beta_sorts(
         5th and 95th percentiles of beta.
     sort_on : str or two of them, optional
         The factor to sort on, needed if there are several. Two give a double sort.
-    n_portfolios : int, optional
+    n_portfolios : int, or one for each beta of a double sort, optional
         J, by default 10, or 5 along each beta of a double sort. Equal betas stay together.
     vary_portfolios : bool
         Form J sqrt(n_t / max n_t) portfolios from n_t assets, instead of J in every period.
-    weights : table or column name, optional
+    weights : table or column, optional
         Market values at the end of each period, for value weights. By default weights are equal.
+        A column of long returns is given by name or as a series. A CRSP export also has the
+        columns "market_cap", "nyse" and "common_stock".
+    breakpoints : boolean table or column, or a list of assets, optional
+        The assets whose quantiles divide the portfolios, such as NYSE stocks. All are sorted.
+    universe : boolean table or column, or a list of assets, optional
+        The only assets to sort, such as common stocks above some price.
+    within : str, optional
+        Make a double sort dependent: sort on this beta first, and on the other within each group.
+        The other comes first in the result, so high minus low and the tests run along it.
     lag_weights : bool
-        Pass False if row t of `weights` already holds the value at the end of period t - 1.
+        Pass False if row t of `weights`, `breakpoints` and `universe` already holds what was known
+        at the end of period t - 1.
     betas : RollingBetas, table, column name, or a mapping from name to table or column, optional
         Your own betas. Row t must be known before period t.
-    variance : {"fama-macbeth", "adjusted", "plug-in", "newey-west"}
-        "adjusted" removes what `predictors` explain. "plug-in" is the paper's equation 5.2, which
-        fails if residuals share an omitted factor.
+    variance : {"fama-macbeth", "adjusted", "plug-in", "newey-west", "long-run"}
+        "long-run" makes the band and tests concern the curve's long-run average, by equal-weighted
+        cosines. "adjusted" removes what `predictors` explain. "plug-in" is the paper's equation
+        5.2, which fails if residuals share an omitted factor.
     predictors : series or table, optional
         For "adjusted", which lags them one period. By default the factors.
     lags : int, optional
         For "newey-west". By default floor(1.3 sqrt(T)) for T sorted periods.
     columns : mapping, optional
         The names of a long table's "date", "asset" and "return" columns, if they are not evident.
+    risk_free : series, optional
+        A rate per period to subtract from every return.
+    to_percent : bool, optional
+        True multiplies the returns by 100 first. By default that is done only for a CRSP export
+        beside a factor or rate in percent, and `risk_free` in other units than the returns is
+        refused. False accepts the units as they are.
     alpha : float
     n_resamples : int
         The number of Gaussian draws behind the uniform band and the tests.
     recipe : {"calibrated", "paper"}
         The default of the result's tests. The curve and its bands are the same under both.
     missing : {"raise", "drop"}
-        What to do with NaN in the factor. A dropped period is a gap.
+        What to do with NaN in the factor or the rate. A dropped period is a gap.
     rng : int, SeedSequence or Generator, optional
     solver : str or Solver, optional
         By default every step is solved in closed form. A named solver gets each window and period.
@@ -124,41 +144,38 @@ def beta_sorts(
     """
     settings = check_settings(recipe, alpha, n_resamples, int(check_rng(rng).integers(2**63)))
     check_variance(variance, predictors, lags)
-    vary = check_flag("vary_portfolios", vary_portfolios)
-    lag = check_flag("lag_weights", lag_weights)
+    screens = {"weights": weights, "breakpoints": breakpoints, "universe": universe}
+    late = screens if check_flag("lag_weights", lag_weights) else ()
     check_jobs(n_jobs, progress)
     options = WindowOptions(window, min_periods, kernel, expanding, constraints)
     _require_one_source(betas, factor, options)
     several = betas.betas if isinstance(betas, RollingBetas) else betas
     several = several if isinstance(several, Mapping) else None
-    tables = {"weights": weights, "betas": betas if several is None else None}
-    tables |= {f"betas[{str(name)!r}]": table for name, table in (several or {}).items()}
-    in_returns = {argument: table for argument, table in tables.items() if isinstance(table, str)}
-    panel = read_panel("returns", returns, columns, in_returns, long=bool(columns))
-    timeline = build_timeline(panel, "factor", factor, missing)
+    tables = {f"betas[{str(name)!r}]": table for name, table in (several or {}).items()}
+    how = Reading(columns, missing, risk_free, to_percent)
+    timeline, placed = read_inputs(
+        returns, "factor", factor, how, screens | (tables or {"betas": betas}), late
+    )
     names = _sorting_names(sort_on, betas, several, timeline)
-    axes, most = check_grid(grid, names), 10 // len(names)
-    if n_portfolios is not None:
-        most = check_int("n_portfolios", n_portfolios, 2, 1000)
-
-    def place(argument: str) -> Array:
-        return timeline.place_panel(argument, _panel(argument, tables[argument], panel))
-
-    values = None if weights is None else _checked_weights(place("weights"), timeline, lag)
+    plan = plan_sort(names, grid, n_portfolios, vary_portfolios, within)
     if betas is None:
         windows = plan_windows(timeline, "factor", np.arange(len(timeline.index)), options, solver)
-        betas = fit_windows(
-            timeline, windows, timeline.index, errors=False, n_jobs=n_jobs, progress=progress
+        given, origin = sorting_betas(
+            timeline, windows, plan.names, n_jobs=n_jobs, progress=progress
         )
-        # Copies let the intercepts and the other factors' betas be freed.
-        given = {name: betas.betas[name].to_numpy(copy=True) for name in names}
     else:
-        given = {name: place("betas" if several is None else f"betas[{name!r}]") for name in names}
-    study = run_sort(timeline, given, values, axes, most, vary, named_solver(solver))
-    if isinstance(betas, RollingBetas):
-        notes = tuple(dict.fromkeys([*betas.notes, *study.notes]))
-        programs = {**betas.programs, **study.programs}
-        study = replace(study, origin=str(betas._windows), programs=programs, notes=notes)
+        given = {name: placed[f"betas[{name!r}]" if tables else "betas"] for name in plan.names}
+        origin = Origin("supplied", {}, (), 0)
+        if isinstance(betas, RollingBetas):
+            origin = Origin(str(betas._windows), betas.programs, betas.notes, betas.n_binding)
+    selection = Selection(timeline, "beta", given, *map(placed.get, screens))
+    study = run_sort(selection, plan, named_solver(solver))
+    study = replace(
+        study,
+        origin=origin.words,
+        programs={**origin.programs, **study.programs},
+        notes=tuple(dict.fromkeys([*timeline.notes, *origin.notes, *study.notes])),
+    )
     return infer(study, make_variance(study, variance, predictors, lags), settings)
 
 
@@ -195,21 +212,3 @@ def _sorting_names(
         rule = "one factor or two different ones" if most == 2 else "the one factor behind betas"
         raise InputError(f"sort_on must name {rule}; received {received(sort_on)}.")
     return names
-
-
-def _panel(argument: str, table: Any, returns: Wide) -> Wide:
-    if isinstance(table, str):
-        return returns.others[argument]
-    asset = returns.assets.name
-    shared = asset is not None and asset in getattr(table, "columns", ())
-    return read_panel(argument, table, {"asset": str(asset)} if shared else None)
-
-
-def _checked_weights(weights: Array, timeline: Timeline, lag: bool) -> Array:
-    if (weights < 0).any():
-        row, column = np.argwhere(weights < 0)[0]
-        raise InputError(
-            f"weights must not be negative; received {weights[row, column]:g} for "
-            f"{received(timeline.assets[column])} at {label(timeline.index[row])}."
-        )
-    return lagged(weights) if lag else weights

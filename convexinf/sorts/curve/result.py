@@ -9,46 +9,36 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from convexinf.data.alignment import Rows
-from convexinf.data.dates.calendar import find_period
-from convexinf.errors import InputError, warn
-from convexinf.options import Recipe, Seed, check_choice
+from convexinf.errors import warn
+from convexinf.options import Missing, Recipe, Seed, check_choice
 from convexinf.programs import Program, Programs
 from convexinf.resampling import Draws
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.curve.classical import LONG_SHORT, classical_sort
-from convexinf.sorts.curve.hypotheses import (
-    Contrasts,
-    Evidence,
-    Settings,
-    SortTest,
-    check_settings,
-    contrast_table,
-)
+from convexinf.sorts.curve.classical import LONG_SHORT, Classical, classical_sort
+from convexinf.sorts.curve.hypotheses import Contrasts, Settings, check_settings
 from convexinf.sorts.curve.plots import plot_curve
 from convexinf.sorts.curve.shapes import ShapeFit, fit_shape
+from convexinf.sorts.curve.summary import both_bands, curve_table, describe_sort
 from convexinf.sorts.curve.variances import Variance, VarianceName, make_variance
-from convexinf.sorts.portfolios.eligibility import Study
+from convexinf.sorts.curve.verdict import SortTest, run_test
+from convexinf.sorts.portfolios.study import Study
+from convexinf.sorts.pricing.alphas import Alphas, fit_alphas
+from convexinf.sorts.pricing.errors import Covariance, check_errors
 from convexinf.storage import to_json
-from convexinf.text import count, label, percent
+from convexinf.text import label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _AGAINST = {"increasing": (1, "falls"), "decreasing": (-1, "rises")}
-_AS_PUBLISHED = {
-    "High-minus-low": "ignores that the highest and lowest points were picked from the data",
-    "Butterfly": "assumes that common factors cancel in a 1, -2, 1 contrast",
-    "One-period butterfly": "assumes that common factors cancel in a 1, -2, 1 contrast",
-}
 
 
 @frozen
 class BetaSorts(Result):
-    """Average portfolio returns as a function of estimated beta.
+    """Average portfolio returns as a function of estimated beta, or of another signal.
 
     The tests take `recipe`, `alpha`, `n_resamples` and `rng` from the sort unless given their
     own. In a double sort, `along` names the beta that varies while the other is held fixed; by
@@ -60,12 +50,15 @@ class BetaSorts(Result):
         By grid point: estimate, std_error, the uniform band (lower, upper), the pointwise interval
         (pointwise_lower, pointwise_upper), the portfolios' mean_beta, and the share of periods in
         which the point is outside the range of betas.
+    bands : DataFrame or None
+        If the factor is persistent: the estimate, the uniform band for these periods (lower,
+        upper), and that for the long run (long_run_lower, long_run_upper).
     covariance : DataFrame
     critical_value : float
         The uniform band's half-width in standard errors: a quantile of `draws`.
     draws : Draws
     periods : DataFrame
-        The number of assets and of portfolios formed in each sorted period.
+        Each sorted period's number of assets, portfolios and any breakpoint_assets.
     skipped_periods : Series
         The reason for each period that was not sorted.
     skipped_rows : dict
@@ -81,6 +74,7 @@ class BetaSorts(Result):
     """
 
     curve: pd.DataFrame
+    bands: pd.DataFrame | None
     covariance: pd.DataFrame
     critical_value: float
     draws: Draws
@@ -110,17 +104,17 @@ class BetaSorts(Result):
     @property
     def table(self) -> pd.DataFrame:
         """The classical table of average returns, for a fixed number of portfolios."""
-        return self._classical[1].copy()
+        return self._classical.table
 
     @property
     def portfolio_returns(self) -> pd.DataFrame:
         """The returns behind `table`, by period. NaN marks a portfolio that ties left empty."""
-        return self._classical[0].drop(columns=LONG_SHORT)
+        return self._classical.portfolios.copy()
 
     @property
     def long_short(self) -> pd.Series:
         """The return of the highest portfolio of `table` minus that of the lowest."""
-        return self._classical[0][LONG_SHORT].copy()
+        return self._classical.returns[LONG_SHORT].copy()
 
     def program(self, period: Any) -> Program:
         """Return the regression whose coefficients are one period's portfolio returns."""
@@ -133,6 +127,36 @@ class BetaSorts(Result):
         rule = make_variance(self._study, variance, predictors, lags)
         return infer(self._study, rule, self._contrasts.settings)
 
+    def alphas(
+        self,
+        factors: Any,
+        *,
+        cov: Covariance = "hac",
+        lags: int | None = None,
+        alpha: float | None = None,
+        n_resamples: int | None = None,
+        missing: Missing = "raise",
+        rng: Seed = None,
+    ) -> Alphas:
+        """Regress each portfolio of `table` on factors, minimizing sum (R - alpha - b'f)^2.
+
+        Parameters
+        ----------
+        factors : series or table
+            Excess or long-short returns. The sort must have been given excess returns too.
+        cov : {"hac", "robust"}
+        lags : int, optional
+            For "hac": Newey and West's lags, in place of the default of `Fit.inference`.
+        alpha, n_resamples, rng
+            For the intervals, and for the test that all alphas are zero.
+        missing : {"raise", "drop"}
+        """
+        own, study = self._asked(None, None, alpha, n_resamples, rng).settings, self._study
+        errors, classical = check_errors(cov, lags, own.alpha), self._classical
+        aligned = study.timeline.match(classical.returns, "factors", factors, missing)
+        number = classical.portfolios.shape[1]
+        return fit_alphas(aligned, number, errors, own.n_resamples, own.rng, study.solver)
+
     def zero_test(
         self,
         *,
@@ -143,8 +167,11 @@ class BetaSorts(Result):
     ) -> SortTest:
         """Test that the curve is zero, by max |estimate| / std_error. The recipes agree."""
         asked = self._asked(None, recipe, alpha, n_resamples, rng)
-        null = f"the expected return is zero at every beta on {' and '.join(self.sort_on)}"
-        return self._test("Zero-curve", null, asked, asked.zero())
+        where = f"beta on {' and '.join(self.sort_on)}"
+        if asked.path.grid.noun != "beta":
+            where = f"level of {' and '.join(self.sort_on)}"
+        null = f"the expected return is zero at every {where}"
+        return run_test(self._study, asked, "Zero-curve", null, Contrasts.zero)
 
     def high_minus_low_test(
         self,
@@ -161,8 +188,8 @@ class BetaSorts(Result):
         of that one difference.
         """
         asked = self._asked(along, recipe, alpha, n_resamples, rng)
-        null = f"the expected return is flat in {self._varying(asked)}"
-        return self._test("High-minus-low", null, asked, asked.high_minus_low())
+        null = f"the expected return is flat in {asked.varying}"
+        return run_test(self._study, asked, "High-minus-low", null, Contrasts.high_minus_low)
 
     def monotonicity_test(
         self,
@@ -181,8 +208,8 @@ class BetaSorts(Result):
         """
         sign, move = _AGAINST[check_choice("direction", direction, _AGAINST)]
         asked = self._asked(along, recipe, alpha, n_resamples, rng)
-        null = f"the expected return never {move} with {self._varying(asked)}"
-        return self._test("Monotonicity", null, asked, asked.monotonicity(sign))
+        null = f"the expected return never {move} with {asked.varying}"
+        return run_test(self._study, asked, "Monotonicity", null, lambda c: c.monotonicity(sign))
 
     def butterfly_test(
         self,
@@ -202,16 +229,13 @@ class BetaSorts(Result):
         and nothing is drawn. recipe="paper" sets w = 1 and treats portfolios as independent.
         """
         asked = self._asked(along, recipe, alpha, n_resamples, rng)
-        null = f"the expected return is linear in {self._varying(asked)}"
+        null = f"the expected return is linear in {asked.varying}"
+        own = "within portfolios" if asked.settings.recipe == "paper" else None
         if period is None:
-            name, found = "Butterfly", asked.butterfly()
-            variance = "fama-macbeth" if self.variance == "plug-in" else self.variance
-        else:
-            row = self._row(period)
-            name, found = "One-period butterfly", asked.one_period(row)
-            null, variance = f"in {label(self.periods.index[row])} {null}", "other periods"
-        variance = "within portfolios" if asked.settings.recipe == "paper" else variance
-        return self._test(name, null, asked, found, variance)
+            return run_test(self._study, asked, "Butterfly", null, Contrasts.butterfly, own)
+        row, name, own = self._row(period), "One-period butterfly", own or "other periods"
+        null = f"in {label(self.periods.index[row])} {null}"
+        return run_test(self._study, asked, name, null, lambda c: c.one_period(row), own)
 
     def shape_fit(
         self, shape: str | Sequence[str], *, along: str | None = None, solver: SolverSpec = None
@@ -230,7 +254,9 @@ class BetaSorts(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the curve with its pointwise intervals and uniform band."""
-        return plot_curve(self.curve, self._study.path.grid, self.alpha, self.variance, ax)
+        return plot_curve(
+            self.curve, self._study.path.grid, self.alpha, self.variance, self.bands, ax
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
@@ -238,22 +264,12 @@ class BetaSorts(Result):
         return {**super().to_dict(), **to_json(derived)}
 
     @functools.cached_property
-    def _classical(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _classical(self) -> Classical:
         return classical_sort(self._study.path, self._contrasts.variance, self.periods.index)
 
     def _row(self, period: Any) -> int:
-        calendar, positions = self._study.timeline.index, self._study.path.positions
-        position = find_period("period", period, calendar)
-        if position not in positions:
-            raise InputError(
-                f"period must be a sorted period; received {label(calendar[position])}, which was "
-                f"skipped ({self.skipped_periods.loc[calendar[position]]})."
-            )
-        return int(np.searchsorted(positions, position))
-
-    def _varying(self, asked: Contrasts) -> str:
-        held = f" at any fixed beta on {self.sort_on[1 - asked.margin]}" if self.sort_on[1:] else ""
-        return f"the beta on {self.sort_on[asked.margin]}{held}"
+        row = self._study.account.find(period, self._study.timeline.index, "sorted")
+        return int(np.searchsorted(self._study.path.positions, row))
 
     def _asked(self, along: str | None, *given: Any) -> Contrasts:
         """Replace the sort's settings by those that a test was given."""
@@ -262,56 +278,9 @@ class BetaSorts(Result):
         margin = self._study.path.grid.margin(along)
         return dataclasses.replace(self._contrasts, settings=settings, margin=margin)
 
-    def _test(
-        self, name: str, null: str, asked: Contrasts, found: Evidence, variance: str | None = None
-    ) -> SortTest:
-        recipe, alpha = asked.settings.recipe, asked.settings.alpha
-        statistic, notes = float(found.strength.max()), self._contrasts.variance.caveats
-        if recipe == "paper" and name in _AS_PUBLISHED:
-            flaw = f"The published test {_AS_PUBLISHED[name]}, so it can reject far too often."
-            notes = (*notes, warn(flaw))
-        return SortTest(
-            name=name,
-            null=null,
-            statistic=statistic,
-            pvalue=found.draws.pvalue(statistic),
-            critical_value=found.draws.critical_value(alpha),
-            alpha=alpha,
-            draws=found.draws,
-            contrasts=contrast_table(asked.path, asked.margin, found),
-            variance=variance or self.variance,
-            recipe=recipe,
-            n_periods=self.n_periods,
-            rows=self.rows,
-            notes=notes,
-            programs=self.programs,
-        )
-
     def _describe(self) -> Description:
-        dates, level = self.periods.index, percent(1 - self.alpha)
-        lags = self._contrasts.variance.lags
-        facts: list[tuple[str, object]] = [
-            ("Periods", self.rows),
-            ("Sorted", f"{self.n_periods:,}, from {label(dates[0])} to {label(dates[-1])}"),
-            ("Periods skipped", _tally(self.skipped_periods.value_counts(sort=False).to_dict())),
-            ("Returns left out", _tally(self.skipped_rows)),
-            ("Assets", f"{_span(self.periods['assets'])} in a period"),
-            ("Portfolios", f"{_span(self.periods['portfolios'])}, {self.weighting}-weighted"),
-            ("Betas", self._study.origin),
-            ("Variance", self.variance + (f", {count(lags, 'lag')}" if lags else "")),
-            (f"{level} uniform band", f"{self.critical_value:.4g} standard errors either side"),
-        ]
-        away = int(((self.curve["lower"] > 0) | (self.curve["upper"] < 0)).sum())
-        finding = f"excludes zero at {away} of {len(self.curve)} betas"
-        if not away:
-            finding = "contains zero at every beta, which does not show that the curve is zero"
-        shown = self.curve.drop(columns=["pointwise_lower", "pointwise_upper"])
-        return Description(
-            title=f"Portfolios sorted on beta: {' and '.join(self.sort_on)}",
-            facts=facts,
-            tables={"Expected return, with the uniform band": shown, "Portfolios": self.table},
-            conclusion=f"The {level} uniform band for the expected return {finding}.",
-        )
+        parts = self.curve, self.critical_value, self.bands, self._classical
+        return describe_sort(self._study, self._contrasts, *parts)
 
 
 def infer(study: Study, rule: Variance, settings: Settings) -> BetaSorts:
@@ -319,29 +288,19 @@ def infer(study: Study, rule: Variance, settings: Settings) -> BetaSorts:
     path, alpha, covariance = study.path, settings.alpha, rule.covariance(study.path)
     contrasts = Contrasts(path, rule, covariance, settings)
     draws = contrasts.zero().draws
-    estimate, errors = path.returns.mean(axis=0), np.sqrt(covariance.diagonal())
-    pointwise, uniform = float(ndtri(1 - alpha / 2)), draws.critical_value(alpha)
-    columns = {
-        "estimate": estimate,
-        "std_error": errors,
-        "lower": estimate - uniform * errors,
-        "upper": estimate + uniform * errors,
-        "pointwise_lower": estimate - pointwise * errors,
-        "pointwise_upper": estimate + pointwise * errors,
-        **dict(zip(path.grid.mean_columns, path.betas.mean(axis=1), strict=True)),
-        "outside": path.outside(),
-    }
+    curve = curve_table(contrasts, uniform := draws.critical_value(alpha))
     return BetaSorts(
-        curve=pd.DataFrame(columns, index=path.grid.index),
+        curve=curve,
+        bands=both_bands(contrasts, curve),
         covariance=pd.DataFrame(covariance, path.grid.index, path.grid.index, copy=True),
         critical_value=uniform,
         draws=draws,
         periods=study.periods,
-        skipped_periods=study.skipped_periods,
-        skipped_rows=study.skipped_rows,
-        missing_returns=study.missing_returns,
+        skipped_periods=study.account.skipped_periods,
+        skipped_rows=study.account.skipped_rows,
+        missing_returns=study.account.missing_returns,
         sort_on=path.grid.names,
-        weighting="equal" if path.sort.sections.weights is None else "value",
+        weighting=path.sort.weighting,
         variance=rule.name,
         recipe=settings.recipe,
         alpha=alpha,
@@ -351,12 +310,3 @@ def infer(study: Study, rule: Variance, settings: Settings) -> BetaSorts:
         _study=study,
         _contrasts=contrasts,
     )
-
-
-def _tally(counts: Mapping[str, int]) -> str:
-    return "; ".join(f"{n:,} {reason}" for reason, n in counts.items() if n) or "none"
-
-
-def _span(values: pd.Series) -> str:
-    low, high = values.min(), values.max()
-    return f"{low:,}" if low == high else f"{low:,} to {high:,}"

@@ -16,7 +16,7 @@ from convexinf.programs.constraints import LinearConstraint
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.portfolios.grid import Path
+from convexinf.sorts.portfolios.grid import Grid, Path
 from convexinf.text import display, plot_label
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class ShapeFit(Result):
     Attributes
     ----------
     curve : DataFrame
-        mean_beta, estimate and fit at each grid point.
+        mean_beta (or mean_signal, or mean_percentile), estimate and fit at each grid point.
     shape : tuple of str
     along : str
     distance : float
@@ -48,27 +48,28 @@ class ShapeFit(Result):
     along: str
     distance: float
     solver: str
-    _lines: Array
+    _grid: Grid
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the estimates and the fit against the portfolios' mean beta."""
-        ax = one_panel(ax)
-        for position, line in enumerate(self._lines):
+        ax, grid, means = one_panel(ax), self._grid, self.curve.columns[0]
+        margin = grid.margin(self.along)
+        for position, line in enumerate(grid.lines(margin)):
             part, style, name = self.curve.iloc[line], line_style(position), "Fit"
-            if len(self._lines) > 1:
+            if len(grid.names) > 1:
                 other = part.index.droplevel(self.along)
-                name = plot_label(f"Fit at {other.name} beta {other[0]:.3g}")
-            ax.plot(part["mean_beta"], part["fit"], label=name, **style)
+                name = plot_label(f"Fit at {other.name} {grid.noun} {other[0]:.3g}")
+            ax.plot(part[means], part["fit"], label=name, **style)
             dots = None if position else "Estimate"
-            ax.plot(part["mean_beta"], part["estimate"], "o", color=style["color"], label=dots)
+            ax.plot(part[means], part["estimate"], "o", color=style["color"], label=dots)
         title = f"Closest {' and '.join(self.shape)} curve"
-        return finish(ax, title=title, x=f"Mean beta on {self.along}", y="Average return")
+        return finish(ax, title=title, x=f"Mean of {grid.subject(margin)}", y="Average return")
 
     def _describe(self) -> Description:
         shape = " and ".join(self.shape)
         largest = (self.curve["fit"] - self.curve["estimate"]).abs().max()
         return Description(
-            title=f"Closest {shape} curve in the beta on {self.along}",
+            title=f"Closest {shape} curve in {self._grid.subject(self._grid.margin(self.along))}",
             facts=[("Weighted squared distance", self.distance), ("Solver", self.solver)],
             tables={"Curve": self.curve},
             conclusion=f"Making the curve {shape} moves no point by more than {display(largest)}, "
@@ -108,13 +109,15 @@ def fit_shape(
     solution = solve(program, solver=solver)
     fit = solution.coef[groups]
     return ShapeFit(
-        curve=pd.DataFrame({"mean_beta": betas, "estimate": estimate, "fit": fit}, path.grid.index),
+        curve=pd.DataFrame(
+            {f"mean_{path.grid.noun}": betas, "estimate": estimate, "fit": fit}, path.grid.index
+        ),
         shape=shapes,
         along=path.grid.names[margin],
         distance=float(np.sum((fit - estimate) ** 2 / variances)),
         solver=solution.solver,
         programs={"shape": program},
-        _lines=lines,
+        _grid=path.grid,
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -13,28 +13,40 @@ import numpy as np
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_int
 from convexinf.programs import Program
+from convexinf.resampling.cosines import cosine_freedom, cosine_means
 from convexinf.resampling.covariance import moving_sums
 from convexinf.solvers import Solver
 from convexinf.sorts.panel.timeline import Timeline, lagged
-from convexinf.sorts.portfolios.eligibility import Study
 from convexinf.sorts.portfolios.grid import Path
+from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.regression import regress
 from convexinf.text import count
 
-VarianceName: TypeAlias = Literal["fama-macbeth", "adjusted", "plug-in", "newey-west"]
+VarianceName: TypeAlias = Literal["fama-macbeth", "adjusted", "plug-in", "newey-west", "long-run"]
 
+THESE_PERIODS, LONG_RUN = "these periods", "the long run"
 _PLUG_IN = (
     "The plug-in variance assumes that the assets' residuals are independent. If they share an "
     "omitted factor, as stock returns do, its bands are far too narrow and its tests reject too "
     "often. Compare with variance='adjusted'."
 )
+_TWO_QUESTIONS = (
+    " The main band and p-values describe expected returns in these periods, which include its "
+    "runs. Whether the curve is zero, flat, monotone or straight in the long run is settled by "
+    "variance='long-run', whose answer is shown beside them."
+)
+_ADVICE = {
+    "fama-macbeth": " For these periods' own curve, variance='adjusted' can be tighter.",
+    "newey-west": " The Newey-West variance is too small for the long run.",
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Variance:
     """A rule for the covariance of time averages over the sorted periods.
 
-    `predictors` are by sorted period, and `factors` are the ones sorted on.
+    `predictors` are by sorted period, and `factors` are the ones sorted on. `freedom` is the
+    number of cosines behind the long-run variance, whether or not that is the one named.
     """
 
     name: VarianceName
@@ -44,6 +56,23 @@ class Variance:
     lags: int
     solver: Solver | None
     caveats: tuple[str, ...]
+    freedom: int
+    persistent: bool
+
+    def __str__(self) -> str:
+        if self.name == "long-run":
+            return f"long-run, {self.freedom} cosines"
+        return self.name + (f", {count(self.lags, 'lag')}" if self.lags else "")
+
+    def questions(self) -> dict[str, Variance]:
+        """Give the rule for each of the two questions that persistence separates, if it does."""
+        if not self.persistent:
+            return {}
+        now = (
+            replace(self, name="fama-macbeth") if self.name in ("long-run", "newey-west") else self
+        )
+        later = self if self.name == "long-run" else replace(self, name="long-run")
+        return {THESE_PERIODS: now, LONG_RUN: later}
 
     def scores(self, series: Array, rows: Any = slice(None)) -> Array:
         """Return S such that S'S is the covariance of the means of `series` over `rows`.
@@ -52,6 +81,11 @@ class Variance:
         """
         series, used = series[rows], 1
         deviations, n = series - series.mean(axis=0), len(series)
+        if self.name == "long-run" and n > self.freedom:
+            errors = cosine_means(series, freedom=self.freedom).errors
+            return np.asarray(errors / math.sqrt(self.freedom))
+        if self.name == "long-run":
+            return np.asarray(deviations * np.nan)
         if self.name == "adjusted":
             _, deviations, used = regress(self.predictors[rows], series, self.solver, "adjustment")
         if self.name == "newey-west":
@@ -111,10 +145,9 @@ def make_variance(study: Study, variance: Any, predictors: Any, lags: Any) -> Va
             wanted = "factor or predictors" if name == "adjusted" else "The factors sorted on"
             raise InputError(f"{wanted} must be given for variance={name!r}; received none.")
         known, caveats = _known_before(source, positions)
-    if n <= known.shape[1] + 1:
+    if n <= (fewest := known.shape[1] + 1 + (name == "long-run")):
         raise InputError(
-            f"variance={name!r} must have more than {count(known.shape[1] + 1, 'sorted period')}; "
-            f"received {n}."
+            f"variance={name!r} must have more than {count(fewest, 'sorted period')}; received {n}."
         )
     if name == "plug-in":
         caveats.append(_PLUG_IN)
@@ -126,14 +159,33 @@ def make_variance(study: Study, variance: Any, predictors: Any, lags: Any) -> Va
                 f"With {count(lags, 'lag')} on {n} periods the Newey-West variance is noisy and "
                 "too small on average, so its tests reject more often than alpha."
             )
-    caveats.extend(_persistence(timeline, path, name))
-    if n < 60:
+    persistence = _persistence(timeline, path)
+    # Noise in the returns can hide a factor's memory from their autocorrelation.
+    ends = np.diff(path.returns[:, path.grid.lines(0)[:, [0, -1]]]).reshape(n, -1)
+    freedom = cosine_freedom(np.hstack([timeline.factors[positions], path.returns, ends]))
+    if persistence and name != "long-run":
+        caveats.append(persistence + _TWO_QUESTIONS + _ADVICE.get(name, ""))
+    if name == "long-run" and freedom <= 3:
+        caveats.append(
+            f"These {n} periods hold so few independent swings that the long-run variance has only "
+            f"{freedom} degrees of freedom. Bands are wide, and tests can still reject too often."
+        )
+    elif n < 60 and name != "long-run":
         caveats.append(
             f"Only {n} periods were sorted. Bands and tests rest on a normal approximation, and "
             "with so few periods they reject too often."
         )
-    factors = factors[positions]
-    return Variance(name, positions, known, factors, lags or 0, study.solver, tuple(caveats))
+    return Variance(
+        name,
+        positions,
+        known,
+        factors[positions],
+        lags or 0,
+        study.solver,
+        tuple(caveats),
+        freedom,
+        bool(persistence),
+    )
 
 
 def _known_before(source: Array, positions: Array) -> tuple[Array, list[str]]:
@@ -153,8 +205,8 @@ def _known_before(source: Array, positions: Array) -> tuple[Array, list[str]]:
     ]
 
 
-def _persistence(timeline: Timeline, path: Path, name: VarianceName) -> list[str]:
-    """Flag a factor, or else the long-short return, whose autocorrelation is plainly positive."""
+def _persistence(timeline: Timeline, path: Path) -> str:
+    """Name a factor, or else the long-short return, whose autocorrelation is plainly positive."""
     series = {
         f"The factor {factor}": timeline.factors[path.positions, j]
         for j, factor in enumerate(timeline.names)
@@ -169,14 +221,5 @@ def _persistence(timeline: Timeline, path: Path, name: VarianceName) -> list[str
     subject = max(found, key=found.__getitem__, default="")
     # Below 0.1 the size stays under 7.5%; the second bound is a one-sided test at 1%.
     if found.get(subject, 0.0) <= max(0.1, 2.33 / math.sqrt(len(path.positions))):
-        return []
-    advice = {
-        "fama-macbeth": " For these periods' own curve, variance='adjusted' can be tighter.",
-        "newey-west": " The Newey-West variance reduces this but does not remove it.",
-    }
-    return [
-        f"{subject} is persistent (autocorrelation {found[subject]:.2f}). Bands and tests describe "
-        "expected returns in these periods, not in the long run: a curve that is zero, flat, "
-        "monotone or straight only in the long run is rejected far more often than alpha."
-        + advice.get(name, "")
-    ]
+        return ""
+    return f"{subject} is persistent (autocorrelation {found[subject]:.2f})."

@@ -1,47 +1,84 @@
-"""Reading a panel, wide or long, into one row for each period and one column for each asset."""
+"""Reading a panel, wide or long, and telling which of its columns is which."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import one_stamp_a_month
 from convexinf.data.dates.labels import as_dates, is_dated
 from convexinf.data.inputs import as_frame, as_table, has_labels
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_size, find_name
-from convexinf.text import label, listing
+from convexinf.sorts.panel.crsp import DERIVED, Crsp
+from convexinf.sorts.panel.long import stack
+from convexinf.sorts.panel.records import Records
+from convexinf.text import count, label, listing
 
 _DATE_NAMES = frozenset({"date", "month", "period", "yyyymm"})
 _ASSET_NAMES = frozenset({"asset", "ticker", "symbol", "permno", "gvkey", "id", "stock", "firm"})
-_HOW = "Name them, as in columns={'date': 'month', 'asset': 'permno', 'return': 'ret'}."
+_HOW = (
+    "Name them, as in columns={'date': 'month', 'asset': 'permno', 'return': 'ret'}, or with "
+    "--asset and --return."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Wide:
     """Values by period and asset. `others` holds the named columns of a long table."""
 
-    values: Array
+    values: Records
     index: pd.Index
     assets: pd.Index
     dated: bool = True  # whether the rows carry the user's labels
     named: bool = True  # whether the columns do
     others: Mapping[str, Wide] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # the rules applied in reading
+    decimals: bool = False  # whether they are known to be CRSP's returns, in decimals
+    delistings: bool = False  # whether they are known to include delisting returns
+
+
+def to_wide(table: Any, column: str | None = None, *, columns: Any = None) -> pd.DataFrame:
+    """Spread a long table into one row for each period and one column for each asset.
+
+    Use it to compute a signal, such as momentum. The table is read as `beta_sorts` reads it.
+
+    Parameters
+    ----------
+    table : table
+        Long (date, asset, values), or a CRSP export.
+    column : str, optional
+        By default the returns. A CRSP export also has "market_cap", "nyse" and "common_stock".
+    columns : mapping, optional
+        The names of the "date", "asset" and "return" columns, if they are not evident.
+
+    Returns
+    -------
+    DataFrame
+        NaN marks an absent value. ``attrs["notes"]`` lists the rules applied in reading.
+    """
+    if not isinstance(column, str | None):
+        raise InputError(f"column must be a name; received {received(column)}.")
+    panel = read_panel("returns", table, columns, {} if column is None else {"column": column})
+    values = panel.others.get("column", panel).values
+    check_size("table", len(values) * values.width)
+    frame = pd.DataFrame(values.dense(), panel.index, panel.assets, copy=False)
+    frame.attrs["notes"] = panel.notes
+    return frame
 
 
 def read_panel(
     name: str,
     value: Any,
     columns: Any = None,
-    others: Mapping[str, str] | None = None,
+    others: Mapping[str, Any] | None = None,
     *,
     long: bool = False,
 ) -> Wide:
-    """Read a wide or long table. `others` maps arguments to further columns of a long one.
+    """Read a wide or long table, with those `others` that are columns of a long one.
 
     `columns` names the date, asset and return columns. With `long`, the table must be long.
     """
@@ -55,11 +92,15 @@ def read_panel(
         for role, column in (columns or {}).items()
         if role != "date" or str(column) != str(table.index.name)
     }
-    date = given.get("date") or _date_column(table)
+    named = {argument: column for argument, column in others.items() if isinstance(column, str)}
+    crsp = Crsp(table)
+    if crsp and name == "returns":
+        given = {"asset": crsp.asset, "return": crsp.returns, **given}
+    date = given.get("date") or (crsp and crsp.date) or _date_column(table)
     if date is not None:
         table = table.set_index(date)
-    asset = given.get("asset") or _asset_column(table, {*given.values(), *others.values()})
-    if asset is None and (long or others):
+    asset = given.get("asset") or _asset_column(table, {*given.values(), *named.values()})
+    if asset is None and (long or named):
         raise InputError(
             f"{name} must be a long table with date, asset and return columns when columns are "
             f"named; received the columns {listing(table.columns)}. {_HOW}"
@@ -68,14 +109,27 @@ def read_panel(
         return _from_wide(name, value, table)
     if date is None and not _is_time(table.index):
         table = table.set_index(table.columns[1 if table.columns[0] == asset else 0])
-    named = {
-        argument: table.columns[find_name(argument, column, table.columns)]
-        for argument, column in others.items()
-    }
+    known = list(dict.fromkeys([*table.columns, *(DERIVED if crsp else ())]))
+    for argument, column in named.items():
+        if column in DERIVED and column not in map(str.casefold, known):
+            raise InputError(
+                f"{argument} must name a column, as {column!r} is derived only in a CRSP export "
+                f"(with PERMNO, and RET or MthRet); received a table with {listing(known)}."
+            )
+    named = {argument: known[find_name(argument, c, known)] for argument, c in named.items()}
     returns = given.get("return") or _value_column(name, table, {asset, *named.values()})
     if returns == asset or not {returns, asset} <= set(table.columns):
         raise InputError(f"columns must name different columns; received {received(columns)}.")
-    return _from_long(name, table, asset, returns, named)
+    beside = {argument: other for argument, other in others.items() if _has_rows_of(other, value)}
+    return _from_long(name, table, asset, {**named, **beside, name: returns}, crsp)
+
+
+def _has_rows_of(column: Any, table: Any) -> bool:
+    """Tell whether a series or array has one value for each row of a table, in its order."""
+    if getattr(column, "shape", None) != getattr(table, "shape", ())[:1]:
+        return False
+    labelled = isinstance(column, pd.Series) and isinstance(table, pd.Series | pd.DataFrame)
+    return not labelled or bool(column.index.equals(table.index))
 
 
 def _flat_table(name: str, value: Any) -> pd.DataFrame:
@@ -165,51 +219,43 @@ def _from_wide(name: str, value: Any, table: pd.DataFrame) -> Wide:
         assets = value.columns
     dated = has_labels(value, frame) or frame.index.name is not None
     named = not isinstance(value, np.ndarray | list | tuple)
-    return Wide(frame.to_numpy(), frame.index, assets, dated, named)
+    notes = getattr(value, "attrs", {}).get("notes", ())  # left by to_wide
+    notes = tuple(map(str, notes)) if isinstance(notes, tuple) else ()
+    return Wide(Records.from_dense(frame.to_numpy()), frame.index, assets, dated, named, {}, notes)
 
 
 def _from_long(
-    name: str, table: pd.DataFrame, asset: str, returns: str, named: Mapping[str, str]
+    name: str, table: pd.DataFrame, asset: str, wanted: Mapping[str, Any], crsp: Crsp
 ) -> Wide:
-    rows, dates = _codes(name, "a date", as_dates(table.index, name))
-    if not (is_dated(dates) or dates.dtype.kind in "iuf"):
-        raise InputError(
-            f"{name} must have dates or period numbers, so that their order is known; received "
-            f"{received(dates[0])}. Convert them with pandas.to_datetime."
-        )
-    places, assets = _codes(name, "an asset", table[asset])
-    rows, dates = one_stamp_a_month(rows, dates, places)
-    check_size(name, (len(named) + 3) * len(dates) * len(assets))
-    cells = rows * len(assets) + places
-    if (repeated := _repeats(cells)).any():
-        first = int(np.argmax(repeated))
-        raise InputError(
-            f"{name} must have one row for each asset and date; received "
-            f"{received(assets[places[first]])} at {label(dates[rows[first]])} more than once."
-        )
+    """Read the columns that `wanted` names or holds, of which the last is the panel's own."""
+    stacking = stack(name, table.index, table[asset])
 
-    def spread(argument: str, column: str, others: Mapping[str, Wide]) -> Wide:
-        values = np.full(len(dates) * len(assets), np.nan)
-        values[cells] = as_frame(argument, table[[column]]).to_numpy()[:, 0]
-        return Wide(values.reshape(len(dates), -1), dates, assets.rename(asset), others=others)
+    def floats(argument: str, column: Any) -> Array:
+        if not isinstance(column, str):
+            series = as_table(argument, column).iloc[:, 0]
+        elif crsp and (cleaned := crsp.read(column)) is not None:
+            return cleaned
+        else:
+            series = table[column]
+        plain = series.dtype == bool or (series.dtype == float and not np.isinf(series).any())
+        return np.asarray(series) if plain else as_frame(argument, series).to_numpy()[:, 0]
 
-    return spread(name, returns, {key: spread(key, column, {}) for key, column in named.items()})
-
-
-def _codes(name: str, kind: str, labels: pd.Index | pd.Series) -> tuple[Array, pd.Index]:
-    """Number the distinct labels in sorted order, so that the order of rows cannot matter."""
-    try:
-        codes, distinct = pd.factorize(labels, sort=True)
-    except TypeError as error:
-        raise InputError(f"{name} must have {kind} of one type in every row ({error}).") from error
-    if codes.min() < 0:
-        raise InputError(
-            f"{name} must have {kind} in every row; received none in row {codes.argmin()}."
-        )
-    if isinstance(distinct, pd.CategoricalIndex):
-        distinct = distinct.astype(distinct.categories.dtype)
-    return codes, pd.Index(distinct, name=labels.name)
-
-
-def _repeats(cells: Array) -> Array:
-    return np.asarray(np.bincount(cells)[cells] > 1)
+    panels: dict[str, Wide] = {}
+    by_name: dict[str, Wide] = {}  # a column with two roles, such as a size, is read once
+    for argument, column in wanted.items():
+        key = f"column {column}" if isinstance(column, str) else argument
+        if key not in by_name:
+            records = stacking.records(argument, floats(argument, column))
+            by_name[key] = Wide(records, stacking.dates, stacking.assets)
+        panels[argument] = by_name[key]
+    notes = list(crsp.rules)
+    if repeats := len(stacking.repeats):
+        notes.append(f"Merged {count(repeats, 'row')} that repeated an asset, date and value.")
+    own = panels.pop(name)
+    return replace(
+        own,
+        others=panels,
+        notes=tuple(notes),
+        decimals=wanted[name] in crsp.decimals,
+        delistings=wanted[name] in crsp.delistings,
+    )

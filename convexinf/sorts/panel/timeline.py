@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows, align
+from convexinf.data.alignment import Aligned, Rows, align
 from convexinf.data.dates.calendar import matching_keys
 from convexinf.data.dates.gaps import fill_gaps, labels_like, long_gap
 from convexinf.data.dates.labels import is_dated
@@ -16,9 +16,8 @@ from convexinf.data.inputs import as_frame, has_labels
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing
 from convexinf.sorts.panel.reading import Wide
-from convexinf.sorts.panel.units import check_returns
+from convexinf.sorts.panel.records import Records
 
-_SAMPLE = 200  # assets by which a panel's units are judged
 _LARGEST = 1e100  # sums of squares of anything larger could overflow
 
 
@@ -30,16 +29,19 @@ class Timeline:
     ----------
     index : Index
         The returns' own labels, with like ones in the gaps.
-    returns, factors : arrays
-        NaN in the gaps. `factors` has no columns if none was given.
+    returns : Records
+    factors : array
+        NaN in the gaps. It has no columns if none was given.
     listed : boolean array
         Whether the returns had a row for the period.
     source : Index
         The labels of the returns as they were passed, which unlabelled inputs borrow.
+    delistings : bool
+        Whether the returns are known to include delisting returns.
     """
 
     index: pd.Index
-    returns: Array
+    returns: Records
     factors: Array
     assets: pd.Index
     names: tuple[str, ...]
@@ -47,30 +49,39 @@ class Timeline:
     source: pd.Index
     rows: Rows
     notes: tuple[str, ...]
+    delistings: bool
 
     def place(self, name: str, value: Any) -> pd.DataFrame:
         """Put a table of time series on this calendar."""
         frame = as_frame(name, value)
         index = frame.index if has_labels(value, frame) else self._borrowed(name, len(frame))
-        values = _spread(name, frame.to_numpy(), index, self.index)
+        rows = _rows_of(name, index, self.index)
+        values = np.where(rows[:, None] < 0, np.nan, _moderate(name, frame.to_numpy())[rows])
         return pd.DataFrame(values, index=self.index, columns=frame.columns)
 
-    def place_panel(self, name: str, panel: Wide) -> Array:
+    def match(self, returns: pd.DataFrame, name: str, value: Any, missing: Missing) -> Aligned:
+        """Align time series with returns on this calendar, which alone may lack values."""
+        if not has_labels(value, as_frame(name, value)):
+            value = self.place(name, value)
+        return align({"returns": returns, name: value}, missing=missing, keep_missing=["returns"])
+
+    def place_panel(self, name: str, panel: Wide) -> Records:
         """Put a panel on this calendar, with its assets in the order of the returns."""
         index = panel.index if panel.dated else self._borrowed(name, len(panel.values))
-        values = _spread(name, panel.values, index, self.index)
+        _moderate(name, panel.values.values)
+        values = panel.values.take(_rows_of(name, index, self.index))
         if panel.assets.equals(self.assets):
             return values
         if not panel.named and len(panel.assets) == len(self.assets):
             return values
-        found = pd.Index(map(str, panel.assets)).get_indexer(pd.Index(map(str, self.assets)))
+        found = pd.Index(map(str, self.assets)).get_indexer(pd.Index(map(str, panel.assets)))
         if not panel.named or (found < 0).all():
             raise InputError(
                 f"{name} must have the same assets as returns, {len(self.assets):,} such as "
                 f"{received(self.assets[0])}; received {len(panel.assets):,} such as "
                 f"{received(panel.assets[0])}."
             )
-        return np.where(found >= 0, values[:, found], np.nan)
+        return values.renumbered(found, len(self.assets))
 
     def _borrowed(self, name: str, length: int) -> pd.Index:
         if length != len(self.source):
@@ -118,18 +129,10 @@ def build_timeline(
     table = aligned.frames.get(name, pd.DataFrame(index=aligned.index))
     values = np.full((len(full), table.shape[1]), np.nan)
     values[full.get_indexer(own[matched])] = _moderate(name, table.to_numpy(dtype=float))
-    index, placed = (
-        labels_like(source, full, row_of),
-        _take(_moderate("returns", returns.values), row_of),
-    )
-    sample = pd.DataFrame(placed[:, :: 1 + placed.shape[1] // _SAMPLE], index)
-    sample.columns = returns.assets[:: 1 + placed.shape[1] // _SAMPLE]
-    # A predictor is no factor, and has its own units whatever it is.
-    beside = pd.DataFrame(values, index, table.columns).iloc[:, : 0 if to_last_return else None]
-    notes += check_returns(sample, name, beside)
+    _moderate("returns", returns.values.values)
     return Timeline(
-        index=index,
-        returns=placed,
+        index=labels_like(source, full, row_of),
+        returns=returns.values.take(row_of),
         factors=values,
         assets=returns.assets,
         names=tuple(table.columns),
@@ -137,6 +140,7 @@ def build_timeline(
         source=source,
         rows=aligned.rows,
         notes=notes,
+        delistings=returns.delistings,
     )
 
 
@@ -146,22 +150,15 @@ def lagged(values: Array) -> Array:
 
 
 def _moderate(name: str, values: Array) -> Array:
-    if values.size:
+    if values.size and values.dtype != bool:
         largest = max(np.fmax.reduce(values, axis=None), -np.fmin.reduce(values, axis=None))
         if largest > _LARGEST:
             raise InputError(f"{name} must be below {_LARGEST:g} in size; received {largest:g}.")
     return values
 
 
-def _take(values: Array, row_of: Array) -> Array:
-    if row_of[0] >= 0 and (np.diff(row_of) == 1).all():
-        return values[row_of[0] : row_of[-1] + 1]
-    taken = values[row_of]
-    taken[row_of < 0] = np.nan
-    return taken
-
-
-def _spread(name: str, values: Array, index: pd.Index, calendar: pd.Index) -> Array:
+def _rows_of(name: str, index: pd.Index, calendar: pd.Index) -> Array:
+    """Find each period of the calendar in an input's labels, with -1 for one that it lacks."""
     row_of = np.arange(len(calendar))
     if not index.equals(calendar):
         numbers = {
@@ -172,4 +169,4 @@ def _spread(name: str, values: Array, index: pd.Index, calendar: pd.Index) -> Ar
         target, origin = (aligned.series(key).to_numpy().astype(int) for key in numbers)
         row_of = np.full(len(calendar), -1)
         row_of[target] = origin
-    return _take(_moderate(name, values), row_of)
+    return row_of

@@ -5,41 +5,51 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from convexinf.data.plausibility import check_plausible
+from convexinf.data.plausibility import check_plausible, unit_doubt
+from convexinf.errors import warn
+from convexinf.options import Array
 
 
 def check_returns(returns: pd.DataFrame, name: str, factors: pd.DataFrame) -> tuple[str, ...]:
     """Warn of prices, or of units unlike those of the factors, whose argument is `name`."""
-    if prices := check_plausible({"returns": returns}, returns=["returns"]):
+    positive = returns.loc[:, ~(returns.to_numpy() <= 0).any(axis=0)]
+    if prices := check_plausible({"returns": positive}, returns=["returns"]):
         return prices
-    typical = typical_return(returns)
-    inputs = {"returns": typical, name: traded(factors, typical)}
-    return check_plausible(inputs, same_units=inputs)
+    doubt = factor_doubt(returns, name, factors)
+    return (warn(doubt),) if doubt else ()
 
 
-def typical_return(returns: pd.DataFrame) -> pd.Series:
+def factor_doubt(returns: pd.DataFrame, name: str, factors: pd.DataFrame) -> str | None:
+    """Say why factors that are returns seem to be in other units than the assets', if they do."""
+    if not factors.shape[1]:
+        return None
+    typical = _typical_return(returns.to_numpy())
+    traded = [_is_traded(values, typical) for values in factors.to_numpy().T]
+    return unit_doubt({"returns": pd.DataFrame(typical), name: factors.loc[:, traded]})
+
+
+def _typical_return(returns: Array) -> Array:
     """Give each period's median absolute return, with the sign of the mean.
 
     Single stocks move so much more than a factor that they would hide a factor of 100.
     """
-    known = returns.dropna(how="all")
-    sizes = np.sort(np.abs(known.to_numpy()), axis=1)  # NaN sorts last
-    middle = sizes[np.arange(len(known)), known.count(axis=1).to_numpy() // 2]
-    return (np.sign(known.mean(axis=1)) * middle).reindex(returns.index)
+    sizes, number = np.sort(np.abs(returns), axis=1), (~np.isnan(returns)).sum(axis=1)
+    middle = sizes[np.arange(len(sizes)), number // 2]  # NaN sorts last
+    return np.asarray(np.sign(np.nansum(returns, axis=1)) * middle)
 
 
-def traded(factors: pd.DataFrame, typical: pd.Series) -> pd.DataFrame:
-    """Keep the factors that behave as returns do, since a survey or a rate has its own units.
+def _is_traded(factor: Array, typical: Array) -> bool:
+    """Tell whether a factor behaves as a return does, since a survey has units of its own.
 
-    They take both signs, have little memory, and move with the assets.
+    A return takes both signs, has little memory, and moves with the assets.
     """
-    kept = []
-    for column in factors:
-        values = factors[column][typical.notna()].dropna()
-        if len(values) > 10 and 0.2 < (values < 0).mean() < 0.8:
-            with np.errstate(all="ignore"):  # constant returns have no correlation
-                kept += [column] * bool(values.autocorr() < 0.5 and abs(values.corr(typical)) > 0.3)
-    return factors[kept]
+    known = ~np.isnan(factor + typical)
+    factor, typical = factor[known], typical[known]
+    if len(factor) <= 10 or not 0.2 < (factor < 0).mean() < 0.8:
+        return False
+    with np.errstate(all="ignore"):  # constant returns have no correlation
+        _, memory, comovement = np.corrcoef([factor[1:], factor[:-1], typical[1:]])[0]
+    return bool(memory < 0.5 and abs(comovement) > 0.3)
 
 
 def rate_doubt(returns: pd.DataFrame, rate: pd.Series) -> str | None:

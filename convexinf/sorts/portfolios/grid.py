@@ -1,4 +1,4 @@
-"""The betas at which the curve is reported, and each period's portfolios at them."""
+"""The betas or signals at which the curve is reported, and each period's portfolios at them."""
 
 from __future__ import annotations
 
@@ -16,17 +16,22 @@ import pandas as pd
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_int, find_name
-from convexinf.sorts.portfolios.sorting import Margin, Sort
+from convexinf.sorts.portfolios.sorting import Sort
 
 _MOST_POINTS = {1: 101, 2: 21}
+_SUBJECTS = {"beta": "the beta on {}", "signal": "{}", "percentile": "the percentile of {}"}
 _DEFAULT_POINTS = {1: 11, 2: 5}
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Increasing betas along each margin. Its points are all their combinations."""
+    """Increasing betas along each margin. Its points are all their combinations.
+
+    `noun` says what they are instead, in a sort on something else: "signal" or "percentile".
+    """
 
     names: tuple[str, ...]
+    noun: str
     axes: tuple[Array, ...]
 
     @functools.cached_property
@@ -38,13 +43,16 @@ class Grid:
     def index(self) -> pd.Index:
         """The points as row labels."""
         if len(self.axes) == 1:
-            return pd.Index(self.axes[0], name="beta")
+            return pd.Index(self.axes[0], name=self.noun)
         return pd.MultiIndex.from_product(self.axes, names=self.names)
 
-    @property
-    def mean_columns(self) -> list[str]:
-        """The names of the columns that hold portfolios' mean betas."""
-        return ["mean_beta" + f" {name}" * (len(self.names) > 1) for name in self.names]
+    def mean_columns(self, noun: str) -> list[str]:
+        """Name the columns that hold portfolios' mean betas, signals or percentiles."""
+        return [f"mean_{noun}" + f" {name}" * (len(self.names) > 1) for name in self.names]
+
+    def subject(self, margin: int) -> str:
+        """Name one margin in a sentence."""
+        return _SUBJECTS[self.noun].format(self.names[margin])
 
     def margin(self, along: str | None) -> int:
         """Give the position of a margin, by default the first."""
@@ -68,7 +76,7 @@ class Grid:
         pair, middle = np.nonzero(distances <= 1e-4 * np.diff(axis).min())
         if not pair.size:
             raise InputError(
-                "grid must hold three equally spaced betas for a butterfly test; received "
+                f"grid must hold three equally spaced {self.noun}s for a butterfly test; received "
                 f"{received(axis.tolist())}."
             )
         triples = np.column_stack([low[pair], middle, high[pair]])
@@ -99,7 +107,7 @@ class Path:
     @functools.cached_property
     def betas(self) -> Array:
         """The portfolios' mean betas, by margin, period and point."""
-        return np.array([self.at_points(self.sort.average(b)) for b in self.sort.sections.betas])
+        return np.array(list(map(self.at_points, self.sort.signals)))
 
     @functools.cached_property
     def noise(self) -> Array:
@@ -114,8 +122,8 @@ class Path:
     def outside(self) -> Array:
         """Return the share of periods in which each point lies outside the range of betas."""
         beyond = [
-            (b < margin.spread[:, :1]) | (b > margin.spread[:, -1:])
-            for margin, b in zip(self.sort.margins, self.grid.points.T, strict=True)
+            (b < spread[:, :1]) | (b > spread[:, -1:])
+            for spread, b in zip(self.sort.spread, self.grid.points.T, strict=True)
         ]
         return np.asarray(np.any(beyond, axis=0).mean(axis=0))
 
@@ -128,18 +136,18 @@ def check_grid(grid: Any, names: Sequence[str]) -> list[int | Array]:
     return [_check_axis(grid, len(names))] * len(names)
 
 
-def make_grid(axes: Sequence[int | Array], names: Sequence[str], margins: Sequence[Margin]) -> Grid:
+def make_grid(axes: Sequence[int | Array], names: Sequence[str], noun: str, spreads: Array) -> Grid:
     """Space any unstated points between the time medians of beta's 5th and 95th percentiles."""
     filled = []
-    for axis, name, margin in zip(axes, names, margins, strict=True):
-        low, high = np.median(margin.spread[:, 1:3], axis=0)
+    for axis, name, spread in zip(axes, names, spreads, strict=True):
+        low, high = np.median(spread[:, 1:3], axis=0)
         if isinstance(axis, int) and math.isclose(low, high, rel_tol=1e-9):
             raise InputError(
-                f"The betas on {name} must differ across assets; received {low:g} as both the 5th "
-                "and the 95th percentile."
+                f"The values of {_SUBJECTS[noun].format(name)} must differ across assets; "
+                f"received {low:g} as both the 5th and the 95th percentile."
             )
         filled.append(np.linspace(low, high, axis) if isinstance(axis, int) else axis)
-    return Grid(tuple(names), tuple(filled))
+    return Grid(tuple(names), noun, tuple(filled))
 
 
 def _check_axis(axis: Any, margins: int) -> int | Array:
@@ -151,6 +159,6 @@ def _check_axis(axis: Any, margins: int) -> int | Array:
     points = np.sort(as_array("grid", axis))
     check_int("The number of points in grid", len(points), 2, most)
     if (np.diff(points) == 0).any():
-        raise InputError(f"grid must hold distinct betas; received {received(points.tolist())}.")
+        raise InputError(f"grid must hold distinct values; received {received(points.tolist())}.")
     # The betas from np.arange(0.4, 2.1, 0.2) should be found under the labels 0.6 and 1.2.
     return np.array([float(f"{b:.14g}") * (abs(b) > 1e-14 * np.ptp(points)) + 0.0 for b in points])

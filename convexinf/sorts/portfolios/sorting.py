@@ -4,94 +4,105 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.solvers import Solver, solve
+from convexinf.sorts.portfolios.sections import Section
 
-FEWEST_ASSETS = 10
 _FEWEST_MEMBERS = 5
+_SPREAD = np.array([0, 0.05, 0.95, 1])
 
 
-@dataclass(frozen=True, eq=False)
-class Sections:
-    """The cross-sections that are sorted, as arrays by period and asset.
-
-    `betas` has one array for each margin of the sort, and `weights` is None for equal weights.
-    """
-
-    returns: Array
-    betas: tuple[Array, ...]
-    weights: Array | None
-    usable: Array
-
-    @functools.cached_property
-    def sizes(self) -> Array:
-        """The number of usable assets in each period."""
-        return np.asarray(self.usable.sum(axis=1))
-
-    def subset(self, keep: Array) -> Sections:
-        """Keep the periods marked True."""
-        found = np.flatnonzero(keep)
-        # One unbroken run needs no copy.
-        rows = slice(found[0], found[-1] + 1) if np.ptp(found) == len(found) - 1 else found
-        weights = None if self.weights is None else self.weights[rows]
-        betas = tuple(beta[rows] for beta in self.betas)
-        return Sections(self.returns[rows], betas, weights, self.usable[rows])
-
-
-@dataclass(frozen=True, eq=False)
-class Margin:
-    """One beta's breakpoints in each period, padded with infinity, and its spread.
-
-    `spread` holds the minimum, the 5th and 95th percentiles, and the maximum.
-    """
+class Cuts(NamedTuple):
+    """The breakpoints of one signal, of which `lowest` are at its minimum."""
 
     breaks: Array
-    spread: Array
+    lowest: int
 
     def locate(self, values: Array) -> Array:
-        """Return the portfolio, from 0, whose interval holds each value in each period."""
-        places = np.zeros(np.broadcast_shapes(values.shape, (len(self.breaks), 1)), dtype=np.int16)
-        for column in self.breaks.T:
-            places += values >= column[:, None]
-        # Breakpoints at the minimum would leave the lowest portfolio empty.
-        places[places <= (self.breaks <= self.spread[:, :1]).sum(axis=1, keepdims=True)] = 0
-        return places
+        """Return the portfolio, from 0, whose interval holds each value."""
+        places = (values >= self.breaks[:, None]).sum(axis=0, dtype=np.int16)
+        if self.lowest:  # those breakpoints would leave the lowest portfolio empty
+            places[places <= self.lowest] = 0
+        return np.asarray(places)
+
+
+class Partition(NamedTuple):
+    """One period's breakpoints. A dependent sort has a `first` for each place in `second`."""
+
+    first: Sequence[Cuts]
+    second: Cuts | None = None
+
+    def cells(self, signals: Array, shape: tuple[int, ...]) -> Array:
+        """Number the cell of each column of `signals`, with the second margin changing fastest."""
+        if self.second is None:
+            return self.first[0].locate(signals[0])
+        groups = self.second.locate(signals[1])
+        places = self.first[0].locate(signals[0]).astype(np.int32)
+        for group, cuts in enumerate(self.first[1:], 1):
+            own = np.flatnonzero(groups == group)
+            places[own] = cuts.locate(signals[0].take(own))
+        return np.asarray(places * shape[1] + groups)
 
 
 @dataclass(frozen=True, eq=False)
 class Sort:
-    """Sections cut into cells. A double sort numbers its cells with the second margin fastest.
+    """Sections cut into cells.
 
-    Assets that were not sorted are in one further cell, which no average reports.
+    Attributes
+    ----------
+    counts : array by period and margin
+        The numbers of portfolios asked for.
+    shape : tuple of int
+        The largest of those along each margin.
+    spread : array by margin and period
+        Each signal's minimum, 5th and 95th percentiles, and maximum.
     """
 
-    sections: Sections
-    margins: tuple[Margin, ...]
-    cells: Array
+    sections: Sequence[Section]
+    partitions: Sequence[Partition]
+    cells: Sequence[Array]
+    counts: Array
+    shape: tuple[int, ...]
+    spread: Array
+    dependent: bool
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """The largest number of portfolios along each margin."""
-        return tuple(margin.breaks.shape[1] + 1 for margin in self.margins)
+    def weighting(self) -> str:
+        """Either "equal" or "value"."""
+        return "equal" if self.sections[0].weights is None else "value"
 
     @functools.cached_property
     def members(self) -> Array:
         """The number of assets in each period and cell."""
-        return self._sums(None)
+        return self._sums(None for _ in self.cells)
 
-    def average(self, values: Array) -> Array:
-        """Return each portfolio's weighted mean of `values`, with NaN for an empty one."""
-        weights = self.sections.weights
-        return self._sums(values if weights is None else weights * values) / self._totals
+    def average(self, values: Iterable[Array]) -> Array:
+        """Return each portfolio's weighted mean of each section's `values`; NaN if it is empty."""
+        return np.asarray(self._sums(self._weighted(values)) / self._totals)
+
+    @functools.cached_property
+    def signals(self) -> Array:
+        """The portfolios' mean signals, by margin, period and cell."""
+        margins = range(len(self.shape))
+        return np.array([self.average(s.signals[j] for s in self.sections) for j in margins])
+
+    @property
+    def levels(self) -> Array:
+        """The same before any ranking."""
+        if self.sections[0].levels is self.sections[0].signals:
+            return self.signals
+        return replace(self, sections=[s._replace(signals=s.levels) for s in self.sections]).signals
 
     def returns(self, solver: Solver | None) -> Array:
         """Return the portfolio returns, which solve `program` in each period."""
-        returns = self.average(self.sections.returns)
+        returns = self._returns.copy()
         if solver is not None:
             for row, filled in enumerate(self.members > 0):
                 returns[row, filled] = solve(self.program(row), solver=solver).coef
@@ -99,24 +110,24 @@ class Sort:
 
     def noise(self, returns: Array) -> Array:
         """Return sum q^2 (R - a)^2 m / (m - 1) for each portfolio, or 0 if it has one member."""
-        own = np.take_along_axis(np.pad(returns, ((0, 0), (0, 1))), self.cells, axis=1)
-        own -= self.sections.returns
-        if self.sections.weights is not None:
-            own *= self.sections.weights
-        own *= own
+        rows = zip(self.sections, returns, self.cells, strict=True)
+        errors = self._weighted(section.returns - means[cells] for section, means, cells in rows)
         correction = np.where(self.members > 1, self.members / np.maximum(self.members - 1, 1), 0)
-        return np.asarray(self._sums(own) / self._totals**2 * correction)
+        return np.asarray(self._sums(e * e for e in errors) / self._totals**2 * correction)
 
     def program(self, row: int) -> Program:
         """State one period's portfolio returns as a weighted regression on indicators."""
-        usable, weights = self.sections.usable[row], self.sections.weights
-        cells, filled = self.cells[row, usable], np.flatnonzero(self.members[row])
-        shares = (1.0 if weights is None else weights[row, usable]) / self._totals[row, cells]
+        section, cells, filled = (
+            self.sections[row],
+            self.cells[row],
+            np.flatnonzero(self.members[row]),
+        )
+        weights = 1.0 if section.weights is None else section.weights
         return Program(
             cells[:, None] == filled,
-            self.sections.returns[row, usable],
+            section.returns,
             intercept=False,
-            sample_weight=shares,
+            sample_weight=weights / self._totals[row, cells],
             names=[f"portfolio {self.name(cell)}" for cell in filled.tolist()],
             step="portfolios",
         )
@@ -126,57 +137,93 @@ class Sort:
         return ", ".join(str(rank + 1) for rank in np.unravel_index(cell, self.shape))
 
     def cells_at(self, points: Array) -> Array:
-        """Return the cell that holds each point (a row of betas) in each period."""
-        places = [margin.locate(b) for margin, b in zip(self.margins, points.T, strict=True)]
-        return np.asarray(np.ravel_multi_index(places, self.shape))
+        """Return the cell that holds each point (a row of signals) in each period."""
+        return np.array([partition.cells(points.T, self.shape) for partition in self.partitions])
 
     def subset(self, keep: Array) -> Sort:
         """Keep the periods marked True."""
-        margins = tuple(Margin(m.breaks[keep], m.spread[keep]) for m in self.margins)
-        return Sort(self.sections.subset(keep), margins, self.cells[keep])
+        rows = np.flatnonzero(keep).tolist()
+        return replace(
+            self,
+            sections=[self.sections[row] for row in rows],
+            partitions=[self.partitions[row] for row in rows],
+            cells=[self.cells[row] for row in rows],
+            counts=self.counts[rows],
+            spread=self.spread[:, rows],
+        )
+
+    def at_widest(self) -> Sort:
+        """Sort again with the largest number of portfolios in every period."""
+        if (self.counts == self.shape).all():
+            return self
+        return sort_assets(self.sections, np.full_like(self.counts, self.shape), self.dependent)
+
+    @functools.cached_property
+    def _returns(self) -> Array:
+        return self.average(section.returns for section in self.sections)
 
     @functools.cached_property
     def _totals(self) -> Array:
-        weights = self.sections.weights
-        return np.where(
-            self.members > 0, self.members if weights is None else self._sums(weights), np.nan
-        )
+        weighted = self.weighting == "value"
+        totals = self._sums(s.weights for s in self.sections) if weighted else self.members
+        return np.where(self.members > 0, totals, np.nan)
 
-    def _sums(self, values: Array | None) -> Array:
-        periods, width = len(self.cells), math.prod(self.shape) + 1
-        flat = (self.cells + width * np.arange(periods)[:, None]).ravel()
-        sums = np.bincount(flat, None if values is None else values.ravel(), periods * width)
-        return sums.reshape(periods, width)[:, :-1]
+    def _weighted(self, values: Iterable[Array]) -> Iterable[Array]:
+        pairs = zip(self.sections, values, strict=True)
+        return (own if section.weights is None else own * section.weights for section, own in pairs)
 
-
-def portfolio_counts(sizes: Array, most: int, margins: int, vary: bool) -> Array:
-    """Return the number of portfolios along each margin in each period."""
-    wanted = np.floor(most * np.sqrt(sizes / sizes.max()) + 0.5 + 1e-9) if vary else most
-    room = np.floor((sizes // _FEWEST_MEMBERS) ** (1 / margins) + 1e-9)
-    return np.maximum(np.minimum(wanted, room), 2).astype(int)
+    def _sums(self, values: Iterable[Array | None]) -> Array:
+        width, pairs = math.prod(self.shape), zip(self.cells, values, strict=True)
+        return np.array([np.bincount(cells, own, width) for cells, own in pairs])
 
 
-def cut(beta: Array, usable: Array, counts: Array) -> Margin:
-    """Take the (floor(n j / J) + 1)th smallest of n betas as breakpoint j of J."""
-    ordered = np.where(usable, beta, np.inf)
-    ordered.sort(axis=1)
-    sizes, steps = usable.sum(axis=1, keepdims=True), np.arange(1, counts.max())
-    ranks = np.minimum(sizes * steps // counts[:, None], sizes - 1)
-    breaks = np.where(steps < counts[:, None], np.take_along_axis(ordered, ranks, axis=1), np.inf)
-    places = (sizes - 1) * np.array([0, 0.05, 0.95, 1])
-    below, above = (
-        np.take_along_axis(ordered, rounded(places).astype(int), axis=1)
-        for rounded in (np.floor, np.ceil)
-    )
-    return Margin(breaks, below + (places % 1) * (above - below))
+def portfolio_counts(sections: Sequence[Section], most: Sequence[int], vary: bool) -> Array:
+    """Return the number of portfolios in each period along each margin."""
+    sizes = np.array([[len(section.returns)] for section in sections])
+    setters = [[len(s.returns) if s.setters is None else s.setters.sum()] for s in sections]
+    wanted = np.floor(most * np.sqrt(sizes / sizes.max()) + 0.5 + 1e-9) if vary else np.array(most)
+    room = np.minimum(sizes // _FEWEST_MEMBERS, setters)
+    # Margins shrink in proportion, until the cells have room.
+    limit = np.floor(most * (room / math.prod(most)) ** (1 / len(most)) + 1e-9)
+    return np.maximum(np.minimum(wanted, limit), 2).astype(int)
 
 
-def sort_assets(sections: Sections, counts: Array) -> Sort:
+def cut(ordered: Array, number: int, least: float) -> Cuts:
+    """Take the (floor(n j / J) + 1)th smallest of n sorted values as breakpoint j of J."""
+    if not len(ordered):
+        return Cuts(ordered, 0)
+    breaks = ordered[len(ordered) * np.arange(1, number) // number]
+    return Cuts(breaks, int(breaks.searchsorted(least, "right")))
+
+
+def sort_assets(sections: Sequence[Section], counts: Array, dependent: bool) -> Sort:
     """Cut each period into `counts` portfolios along each margin."""
-    width = int(counts.max())
-    check_size("n_portfolios", 8 * len(counts) * width ** len(sections.betas))
-    margins = tuple(cut(beta, sections.usable, counts) for beta in sections.betas)
-    cells = np.zeros(sections.usable.shape, dtype=np.int32)
-    for margin, beta in zip(margins, sections.betas, strict=True):
-        cells = cells * width + margin.locate(beta)
-    return Sort(sections, margins, np.where(sections.usable, cells, width ** len(margins)))
+    shape = tuple(counts.max(axis=0).tolist())
+    check_size("n_portfolios", 8 * len(counts) * math.prod(shape))
+    places = (np.array([[len(section.returns)] for section in sections]) - 1) * _SPREAD
+    ranks = np.hstack([np.floor(places), np.ceil(places)]).astype(int)
+    ends, partitions, cells = np.empty((len(shape), *ranks.shape)), [], []
+    for row, section in enumerate(sections):
+        signals, setters = section.signals, section.setters
+        ordered = np.sort(signals, axis=1)
+        ends[:, row], least = ordered[:, ranks[row]], ordered[:, 0]
+        if setters is not None:
+            ordered = np.sort(signals.compress(setters, axis=1), axis=1)
+        cuts = list(map(cut, ordered, counts[row], least))
+        first = _cut_within(section, cuts[1], counts[row]) if dependent else cuts[:1]
+        partitions.append(Partition(first, *cuts[1:]))
+        cells.append(partitions[-1].cells(signals, shape))
+    below, above = np.split(ends, 2, axis=2)
+    spread = below + (places % 1) * (above - below)
+    return Sort(sections, partitions, cells, counts, shape, spread, dependent)
+
+
+def _cut_within(section: Section, outer: Cuts, counts: Array) -> list[Cuts]:
+    """Cut the first signal inside each portfolio of the second."""
+    values, groups, found = section.signals[0], outer.locate(section.signals[1]), []
+    for group in range(counts[1]):
+        own = np.flatnonzero(groups == group)
+        members = values[own]
+        setters = members if section.setters is None else members.compress(section.setters[own])
+        found.append(cut(np.sort(setters), counts[0], members.min(initial=np.inf)))
+    return found

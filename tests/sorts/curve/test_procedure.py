@@ -106,8 +106,7 @@ def test_the_classical_table_is_a_quantile_sort(make_panel, sort):
 
 def test_ties_stay_together_whatever_their_order(sort):
     beta = np.array([[0.0, 0, 0, 0, 1, 2]])
-    margin = cut(beta, np.ones((1, 6), dtype=bool), np.array([3]))
-    assert margin.locate(beta).tolist() == [[0, 0, 0, 0, 2, 2]]
+    assert cut(beta[0], 3, 0.0).locate(beta[0]).tolist() == [0, 0, 0, 0, 2, 2]
 
     rng = np.random.default_rng(2)
     betas, returns = np.tile(beta, (60, 5)), rng.normal(size=(60, 30))

@@ -134,12 +134,15 @@ def test_a_missing_factor_is_refused_or_a_gap(panel, sort):
     assert_allclose(result.curve, sort(returns, holed.dropna()).curve)
 
 
-def test_duplicates_are_refused_by_name(panel, sort):
+def test_repeats_are_merged_and_conflicts_refused_by_name(panel, sort):
     returns, factor = panel
     long = stack(returns)
     twice = long[(long["ticker"] == "S005") & (long["date"] == "2008-03-31")]
     with pytest.raises(ci.InputError, match="'S005' at 2008-03-31 more than once"):
-        sort(pd.concat([long, twice]), factor)
+        sort(pd.concat([long, twice.assign(ret=0.5)]), factor)
+    merged = sort(pd.concat([twice, long, twice]), factor)
+    assert merged.curve.equals(sort(long, factor).curve)
+    assert merged.notes[0].startswith("Merged 2 rows")
     with pytest.raises(ci.InputError, match="2001-01-31 twice"):
         sort(pd.concat([returns, returns[:1]]), factor)
 

@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
 import convexinf as ci
 
@@ -51,3 +52,22 @@ def test_absurd_sizes_are_refused_before_they_are_allocated():
     factors = np.random.default_rng(0).normal(size=(30_000, 30))
     with pytest.raises(ci.InputError, match="factors and window must not need"):
         ci.rolling_betas(factors[:, :2], factors, window=25_000)
+
+
+def test_a_rate_is_subtracted_only_in_the_units_of_the_returns(panel, sort):
+    returns, factor = panel
+    rate = pd.Series(np.where(np.arange(100) < 50, 0.4, 0.001), factor.index, name="RF")
+    expected = sort(returns.sub(rate, axis=0), factor).curve
+    assert_allclose(sort(returns, factor, risk_free=rate).curve, expected)
+    assert_allclose(sort(returns / 100, factor, risk_free=rate, to_percent=True).curve, expected)
+    for call in (
+        lambda: sort(returns / 100, factor, risk_free=rate),
+        lambda: sort(returns / 100, factor, risk_free=rate / 1e3),
+        lambda: sort(returns, factor, risk_free=rate, to_percent=True),
+        lambda: ci.fama_macbeth(returns[50:] / 100, returns, risk_free=rate),
+    ):
+        with pytest.raises(ci.InputError, match="to_percent=True.*to_percent=False"):
+            call()
+    assert "10 periods without risk_free" in sort(returns, factor, risk_free=rate[:-10]).notes[0]
+    with pytest.raises(ci.InputError, match="missing='drop'"):
+        sort(returns, factor, risk_free=rate.mask(rate > 0.1))

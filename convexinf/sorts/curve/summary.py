@@ -1,0 +1,103 @@
+"""The curve as a table with its bands, and the words of a sort's summary."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri, stdtrit
+
+from convexinf.results import Description
+from convexinf.sorts.curve.classical import Classical
+from convexinf.sorts.curve.hypotheses import Contrasts
+from convexinf.sorts.curve.variances import LONG_RUN, THESE_PERIODS
+from convexinf.sorts.portfolios.sections import span
+from convexinf.sorts.portfolios.study import Study
+from convexinf.text import label, percent
+
+
+def curve_table(contrasts: Contrasts, uniform: float) -> pd.DataFrame:
+    """Put pointwise intervals, and a band of `uniform` standard errors, around the curve."""
+    path, level, rule = contrasts.path, 1 - contrasts.settings.alpha / 2, contrasts.variance
+    estimate, errors = path.returns.mean(axis=0), np.sqrt(contrasts.covariance.diagonal())
+    pointwise = stdtrit(rule.freedom, level) if rule.name == "long-run" else ndtri(level)
+    columns = {
+        "estimate": estimate,
+        "std_error": errors,
+        "lower": estimate - uniform * errors,
+        "upper": estimate + uniform * errors,
+        "pointwise_lower": estimate - pointwise * errors,
+        "pointwise_upper": estimate + pointwise * errors,
+        **dict(zip(path.grid.mean_columns(path.grid.noun), path.betas.mean(axis=1), strict=True)),
+        "outside": path.outside(),
+    }
+    return pd.DataFrame(columns, index=path.grid.index)
+
+
+def both_bands(contrasts: Contrasts, curve: pd.DataFrame) -> pd.DataFrame | None:
+    """Give the uniform band for these periods and for the long run, if those are two questions."""
+    columns: dict[str, pd.Series] = {}
+    for question, other in contrasts.questions().items():
+        own = curve
+        if other is not contrasts:
+            own = curve_table(other, other.zero().draws.critical_value(other.settings.alpha))
+        prefix = "long_run_" * (question == LONG_RUN)
+        columns |= {prefix + end: own[end] for end in ("lower", "upper")}
+    return pd.DataFrame({"estimate": curve["estimate"], **columns}) if columns else None
+
+
+def describe_sort(
+    study: Study,
+    contrasts: Contrasts,
+    curve: pd.DataFrame,
+    uniform: float,
+    bands: pd.DataFrame | None,
+    classical: Classical,
+) -> Description:
+    """Describe a sort whose band is `uniform` standard errors either side."""
+    grid, sort, periods = study.path.grid, study.path.sort, study.periods
+    dates, level = periods.index, percent(1 - contrasts.settings.alpha)
+    rules = [span(periods["portfolios"]), f"{sort.weighting}-weighted"]
+    if len(grid.names) == 2:
+        rules.append(f"{' within '.join(grid.names)}" if sort.dependent else "sorted independently")
+    facts: list[tuple[str, object]] = [
+        ("Periods", study.timeline.rows),
+        ("Sorted", f"{len(dates):,}, from {label(dates[0])} to {label(dates[-1])}"),
+        *study.account.facts(),
+        ("Assets", f"{span(periods['assets'])} in a period"),
+        ("Portfolios", ", ".join(rules)),
+        ("Betas" if grid.noun == "beta" else "Signal", study.origin),
+        ("Variance", str(contrasts.variance)),
+        (f"{level} uniform band", f"{uniform:.4g} standard errors either side"),
+    ]
+    if "breakpoint_assets" in periods:
+        facts.insert(6, ("Breakpoints", f"from {span(periods['breakpoint_assets'])} assets"))
+    shown = curve.drop(columns=["pointwise_lower", "pointwise_upper"])
+    tables = {"Expected return, with the uniform band": shown, "Portfolios": classical.table}
+    if len(grid.names) == 2:
+        tables["Mean return"], tables["t-ratio"] = classical.crossed(grid.names)
+    found = _finding(curve["lower"], curve["upper"], grid.noun)
+    conclusion = f"The {level} uniform band for the expected return {found}"
+    if found.startswith("contains"):
+        conclusion += ", which does not show that the curve is zero"
+    if bands is not None:
+        tables = {f"Uniform bands for {THESE_PERIODS} and for {LONG_RUN}": bands, **tables}
+        now, later = (
+            _finding(bands[p + "lower"], bands[p + "upper"], grid.noun) for p in ("", "long_run_")
+        )
+        conclusion = (
+            f"The {level} uniform band for the expected return in {THESE_PERIODS} {now}; the band "
+            f"for its average in {LONG_RUN} {later}"
+        )
+    names = " and ".join(grid.names)
+    title = f"Portfolios sorted on {'beta: ' * (grid.noun == 'beta')}{names}"
+    return Description(title=title, facts=facts, tables=tables, conclusion=f"{conclusion}.")
+
+
+def _finding(lower: pd.Series, upper: pd.Series, noun: str) -> str:
+    noun = "point" if noun == "signal" else noun
+    away = int(((lower > 0) | (upper < 0)).sum())
+    return (
+        f"excludes zero at {away} of {len(lower)} {noun}s"
+        if away
+        else f"contains zero at every {noun}"
+    )

@@ -1,0 +1,182 @@
+"""Choosing each period's assets, and accounting for all that are left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.dates.calendar import find_period
+from convexinf.errors import InputError
+from convexinf.options import Array
+from convexinf.sorts.panel.records import Records
+from convexinf.sorts.panel.timeline import Timeline
+from convexinf.text import count, label, listing, percent
+
+
+class Section(NamedTuple):
+    """One period's usable assets.
+
+    `signals` has one row for each variable, and `levels` holds them as they were before any
+    ranking. `weights` is None for equal weights, and `setters` if all assets set the breakpoints.
+    """
+
+    assets: Array
+    returns: Array
+    signals: Array
+    levels: Array
+    weights: Array | None
+    setters: Array | None
+
+
+class Tally(NamedTuple):
+    """One period's numbers of returns that pass each screen in turn, and of those that vanished."""
+
+    present: int
+    known: int
+    admitted: int
+    usable: int
+    vanished: int
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The panels that decide each period's assets. Row t of each is known before period t.
+
+    `noun` is "beta" or "signal".
+    """
+
+    timeline: Timeline
+    noun: str
+    signals: Mapping[str, Records]
+    weights: Records | None = None
+    breakpoints: Records | None = None
+    universe: Records | None = None
+
+    def section(self, row: int) -> tuple[Section, Tally]:
+        """Return the assets with a return, every signal and a positive weight."""
+        assets, returns = self.timeline.returns.row(row)
+        signals = np.array([panel.at(row, assets) for panel in self.signals.values()], dtype=float)
+        known = admitted = ~np.isnan(signals.sum(axis=0))
+        if self.universe is not None:
+            admitted = known & (self.universe.at(row, assets) == 1)
+        weights = None if self.weights is None else self.weights.at(row, assets)
+        usable = admitted if weights is None else admitted & (weights > 0)
+        first, second, third = (int(np.count_nonzero(m)) for m in (known, admitted, usable))
+        tally = Tally(len(assets), first, second, third, self._vanished(row, assets))
+        setters = None if self.breakpoints is None else self.breakpoints.at(row, assets) == 1
+        if tally.usable < tally.present:
+            kept = np.flatnonzero(usable)
+            assets, returns, signals = (v.take(kept, axis=-1) for v in (assets, returns, signals))
+            weights, setters = (None if v is None else v[kept] for v in (weights, setters))
+        return Section(assets, returns, signals, signals, weights, setters), tally
+
+    def _vanished(self, row: int, assets: Array) -> int:
+        """Count the assets that had a return in the period before, and now lack only that."""
+        signalled = next(iter(self.signals.values())).row(row)[0]
+        if not row or signalled.tobytes() == assets.tobytes():
+            return 0
+        before, absent = (
+            self.timeline.returns.row(row - 1)[0],
+            np.ones(self.timeline.returns.width, bool),
+        )
+        absent.put(assets, False)
+        gone = before.compress(absent.take(before))
+        if self.universe is not None:
+            gone = gone[self.universe.at(row, gone) == 1]
+        for panel in self.signals.values():
+            gone = gone[~np.isnan(panel.at(row, gone))] if len(gone) else gone
+        return len(gone)
+
+    def reasons(self, tallies: list[Tally], fewest: int) -> Array:
+        """Say why each period cannot be used, with an empty string for one that can."""
+        numbers = Tally(*np.transpose(tallies))
+        reasons = np.full(len(tallies), "", dtype=object)
+        reasons[numbers.usable < fewest] = f"with fewer than {fewest} usable assets"
+        reasons[np.isnan(self.timeline.factors).any(axis=1)] = "without the factor"
+        reasons[numbers.present == 0] = "without returns"
+        reasons[np.cumsum(numbers.known) == 0] = f"before the first {self.noun}"
+        return reasons
+
+    def account(self, tallies: list[Tally], reasons: Array) -> Account:
+        """Count what was left out, once the periods are settled."""
+        kept = reasons == ""
+        total = Tally(*np.array(tallies)[kept].sum(axis=0).tolist())
+        rows = {
+            "in skipped periods": sum(tally.present for tally in tallies) - total.present,
+            f"without a {self.noun}": total.present - total.known,
+            "without a positive weight": total.admitted - total.usable,
+        }
+        if self.universe is not None:
+            rows["outside the universe"] = total.known - total.admitted
+        notes: tuple[str, ...] = ()
+        if total.vanished and not self.timeline.delistings:
+            share = percent(float(f"{total.vanished / (total.vanished + total.usable):.2g}"))
+            notes = (
+                f"In {count(total.vanished, 'case')} ({share}) an asset with a {self.noun} had no "
+                "return in the period it would have been held. If those returns were unusual, as "
+                "at delistings, the results are biased.",
+            )
+        periods = pd.Series(reasons[~kept], self.timeline.index[~kept], name="reason", dtype=object)
+        return Account(periods, rows, total.vanished, notes)
+
+
+class Account(NamedTuple):
+    """What a procedure left out, and why."""
+
+    skipped_periods: pd.Series
+    skipped_rows: Mapping[str, int]
+    missing_returns: int
+    notes: tuple[str, ...]
+
+    def find(self, period: Any, calendar: pd.Index, verb: str) -> int:
+        """Give the row in the calendar of a period that was not skipped."""
+        row = find_period("period", period, calendar)
+        if calendar[row] in self.skipped_periods.index:
+            raise InputError(
+                f"period must be a {verb} period; received {label(calendar[row])}, which was "
+                f"skipped ({self.skipped_periods.loc[calendar[row]]})."
+            )
+        return row
+
+    def facts(self) -> list[tuple[str, object]]:
+        """Return the lines of a summary."""
+        periods = self.skipped_periods.value_counts(sort=False).to_dict()
+        return [
+            (name, "; ".join(f"{n:,} {reason}" for reason, n in counts.items() if n) or "none")
+            for name, counts in (
+                ("Periods skipped", periods),
+                ("Returns left out", self.skipped_rows),
+            )
+        ]
+
+
+def require_periods(reasons: Array, verb: str, advice: str = "", fewest: int = 2) -> None:
+    """Require some periods without a reason to skip them."""
+    if (reasons == "").sum() < fewest:
+        tally = pd.Series(reasons).replace("", verb).value_counts(sort=False)
+        raise InputError(
+            f"returns must have at least {fewest} periods that can be {verb}; received "
+            f"{listing(f'{number:,} {reason}' for reason, number in tally.items())}.{advice}"
+        )
+
+
+def span(values: pd.Series) -> str:
+    """Put the range of some counts in words."""
+    low, high = values.min(), values.max()
+    return f"{low:,}" if low == high else f"{low:,} to {high:,}"
+
+
+def ranked(section: Section) -> Section:
+    """Replace each signal by its percentile among the assets that set the breakpoints."""
+    percentiles = np.empty_like(section.signals)
+    for values, out in zip(section.signals, percentiles, strict=True):
+        order = values.argsort()
+        ordered = values[order]
+        scale = ordered if section.setters is None else ordered[section.setters[order]]
+        ranks = scale.searchsorted(ordered, "left") + scale.searchsorted(ordered, "right")
+        out[order] = 50 * ranks / len(scale)
+    return section._replace(signals=percentiles)

@@ -1,0 +1,245 @@
+"""The regressions of Fama and MacBeth (1973): one across assets in each period."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.errors import InputError, warn
+from convexinf.options import Array, Missing
+from convexinf.plotting import finish, line_style, one_panel, time_axis
+from convexinf.programs import Program, Programs
+from convexinf.results import Description, Result, frozen
+from convexinf.solvers import solve
+from convexinf.solvers.protocol import SolverSpec
+from convexinf.sorts.panel.inputs import Reading
+from convexinf.sorts.portfolios.sections import Account, Section, Selection, require_periods, span
+from convexinf.sorts.portfolios.signals import name_signals, select
+from convexinf.sorts.pricing.errors import Covariance, check_errors
+from convexinf.sorts.regression import named_solver
+from convexinf.text import label, listing, percent, plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_SIGNALS = 200
+_FEWEST_PERIODS = 5
+_COLLINEAR = 1e-10  # an eigenvalue of the signals' correlations
+
+
+@frozen
+class FamaMacBeth(Result):
+    """The average over time of each period's regression of returns on signals.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By term: estimate, std_error, statistic, pvalue, lower and upper.
+    slopes : DataFrame
+        Each period's intercept and slopes.
+    periods : DataFrame
+        Each period's number of assets and r_squared.
+    skipped_periods, skipped_rows, missing_returns
+        As in `BetaSorts`.
+    weighting : str
+    method : str
+        How the standard errors were computed.
+    alpha : float
+    rows : Rows
+    programs : mapping
+        "cross-section" is the last period's regression; `program` gives any other.
+    """
+
+    table: pd.DataFrame
+    slopes: pd.DataFrame
+    periods: pd.DataFrame
+    skipped_periods: pd.Series
+    skipped_rows: Mapping[str, int]
+    missing_returns: int
+    weighting: str
+    method: str
+    alpha: float
+    rows: Rows
+    _selection: Selection
+    _account: Account
+
+    def program(self, period: Any) -> Program:
+        """Return one period's regression. Its `problem` is the CVXPY problem."""
+        return _program(
+            self._selection, self._account.find(period, self._selection.timeline.index, "fitted")
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw each slope's sum over time, in its own standard deviations."""
+        ax, slopes = one_panel(ax), self.slopes.iloc[:, 1:]
+        time, sums = time_axis(ax, slopes.index), slopes.cumsum() / slopes.std()
+        for position, name in enumerate(sums):
+            ax.plot(time, sums[name], label=plot_label(name), **line_style(position))
+        ax.axhline(0, color="black", linewidth=0.6)
+        ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        y = "Cumulative slope, in standard deviations"
+        return finish(ax, title="Fama-MacBeth slopes over time", x="Period", y=y, legend=False)
+
+    def _describe(self) -> Description:
+        dates, slopes = self.periods.index, self.table.iloc[1:]
+        found = slopes.index[slopes["pvalue"] <= self.alpha]
+        finding = f"the average slope differs from zero for {listing(found)}"
+        if found.empty:
+            finding = "no average slope differs from zero, which does not show that they are zero"
+        return Description(
+            title="Fama-MacBeth regressions",
+            facts=[
+                ("Periods", self.rows),
+                ("Fitted", f"{len(dates):,}, from {label(dates[0])} to {label(dates[-1])}"),
+                *self._account.facts(),
+                (
+                    "Assets",
+                    f"{span(self.periods['assets'])} in a period, {self.weighting}-weighted",
+                ),
+                ("Mean R squared", self.periods["r_squared"].mean()),
+                ("Standard errors", self.method),
+            ],
+            tables={"Return per period for each unit of a signal": self.table},
+            conclusion=f"At the {percent(self.alpha)} level, signal by signal, {finding}.",
+        )
+
+
+def fama_macbeth(
+    returns: Any,
+    signals: Any,
+    *,
+    weights: Any = None,
+    universe: Any = None,
+    lag: bool = True,
+    cov: Covariance = "hac",
+    lags: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    risk_free: Any = None,
+    to_percent: bool | None = None,
+    alpha: float = 0.05,
+    missing: Missing = "raise",
+    solver: SolverSpec = None,
+) -> FamaMacBeth:
+    """Estimate the reward for each signal with the others held fixed, by Fama and MacBeth (1973).
+
+    Each period's coefficients minimize sum_i w_i (R[i, t] - a - b'x[i, t-1])^2 over the assets
+    with a return and every signal. The estimates are their averages over time, and the standard
+    errors come from their variation over time, so assets may be correlated in any way.
+
+    Parameters
+    ----------
+    returns : table
+        Wide (period by asset), long (date, asset, return) or a CRSP export.
+    signals : mapping from name to table, column or RollingBetas; or a list of columns
+        Row t is known at the end of period t. A `RollingBetas` is already dated for holding, and
+        is not lagged. Its slope is the reward for estimated beta, with no correction for noise.
+    weights : table or column, optional
+        w, such as market values, dated like the signals. By default weights are equal.
+    universe, lag
+        As in `portfolio_sorts`.
+    cov : {"hac", "robust"}
+        "hac" allows the slopes to be autocorrelated. "robust" is Fama and MacBeth's own.
+    lags : int, optional
+        For "hac": Newey and West's estimator with this many lags, in place of the default of
+        `Fit.inference`.
+    columns, risk_free, to_percent, missing
+        As in `beta_sorts`.
+    alpha : float
+    solver : str or Solver, optional
+        By default every period is solved in closed form. A named solver gets them one by one.
+
+    Returns
+    -------
+    FamaMacBeth
+    """
+    errors, chosen = check_errors(cov, lags, alpha), named_solver(solver)
+    named = name_signals("signals", signals, _MOST_SIGNALS)
+    if "intercept" in named:
+        raise InputError("signals must not use the name of the constant; received 'intercept'.")
+    how, screens = (
+        Reading(columns, missing, risk_free, to_percent),
+        {"weights": weights, "universe": universe},
+    )
+    selection = select(returns, "signals", named, screens, lag, how)
+    timeline, fewest = selection.timeline, len(named) + 2
+    fits, tallies = np.full((len(timeline.index), len(named) + 2), np.nan), []
+    for row in range(len(fits)):
+        section, tally = selection.section(row)
+        tallies.append(tally)
+        if tally.usable >= fewest:
+            fits[row] = _least_squares(section)
+    reasons = selection.reasons(tallies, fewest)
+    singular = (reasons == "") & np.isnan(fits[:, 0])
+    reasons[singular] = "with constant or collinear signals"
+    require_periods(reasons, "fitted", fewest=_FEWEST_PERIODS)
+    rows, account = np.flatnonzero(reasons == ""), selection.account(tallies, reasons)
+    for row in rows.tolist() if chosen else ():
+        solution = solve(_program(selection, row), solver=chosen)
+        fits[row, :-1] = solution.intercept, *solution.coef
+
+    terms, index, notes = ["intercept", *named], timeline.index[rows], account.notes
+    table, found = errors.fit(terms, np.empty((len(rows), 0)), fits[rows, :-1])
+    if singular.any():
+        first = label(timeline.index[singular][0])
+        notes += (
+            warn(
+                f"The signals are constant or collinear in {singular.sum():,} of the periods, "
+                f"first in {first}. Those are left out for every signal."
+            ),
+        )
+    sizes = [tallies[row].usable for row in rows]
+    return FamaMacBeth(
+        table=table,
+        slopes=pd.DataFrame(fits[rows, :-1], index, terms),
+        periods=pd.DataFrame({"assets": sizes, "r_squared": fits[rows, -1]}, index),
+        skipped_periods=account.skipped_periods,
+        skipped_rows=account.skipped_rows,
+        missing_returns=account.missing_returns,
+        weighting="equal" if weights is None else "value",
+        method=found.method,
+        alpha=errors.alpha,
+        rows=timeline.rows,
+        notes=(*timeline.notes, *notes),
+        programs=Programs({"cross-section": functools.partial(_program, selection, rows[-1])}),
+        _selection=selection,
+        _account=account,
+    )
+
+
+def _program(selection: Selection, row: int) -> Program:
+    section, names = selection.section(row)[0], list(selection.signals)
+    return Program(
+        section.signals.T,
+        section.returns,
+        sample_weight=section.weights,
+        names=names,
+        step="cross-section",
+    )
+
+
+def _least_squares(section: Section) -> Array | float:
+    """Return the intercept, slopes and R squared, or NaN if the signals are collinear.
+
+    Centring and scaling keep the normal equations accurate, and they are the fastest route.
+    """
+    data, weights = np.vstack([section.signals, section.returns]), section.weights
+    shares = (
+        np.full(data.shape[1], 1 / data.shape[1]) if weights is None else weights / weights.sum()
+    )
+    means = data @ shares
+    data -= means[:, None]
+    moments = (data * shares) @ data.T
+    scales = np.sqrt(moments.diagonal()[:-1])
+    if (scales <= 1e-12 * np.abs(means[:-1])).any():
+        return np.nan
+    values, vectors = np.linalg.eigh(moments[:-1, :-1] / scales / scales[:, None])
+    if values[0] < _COLLINEAR:
+        return np.nan
+    slopes = vectors @ ((moments[-1, :-1] / scales) @ vectors / values) / scales
+    r_squared = slopes @ moments[-1, :-1] / moments[-1, -1] if moments[-1, -1] else np.nan
+    return np.array([means[-1] - means[:-1] @ slopes, *slopes, r_squared])

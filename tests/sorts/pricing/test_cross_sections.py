@@ -1,0 +1,72 @@
+import numpy as np
+import pandas as pd
+import pytest
+from linearmodels import FamaMacBeth
+from numpy.testing import assert_allclose
+
+import convexinf as ci
+
+
+@pytest.fixture(scope="module")
+def data(make_panel):
+    returns, _ = make_panel(n=40, assets=50)
+    values = np.random.default_rng(1).lognormal(size=(3, *returns.shape))
+    a, b, weights = (pd.DataFrame(v, *returns.axes).mask(v > 9) for v in values)
+    return returns + 0.5 * a.shift(), {"a": a, "b": b}, weights
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_matches_linearmodels(data, weighted, check_result):
+    returns, signals, weights = data
+    tables = {"r": returns, **{name: t.shift() for name, t in signals.items()}}
+    tables["w"] = weights.shift() if weighted else returns * 0 + 1
+    long = pd.concat({n: t.T.stack() for n, t in tables.items()}, axis=1).dropna().assign(one=1)
+    peer = FamaMacBeth(long["r"], long[["one", "a", "b"]], weights=long["w"])
+    options = {"weights": weights if weighted else None}
+    plain, found = peer.fit(), ci.fama_macbeth(returns, signals, cov="robust", **options)
+    assert_allclose(found.slopes, plain.all_params)
+    assert_allclose(found.table["estimate"], plain.params)
+    assert_allclose(found.table["std_error"], plain.std_errors)
+    kernel = peer.fit(cov_type="kernel", bandwidth=3, debiased=False)
+    table = ci.fama_macbeth(returns, signals, lags=3, **options).table
+    assert_allclose(table["std_error"], kernel.std_errors)
+    assert_allclose(table["pvalue"], kernel.pvalues, atol=1e-12)
+    assert found.periods["assets"].sum() == len(long)
+    assert len(long) + sum(found.skipped_rows.values()) == returns.count().sum()
+    check_result(found)
+
+
+def test_each_period_is_a_program(data, counting_solver):
+    returns, signals, weights = data
+    found = ci.fama_macbeth(returns, signals, weights=weights)
+    solved = ci.solve(found.program("2002-06"), solver="CLARABEL")
+    assert_allclose([solved.intercept, *solved.coef], found.slopes.loc["2002-06-30"], atol=1e-6)
+    named = ci.fama_macbeth(returns, signals, weights=weights, solver=counting_solver)
+    assert counting_solver.steps == ["cross-section"] * 39
+    assert_allclose(named.table, found.table)
+
+
+def test_units_shifts_and_forms_change_no_pvalue(data):
+    returns, signals, _ = data
+    expected = ci.fama_macbeth(returns, signals).table["pvalue"][1:]
+    moved = {"a": 1e9 * signals["a"][::-1], "b": signals["b"].iloc[:, ::-1] + 1e5}
+    assert_allclose(ci.fama_macbeth(returns / 100, moved).table["pvalue"][1:], expected, rtol=1e-6)
+    long = pd.concat({n: t.stack() for n, t in {"ret": returns, **signals}.items()}, axis=1)
+    assert_allclose(ci.fama_macbeth(long, ["a", "b"]).table["pvalue"][1:], expected)
+
+
+def test_rolling_betas_are_not_lagged_twice(panel):
+    returns, factor = panel
+    rolling = ci.rolling_betas(returns, factor, window=24)
+    found = ci.fama_macbeth(returns, {"beta": rolling})
+    assert_allclose(found.slopes, ci.fama_macbeth(returns, rolling.beta, lag=False).slopes)
+
+
+def test_collinear_periods_are_named(data):
+    returns, signals, _ = data
+    b = signals["b"].copy()
+    b.iloc[4], b.iloc[9] = 0.1, 2 * signals["a"].iloc[9] + 1
+    with pytest.warns(ci.ConvexinfWarning, match="in 2 of the periods, first in 2001-06-30"):
+        assert len(ci.fama_macbeth(returns, {**signals, "b": b}).slopes) == 37
+    with pytest.raises(ci.InputError, match="39 with constant or collinear signals"):
+        ci.fama_macbeth(returns, {"a": signals["a"], "b": -signals["a"]})
