@@ -1,4 +1,6 @@
-"""Every procedure takes the same containers, and refuses the same bad data in every argument."""
+"""Every procedure takes the same containers, and labels, and refuses the same bad data."""
+
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -55,6 +57,37 @@ CONTAINERS = {
 }
 
 
+def relabelled(labels):
+    return lambda d: d.set_axis(labels)
+
+
+def in_polars(labels):
+    return lambda d: pl.from_pandas(pd.DataFrame(d).reset_index(drop=True).assign(date=labels))
+
+
+STARTS = dates.to_period("M").to_timestamp()
+FISCAL = pd.period_range("1950", periods=N, freq="Q-JAN")
+SPELLINGS = ("%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%m/%d/%y", "%Y%m%d", "%YM%m", "%b-%y", "%Y-%m")
+MONTHLY = [
+    *(relabelled(dates.strftime(spelling)) for spelling in SPELLINGS),
+    *(relabelled(STARTS.tz_localize(zone)) for zone in ("Asia/Tokyo", "America/Chicago")),
+    relabelled(dates.to_period("M")),
+    relabelled(100 * dates.year + dates.month),
+    relabelled(pd.Index(dates.date)),
+    in_polars(dates.strftime("%m/%d/%Y")),
+    in_polars(STARTS.tz_localize("Europe/Berlin")),
+]
+BERLIN = pd.bdate_range("2019", periods=N, tz="Europe/Berlin")
+# The labellings of one family may be mixed in a call.
+FAMILIES = {
+    "months": MONTHLY,
+    "fiscal": [relabelled(i) for i in (FISCAL, FISCAL.start_time, FISCAL.end_time.normalize())],
+    "zones": [relabelled(BERLIN.tz_convert(zone)) for zone in ("UTC", "Asia/Tokyo", "US/Pacific")],
+    "years": [relabelled(pd.Index(range(1760, 1760 + N), name="year"))],
+    "counts": [relabelled(pd.Index(np.arange(N), name="period"))],
+}
+
+
 def with_cell(data, value):
     changed = data.astype(object)
     changed.iloc[100] = value
@@ -78,6 +111,31 @@ def test_containers_give_one_answer(name):
     for kind, convert in CONTAINERS.items():
         found = np.asarray(call(*map(convert, data)), dtype=float)
         np.testing.assert_allclose(found, expected, atol=1e-6, err_msg=kind)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_labellings_give_one_answer(name):
+    call, *data = CALLS[name]
+    expected, choose = np.asarray(call(*data), dtype=float), np.random.default_rng(len(name))
+    for family, labellings in FAMILIES.items():
+        # Each labelling is met once, in some argument and in either order.
+        shuffled = itertools.cycle(choose.permutation(labellings))
+        for _ in range(0, len(labellings), len(data)):
+            given = [next(shuffled)(d)[:: choose.choice([1, -1])] for d in data]
+            found = np.asarray(call(*given), dtype=float)
+            np.testing.assert_allclose(found, expected, atol=1e-6, err_msg=family)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_doubtful_labels_are_refused_by_their_cause(name):
+    call, *data = CALLS[name]
+    either = [f"{1 + i % 12:02}/{1 + i // 12 % 12:02}/{2000 + i // 144}" for i in range(N)]
+    with pytest.raises(ci.InputError, match="the day or the month first"):
+        call(*map(relabelled(either), data))
+    if len(data) > 1:
+        days = map(relabelled(BERLIN.tz_localize(None)), data[1:])
+        with pytest.raises(ci.InputError, match="time zone"):
+            call(data[0].set_axis(BERLIN.tz_convert("UTC")), *days)
 
 
 @pytest.mark.parametrize("fault", BAD)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.labels import as_dates, date_column, is_dated
+from convexinf.data.dates.labels import as_dates, date_column, is_dated, is_time
 from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import label
@@ -92,7 +92,7 @@ def as_table(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFram
 
 def has_labels(value: Any, table: pd.DataFrame) -> bool:
     """Tell whether the rows of `value`, converted to `table`, carry labels of the user's."""
-    return isinstance(value, pd.Series | pd.DataFrame) or is_dated(table.index)
+    return isinstance(value, pd.Series | pd.DataFrame) or is_time(table.index)
 
 
 def require_variation(name: str, values: pd.Series | pd.DataFrame | Array) -> None:

@@ -91,7 +91,7 @@ def looks_like_prices(values: Array, rows_per_year: float = _TRADING_DAYS) -> bo
     if reversion > min(50, 0.45 * len(known)) or not 0.35 < (moves > 0).mean() < 0.85:
         return False
     skew = np.mean((steps - steps.mean()) ** 3) / spread**3
-    if np.median(np.abs(moves)) < 0.35 * spread or skew > 1.25:
+    if np.median(np.abs(moves)) < 0.35 * spread or (skew > 1.25 and reversion > 8):
         return False
     wanders_far = len(known) >= 100 and reversion < 10 and skew < 0.3
     return bool(wanders_far or spread * math.sqrt(rows_per_year) < 0.6)

@@ -86,10 +86,9 @@ def date_column(table: pd.DataFrame, name: str) -> str | None:
             found.append(column)
         elif dtype.kind not in "biufc" or is_date_name(str(column)):
             labels = pd.Index(table.iloc[:, position])
-            named = dtype.kind in "iuf" or is_time_name(str(column))
-            if (named or are_written_dates(list(map(_text, labels[:50])))) and is_dated(
-                as_dates(labels, name)
-            ):
+            written = are_written_dates(list(map(_text, labels[:50])))
+            likely = written or is_time_name(str(column))
+            if likely and (are_years(labels) or is_dated(as_dates(labels, name))):
                 found.append(column)
     return found[0] if len(found) == 1 else None
 

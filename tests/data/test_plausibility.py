@@ -1,0 +1,66 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import convexinf as ci
+from convexinf.data.plausibility import check_plausible, check_tail, looks_like_prices
+
+CLOSES = ci.data.load_dataset("sp500")["Adj Close"]
+RETURNS = 100 * CLOSES.pct_change().dropna()
+FACTORS = ci.data.load_dataset("frenchdata")
+BOTH = {"returns": ["x", "y"], "same_units": ["x", "y"]}
+
+
+def doubts(x, y=None, **roles):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        notes = check_plausible({"x": x, "y": y}, **roles or BOTH)
+    assert [str(item.message) for item in caught] == list(notes)
+    return " ".join(notes)
+
+
+def test_prices_are_noticed():
+    months = (1 + FACTORS["HML"] / 100).cumprod()
+    for prices in (CLOSES, CLOSES[-250:], ci.data.load_dataset("wti").dropna(), months):
+        assert "returns_from_prices" in doubts(prices)
+    assert "column 'b' of y" in doubts(RETURNS, pd.DataFrame({"a": RETURNS, "b": CLOSES}))
+    walks = np.exp(np.random.default_rng(0).normal(0, 0.015, (400, 500)).cumsum(axis=1))
+    assert np.mean([looks_like_prices(walk) for walk in walks]) > 0.95
+
+
+def test_incomes_volatilities_and_cash_are_not_prices():
+    incomes = pd.Series(np.random.default_rng(0).lognormal(10, 1, 3000))
+    vix = ci.data.load_dataset("vix").dropna().iloc[:, 0]
+    smoothed = (RETURNS**2).ewm(alpha=0.06).mean()[30:]
+    rolling = (RETURNS.rolling(days).std().dropna() for days in (20, 60, 250))
+    ranked = incomes.sort_values()
+    for values in (incomes, ranked, ranked[::-1], ranked.round(-3), vix, vix[-500:], *rolling):
+        assert doubts(values) == ""
+    assert doubts(smoothed) == doubts(smoothed**0.5) == doubts(RETURNS**2) == ""
+    assert doubts(FACTORS["Mkt-RF"]["2010":], FACTORS["RF"]["2010":]) == ""
+
+
+def test_units():
+    assert "a factor of about 100:" in doubts(RETURNS, RETURNS / 100)
+    assert "a factor of about 10,000:" in doubts(RETURNS * 1e4, RETURNS)
+    assert "column 'HML' of x" in doubts(FACTORS.assign(HML=FACTORS["HML"] / 100).iloc[:, :3])
+    assert doubts(RETURNS * 1e-9, RETURNS * 5e-9) == ""
+    roles = {"same_units": ["x", "y"], "forecasts": ["y"]}
+    assert doubts(RETURNS, RETURNS.expanding().mean()[500:], **roles) == ""
+    assert "about 100" in doubts(RETURNS.abs(), RETURNS.abs().shift() / 100, **roles)
+
+
+def test_gaps_and_backward_labels_matter_only_under_lags():
+    joined = RETURNS.drop(RETURNS["2015":"2015"].index)
+    assert "between 2014-12-31 and 2016-01-04" in doubts(joined, serial=True)
+    assert doubts(joined) == doubts(RETURNS, serial=True) == ""
+    assert "run backwards" in doubts(RETURNS.reset_index(drop=True)[::-1], serial=True)
+
+
+def test_tails():
+    with pytest.warns(ci.ConvexinfWarning, match="pass tau=0.05"):
+        check_tail(0.95, 0.052)
+    with pytest.warns(ci.ConvexinfWarning, match="pass their negative"):
+        check_tail(0.01, 0.99)
+    assert check_tail(0.95, 0.93) == check_tail(0.01, 0.2) == check_tail(0.5, 0.5) == ()
