@@ -65,6 +65,7 @@ _HOMES = {
     ),
     "solvers": "Solution Solver available_solvers get_solver register_solver solve",
     "models": "Fit JointQuantiles LocationScale Model compare_solvers",
+    "models.side_by_side": "side_by_side",
     "models.sklearn_adapter": "ConvexRegressor",
     "dominance": (
         "almost_dominance_test conditional_dominance_test dominance_table "

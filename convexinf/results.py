@@ -1,17 +1,17 @@
-"""The base of every result: one description feeds the text, HTML and report forms."""
+"""The base of every result: one description feeds all its printed forms."""
 
 from __future__ import annotations
 
-import html
-import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
 
-import pandas as pd
-
+from convexinf.options import check_int
+from convexinf.printing import latex, markdown, screen
+from convexinf.printing.description import Description as Description
+from convexinf.printing.tables import Table, for_paper
 from convexinf.storage import fields_to_json
-from convexinf.text import display, label, percent, printable
+from convexinf.text import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,24 +22,12 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 RESULT_FORMAT = 1
-_WIDTH = 88
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(field,))
 def frozen(cls: type[T]) -> type[T]:
     """Declare a result: immutable, built by keyword, and printed by its own summary."""
     return dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
-
-
-@frozen
-class Description:
-    """What a result says, as plain unescaped text and tables."""
-
-    title: str
-    facts: Sequence[tuple[str, object]] = ()
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    conclusion: str
-    max_rows: int | None = 60
 
 
 @frozen
@@ -66,17 +54,23 @@ class Result:
 
     def summary(self) -> str:
         """Describe the result as text that ends in one plain sentence."""
-        described = self._describe()
-        title = _wrap(described.title)
-        blocks = [f"{title}\n{'=' * min(len(title), _WIDTH)}"]
-        width = max((len(name) for name, _ in described.facts), default=0) + 2
-        for name, value in described.facts:
-            blocks[0] += "\n" + _wrap(display(value), printable(name).ljust(width))
-        for name, table in described.tables.items():
-            blocks.append(f"{_wrap(name)}\n{_text_table(table, described.max_rows)}")
-        if self.notes:
-            blocks.append("\n".join(_wrap(note, "Note: ") for note in self.notes))
-        return "\n\n".join([*blocks, printable(described.conclusion)])
+        return screen.as_text(self._describe(), self.notes)
+
+    def to_latex(self, *, digits: int = 3) -> str:
+        r"""Write the result's tables for a paper, with standard errors in parentheses.
+
+        The document needs ``\usepackage{booktabs}``. All names are escaped.
+
+        Parameters
+        ----------
+        digits : int
+            The decimals shown. Small numbers get more.
+        """
+        return latex.as_latex(self._for_paper(digits))
+
+    def to_markdown(self, *, digits: int = 3) -> str:
+        """Write the same tables as `to_latex` does, in Markdown."""
+        return markdown.as_markdown(self._for_paper(digits))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
@@ -91,22 +85,11 @@ class Result:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        described = self._describe()
-        facts = "".join(
-            f'<tr><th style="text-align:left">{_html(name)}</th>'
-            f'<td style="text-align:left">{_html(value)}</td></tr>'
-            for name, value in described.facts
-        )
-        tables = "".join(
-            f"<h4>{_html(name)}</h4>{_html_table(table, described.max_rows)}"
-            for name, table in described.tables.items()
-        )
-        notes = "".join(f'<p class="note">Note: {_html(note)}</p>' for note in self.notes)
-        return (
-            f'<div class="convexinf"><h3>{_html(described.title)}</h3>'
-            f'<table class="facts">{facts}</table>{tables}{notes}'
-            f'<p class="conclusion"><strong>{_html(described.conclusion)}</strong></p></div>'
-        )
+        return screen.as_html(self._describe(), self.notes)
+
+    def _for_paper(self, digits: int) -> list[Table]:
+        digits, test = check_int("digits", digits, 1, 7), isinstance(self, TestResult)
+        return for_paper(self._describe(), self.notes, digits, test=test)
 
 
 @frozen
@@ -164,43 +147,3 @@ class TestResult(Result):
         if self.reject:
             return f"{level} reject {claim}."
         return f"{level} do not reject {claim}, which does not show that it is true."
-
-
-def _wrap(text: str, lead: str = "") -> str:
-    return textwrap.fill(
-        printable(text) or " ",
-        _WIDTH,
-        initial_indent=lead,
-        subsequent_indent=" " * len(lead),
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
-
-
-def _html(value: object) -> str:
-    # Notebooks typeset text between dollar signs unless an element separates them.
-    return html.escape(display(value)).replace("$", "<span>$</span>")
-
-
-def _text_table(table: pd.DataFrame, max_rows: int | None) -> str:
-    with pd.option_context("display.max_colwidth", None):
-        text = _shown(table).to_string(max_rows=max_rows, index=_has_row_labels(table))
-    return "\n".join(line.rstrip() for line in text.splitlines())
-
-
-def _html_table(table: pd.DataFrame, max_rows: int | None) -> str:
-    markup = _shown(table).to_html(border=0, max_rows=max_rows, index=_has_row_labels(table))
-    return str(markup).replace("$", "<span>$</span>")
-
-
-def _has_row_labels(table: pd.DataFrame) -> bool:
-    return not (isinstance(table.index, pd.RangeIndex) and table.index.name is None)
-
-
-def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    """Format every cell and label as printable text."""
-    shown = table.astype(object).map(display).rename(index=label, columns=label)
-    return shown.rename_axis(
-        index=[name and label(name) for name in table.index.names],
-        columns=[name and label(name) for name in table.columns.names],
-    )

@@ -30,7 +30,8 @@ def check_result():
     def check(result):
         assert str(result) == result.summary()
         assert result.summary().endswith(".")
-        assert "<script" not in result._repr_html_()
+        assert "<script" not in result._repr_html_() + result.to_markdown()
+        assert r"\toprule" in result.to_latex()
         assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["version"] == 1
         assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
         with pytest.raises(dataclasses.FrozenInstanceError):

@@ -1,6 +1,8 @@
 """The command line. It imports almost nothing until a command runs, so that help is instant."""
 
 import functools
+import itertools
+import os
 import sys
 import warnings
 from typing import Annotated, Any
@@ -60,13 +62,27 @@ def main(arguments: list[str] | None = None) -> None:
     with warnings.catch_warnings():
         warnings.showwarning = functools.partial(_show_warning, set())
         try:
-            app(arguments, prog_name="convexinf")
+            app(
+                _with_latex_target(sys.argv[1:] if arguments is None else arguments),
+                prog_name="convexinf",
+            )
         except InputError as error:
             _fail(str(error), 2)
         except SolverError as error:
             _fail(str(error), 1)
         except MemoryError:
             _fail("The computation ran out of memory.", 1)
+
+
+def _with_latex_target(arguments: list[str]) -> list[str]:
+    """Let --latex stand alone, for standard output, which typer cannot declare."""
+    completed = []
+    for argument, after in itertools.zip_longest(arguments, arguments[1:], fillvalue="--"):
+        completed.append(argument)
+        is_input = os.path.isfile(after) and not after.endswith(".tex")
+        if argument == "--latex" and (after.startswith("--") or is_input):
+            completed.append("-")
+    return completed
 
 
 def _show_warning(shown: set[str], message: Any, *_: Any, **__: Any) -> None:

@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 def check_targets(output: Output, *inputs: Path, also: Path | None = None) -> None:
     """Refuse, before any work, a file that cannot be written or that would replace an input."""
     taken = {path.resolve() for path in inputs}
-    for target in filter(None, (output.report, output.csv, also)):
+    if output.prints_latex and output.json:
+        raise InputError("--latex must name a file beside --json, since both would print.")
+    latex = None if output.prints_latex else output.latex
+    for target in filter(None, (output.report, output.csv, latex, also)):
         if not target.parent.is_dir() or target.is_dir():
             raise InputError(
                 f"An output must be a file in a folder that exists; received {str(target)!r}."
@@ -34,7 +37,7 @@ def check_targets(output: Output, *inputs: Path, also: Path | None = None) -> No
 def deliver(
     run: Run, output: Output, *, shown: bool = False, csv_table: pd.DataFrame | None = None
 ) -> None:
-    """Print the run, unless its text was `shown` as it went, and write the report and the CSV."""
+    """Print the run, unless its text was `shown` as it went, and write the files asked for."""
     from convexinf.app.output import outcomes, report
     from convexinf.storage import write_atomically
 
@@ -50,8 +53,12 @@ def deliver(
             print(printable(note), file=sys.stderr)
     if output.json:
         print(outcomes.as_json(run))
+    elif output.prints_latex:
+        print(outcomes.as_latex(run), end="")
     elif not shown:
         print(outcomes.as_text(run))
+    if output.latex and not output.prints_latex:
+        write_atomically(output.latex, outcomes.as_latex(run))
     if output.report:
         write_atomically(output.report, report.as_html(run))
     if output.csv:

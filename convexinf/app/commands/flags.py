@@ -46,6 +46,15 @@ class Output:
     json: Annotated[bool, Option("--json", help="Print JSON instead of text.")] = False
     report: Annotated[Path | None, Option(help="Also write a self-contained HTML page.")] = None
     csv: Annotated[Path | None, Option(help="Also write the tables as CSV.")] = None
+    latex: Annotated[
+        Path | None,
+        Option(metavar="[FILE]", help="Also write the tables as LaTeX; with no file, print them."),
+    ] = None
+
+    @property
+    def prints_latex(self) -> bool:
+        """Whether LaTeX takes the place of the text."""
+        return self.latex == Path("-")
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def demo(output: Output) -> None:
     from convexinf.app.tour import run_demo
 
     check_targets(output)
-    deliver(run_demo(show=not output.json), output, shown=True)
+    deliver(run_demo(show=not (output.json or output.prints_latex)), output, shown=True)
 
 
 def run(

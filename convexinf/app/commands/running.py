@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -41,7 +42,12 @@ def lag_steps(lags: int | None) -> list[dict[str, Any]]:
 
 
 def run_flags(
-    specification: dict[str, Any], workers: Workers, output: Output, *, also: Path | None = None
+    specification: dict[str, Any],
+    workers: Workers,
+    output: Output,
+    *,
+    also: Path | None = None,
+    lead: Sequence[int] = (),
 ) -> Run:
     """Run the problem that a command's flags describe, exactly as a problem file's."""
     from convexinf.app.problems.analyses import run_problem
@@ -53,7 +59,7 @@ def run_flags(
     check_targets(output, *files, also=also)
     with on_cluster(workers.scheduler), _in_terms_of_flags():
         done = run_problem(problem, Path(), n_jobs=workers.n_jobs)
-    deliver(done, output)
+    deliver(dataclasses.replace(done, lead=lead), output)
     return done
 
 

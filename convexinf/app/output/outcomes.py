@@ -1,4 +1,4 @@
-"""What a command produces, and its text, JSON and CSV forms."""
+"""What a command produces, and its text, JSON, CSV and LaTeX forms."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ import pandas as pd
 
 import convexinf as ci
 from convexinf.plotting import finish, one_panel
+from convexinf.printing.description import has_row_labels
+from convexinf.printing.screen import wrap
 from convexinf.results import RESULT_FORMAT, Description, Result, frozen
 from convexinf.storage import to_json
 from convexinf.text import csv_cell, plot_label, printable
@@ -80,6 +82,13 @@ class Run:
     specification: Mapping[str, Any] | None = None
     notes: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    lead: Sequence[int] = ()  # the outcomes that answer the question; JSON keeps its own order
+
+    @property
+    def shown(self) -> list[Outcome]:
+        """The outcomes in the order for a reader."""
+        first = [self.outcomes[position] for position in self.lead]
+        return first + [item for item in self.outcomes if not any(item is lead for lead in first)]
 
 
 def versions() -> dict[str, str]:
@@ -100,10 +109,23 @@ def outcome_text(outcome: Outcome) -> str:
 
 
 def as_text(run: Run) -> str:
-    """Return every summary."""
+    """Return the leading conclusions, then every summary."""
     blocks = [f"# {printable(run.title)}"] if run.title else []
-    blocks += map(outcome_text, run.outcomes)
+    blocks += [wrap(item.result._describe().conclusion) for item in run.shown[: len(run.lead)]]
+    blocks += map(outcome_text, run.shown)
     return "\n\n".join(blocks)
+
+
+def as_latex(run: Run) -> str:
+    """Return every result's tables, with several fits first set side by side."""
+    fits = [item for item in run.outcomes if item.procedure == "fit"]
+    results = [item.result for item in run.shown]
+    if len(fits) > 1:
+        titled = {item.title: item.result for item in fits if item.title}
+        results.insert(
+            0, ci.side_by_side(titled if len(titled) == len(fits) else [f.result for f in fits])
+        )
+    return "\n".join(["% Needs \\usepackage{booktabs}", *(item.to_latex() for item in results)])
 
 
 def as_json(run: Run) -> str:
@@ -140,7 +162,7 @@ def as_csv(run: Run) -> str:
 
 def table_csv(table: pd.DataFrame) -> str:
     """Return one table as CSV in which no text can act as a spreadsheet formula."""
-    labelled = not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
+    labelled = has_row_labels(table)
     header = [name or "" for name in table.index.names] * labelled + list(table.columns)
     rows = [header]
     for name, *cells in table.itertuples(name=None):

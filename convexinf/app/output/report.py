@@ -8,7 +8,7 @@ import itertools
 from importlib import resources
 from typing import Any
 
-from convexinf.app.output.outcomes import Outcome, Run, versions
+from convexinf.app.output.outcomes import WARNING, Outcome, Run, versions
 from convexinf.results import Result
 from convexinf.text import display, printable
 
@@ -23,7 +23,7 @@ def as_html(run: Run) -> str:
     environment.filters |= {"printable": printable, "display": display}
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
-        run=run, sections=list(map(_section, run.outcomes)), versions=versions()
+        run=run, sections=list(map(_section, run.shown)), versions=versions(), warning=WARNING
     )
 
 
@@ -34,11 +34,21 @@ def _section(outcome: Outcome) -> dict[str, Any]:
         "outcome": outcome,
         "heading": outcome.title or described.title,
         "conclusion": described.conclusion,
+        "lights": _lights(result),
         "body": result._repr_html_(),
         "image": _image(result),
         "programs": [{**program.to_dict(), "step": step} for step, program in programs],
         "program_count": len(result.programs),
     }
+
+
+def _lights(result: Result) -> list[tuple[object, str]]:
+    """Give each forecast of a backtest with its traffic light."""
+    table = getattr(result, "table", None)
+    lights = (
+        table["traffic_light"].items() if table is not None and "traffic_light" in table else ()
+    )
+    return [(name, light) for name, light in lights if light in ("green", "yellow", "red")]
 
 
 def _image(result: Result) -> dict[str, Any] | None:

@@ -1,0 +1,1 @@
+"""One description of a result, as text, HTML, LaTeX or Markdown. All escaping happens here."""

@@ -1,0 +1,64 @@
+"""Words for the column names of our own tables. A user's names are shown as they are."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+
+import pandas as pd
+
+from convexinf.text import label
+
+# These only need a capital, and spaces for underscores.
+_PLAIN = """
+    alpha asset assets beats binds bound breaches check_loss column compile_seconds component
+    conditional_coverage constraint critical_value crossover_seconds difference distance duration
+    equation error estimate expected_shortfall failed first forecast greatest hit_rate hits horizon
+    included independence kind last least loses_to losing_states lower mean mean_beta
+    mean_difference mean_loss mean_return measure method missing multiplier objective order overall
+    periods pivots pointwise_lower pointwise_upper population_share portfolio predictor published
+    quantile ratio reason reject rejected replications rival rows seconds selected shortfall
+    shortfall_calibration shortfall_residuals slack solve_seconds solver statistic status step
+    strength term terms test traffic_light upper value_at_risk violation
+"""
+_WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} | {
+    "against": "Evidence that",
+    "bic": "BIC",
+    "coef": "Coefficient",
+    "df": "Degrees of freedom",
+    "dq": "Dynamic quantile",
+    "kupiec": "Kupiec",
+    "binomial": "Binomial",
+    "n_periods": "Periods",
+    "pvalue": "p-value",
+    "r_squared": "R-squared",
+    "std_error": "Std. error",
+}
+_SUFFIXES = {"_pvalue": "p-value", "_std_error": "std. error", "_t": "t-ratio"}
+_OUR_ROWS = ("test", "measure")  # row labels under these names are ours too
+
+
+def heading(name: object, beside: Container[object] = ()) -> str:
+    """Give a column's name in words if it is one of ours. `beside` holds its neighbours."""
+    if not isinstance(name, str):
+        return label(name)
+    for suffix, words in _SUFFIXES.items():
+        stem = name.removesuffix(suffix)
+        if stem != name and (stem in _WORDS or suffix != "_t" or stem in beside):
+            return f"{heading(stem)} {words}"
+    return _WORDS.get(name) or label(name)
+
+
+def in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """Give a table printable labels, with our own names in words."""
+    levels = [
+        table.index.get_level_values(j).map(heading if name in _OUR_ROWS else label)
+        for j, name in enumerate(table.index.names)
+    ]
+    names = [name and heading(name) for name in table.index.names]
+    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0]
+    # A named axis of columns, or the same labels on both, shows that the names are the user's.
+    theirs = any(table.columns.names) or table.columns.equals(table.index)
+    worded = table.rename(
+        columns=lambda c: label(c) if theirs else heading(c, table.columns)
+    ).set_axis(index.set_names(names))
+    return worded.rename_axis(columns=[name and heading(name) for name in table.columns.names])

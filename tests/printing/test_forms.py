@@ -1,0 +1,98 @@
+"""The printed forms of a result: words for headings, tables for a paper, and escaping."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from markdown_it import MarkdownIt
+
+import convexinf as ci
+from convexinf.results import Description, Result, frozen
+
+HOSTILE = [
+    r"\input{secret} 5% & $x_1^2$ #1 ~",
+    "[a](b) <i>x</i> a|b *c* `d` &amp;",
+    "(a) β ≥ é --",
+    "line\nbreak",
+]
+
+
+@frozen
+class Shown(Result):
+    table: pd.DataFrame
+    text: str = "Plain"
+
+    def _describe(self):
+        facts = [(self.text, self.text)]
+        return Description(
+            title=self.text, facts=facts, tables={"T": self.table}, conclusion=f"{self.text}."
+        )
+
+
+def hostile():
+    table = pd.DataFrame(np.eye(4) - 0.5, pd.Index(HOSTILE, name=HOSTILE[0]), HOSTILE[::-1])
+    return Shown(table=table.assign(label=HOSTILE), text=" ".join(HOSTILE), notes=tuple(HOSTILE))
+
+
+def test_our_headings_become_words_and_the_users_stay():
+    table = pd.DataFrame({"hit_rate": [0.05], "pvalue": [0.2], "log_gdp": [1.0]}, ["hit_rate"])
+    result = Shown(table=table)
+    for text in (result.summary(), result._repr_html_(), result.to_markdown().replace("\\", "")):
+        assert re.search(r"(?s)Hit rate.*p-value.*log_gdp.*hit_rate", text)
+    assert result.to_dict()["table"]["columns"] == ["hit_rate", "pvalue", "log_gdp"]
+
+
+def test_errors_stand_in_parentheses_under_estimates():
+    table = pd.DataFrame(
+        {"estimate": [-1.23456, 0.00031416], "std_error": [0.2, 0.000021], "pvalue": [1e-9, 0.25]},
+        ["a", "b"],
+    )
+    latex = Shown(table=table).to_latex()
+    assert "a & $-$1.235 & $<$0.001 \\\\\n & (0.200) &  \\\\" in latex
+    assert "b & 0.000314 & 0.250 \\\\\n & (0.000021) &  \\\\" in latex
+    assert "$-$1.23456" in Shown(table=table).to_latex(digits=5)
+    ratios = Shown(table=pd.DataFrame({"alpha": [0.5], "alpha_t": [-2.345]})).to_markdown()
+    assert "(-2.35)" in ratios and "t-ratios in parentheses" in ratios
+    with pytest.raises(ci.InputError, match="digits"):
+        Shown(table=table).to_latex(digits=0)
+
+
+def test_a_cut_table_says_so_and_a_wide_one_loses_no_column():
+    table = pd.DataFrame(np.arange(2000).reshape(100, 20) + 0.5).add_prefix("column")
+    latex = Shown(table=table).to_latex()
+    assert "The first and last 30 of 100 rows" in latex and "(continued)" in latex
+    assert all(f"{value:,.3f}" in latex or f"{value:,.0f}" in latex for value in table.iloc[-1])
+
+
+def test_markdown_shows_user_text_as_text():
+    page = MarkdownIt("commonmark").enable("table").render(hostile().to_markdown())
+    tags = set(re.findall(r"<(\w+)", page))
+    assert tags == {"p", "strong", "em", "table", "thead", "tbody", "tr", "th", "td"}
+    assert page.count("<td") == 4 * 6
+    assert "[a](b) &lt;i&gt;x&lt;/i&gt; a|b *c* `d` &amp;amp;" in page
+
+
+def test_latex_has_no_command_of_the_users():
+    latex = hostile().to_latex()
+    assert r"\input" not in latex
+    assert r"\textbackslash{}input\{secret\} 5\% \& \$x\_1\textasciicircum{}2\$ \#1" in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex with booktabs")
+def test_latex_compiles(tmp_path):
+    extremes = Shown(table=pd.DataFrame({"estimate": [1e-12, -3e15], "std_error": [1e-13, 1e14]}))
+    body = hostile().to_latex() + extremes.to_latex()
+    start = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "a.tex").write_text(start + body + r"\end{document}", encoding="utf-8")
+    command = [
+        "pdflatex",
+        "-halt-on-error",
+        "-no-shell-escape",
+        "-interaction=nonstopmode",
+        "a.tex",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout
