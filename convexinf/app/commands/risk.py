@@ -15,7 +15,7 @@ from convexinf.app.commands.flags import (
     Workers,
     given,
 )
-from convexinf.app.commands.running import _in_terms_of_flags, file_table, run_flags, table_from
+from convexinf.app.commands.running import in_terms_of_flags, file_table, run_flags, table_from
 from convexinf.errors import InputError, warn
 from convexinf.text import count
 
@@ -93,7 +93,7 @@ def _preview(data: dict[str, Any], name: str) -> Any:
     from convexinf.app.problems.tables import Tables
 
     declared = {key: validate(Table, table, "The flags") for key, table in data.items()}
-    with _in_terms_of_flags():
+    with in_terms_of_flags():
         return Tables(declared, Path()).named(name)
 
 

@@ -57,14 +57,14 @@ def run_flags(
     problem = validate(Problem, specification, "The flags")
     files = [Path(table.file) for table in problem.data.values() if table.file]
     check_targets(output, *files, also=also)
-    with on_cluster(workers.scheduler), _in_terms_of_flags():
+    with on_cluster(workers.scheduler), in_terms_of_flags():
         done = run_problem(problem, Path(), n_jobs=workers.n_jobs)
     deliver(dataclasses.replace(done, lead=lead), output)
     return done
 
 
 @contextlib.contextmanager
-def _in_terms_of_flags() -> Iterator[None]:
+def in_terms_of_flags() -> Iterator[None]:
     """Reword errors for someone who wrote no problem file and no Python."""
     try:
         yield
