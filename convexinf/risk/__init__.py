@@ -1,9 +1,19 @@
-"""Value at risk: CAViaR selection, rolling forecasts and backtests."""
+"""Value at risk and expected shortfall: forecasts, CAViaR selection and backtests."""
 
 from convexinf.risk.backtests.procedure import backtest
 from convexinf.risk.backtests.result import BacktestResult
 from convexinf.risk.estimation.procedure import caviar
 from convexinf.risk.estimation.result import CaviarResult
-from convexinf.risk.forecasting.procedure import rolling_var
+from convexinf.risk.forecasting.procedure import risk_forecast, rolling_risk, rolling_var
+from convexinf.risk.forecasting.result import RiskForecast
 
-__all__ = ["BacktestResult", "CaviarResult", "backtest", "caviar", "rolling_var"]
+__all__ = [
+    "BacktestResult",
+    "CaviarResult",
+    "RiskForecast",
+    "backtest",
+    "caviar",
+    "risk_forecast",
+    "rolling_risk",
+    "rolling_var",
+]

@@ -1,8 +1,14 @@
-"""Which outcomes fell below their quantiles."""
+"""The outcomes of forecasts, and which of them fell below their quantiles."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from convexinf.options import Array
+
+
+def moving_sums(y: Array, horizon: int) -> Array:
+    """Return the sum of each run of `horizon` rows."""
+    return np.asarray(sliding_window_view(y, horizon).sum(axis=1))
 
 
 def find_hits(y: Array, quantiles: Array) -> Array:

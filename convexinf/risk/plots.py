@@ -1,4 +1,4 @@
-"""Plots of quantile paths and of news impact."""
+"""The plot of outcomes against their quantiles."""
 
 from __future__ import annotations
 
@@ -16,19 +16,26 @@ from convexinf.text import plot_label
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+OUTCOME_STYLE: dict[str, Any] = {"color": "#a0a0a0", "linewidth": 0.6}
 _MARKERS = "vos^DPX<>"
 
 
 def plot_quantiles(
-    ax: Axes | None, y: pd.Series, quantiles: pd.DataFrame, title: str, upper: Iterable[bool] = ()
+    ax: Axes | None,
+    y: pd.Series,
+    quantiles: pd.DataFrame,
+    title: str,
+    upper: Iterable[bool] = (),
+    shortfall: pd.Series | None = None,
 ) -> Axes:
     """Draw y with each quantile path, and mark where y fell below it, or above an `upper` one."""
     ax = one_panel(ax)
     when, values = np.asarray(time_axis(ax, y.index)), y.to_numpy()
-    ax.plot(when, values, color="#b0b0b0", linewidth=0.6, label=plot_label(y.name))
+    ax.plot(when, values, label=plot_label(y.name), **OUTCOME_STYLE)
     alone = quantiles.shape[1] == 1
     for position, ((name, path), above) in enumerate(zip_longest(quantiles.items(), upper)):
-        hit, style = find_hits(values, path.to_numpy()) ^ bool(above), line_style(position)
+        sign, style = -1 if above else 1, line_style(position)
+        hit = find_hits(sign * values, sign * path.to_numpy())
         ax.plot(when, path.to_numpy(), linewidth=1.1, **style)
         marks: dict[str, Any] = {
             "marker": _MARKERS[position % len(_MARKERS)],
@@ -39,9 +46,14 @@ def plot_quantiles(
         ax.plot(when[hit], values[hit], linestyle="none", **marks)
         text = f"{plot_label(name)}: {hit.sum():,} {'above' if above else 'below'}"
         ax.plot([], [], label=text, **style, **marks)
-    finish(ax, title=title, x="Period", y=str(y.name), legend=False)
-    # Room above the data keeps the legend off them.
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.09 * (high - low) * (1 + quantiles.shape[1] // 3))
+    if shortfall is not None:
+        ax.plot(when, shortfall.to_numpy(), linewidth=0.9, label="shortfall", **line_style(1))
+    return legend_above(finish(ax, title=title, x="Period", y=str(y.name), legend=False))
+
+
+def legend_above(ax: Axes) -> Axes:
+    """Add a legend in room made for it above the data."""
+    (low, high), entries = ax.get_ylim(), len(ax.get_legend_handles_labels()[0])
+    ax.set_ylim(low, high + 0.09 * (high - low) * ((entries + 2) // 3))
     ax.legend(loc="upper center", ncols=3, fontsize="small", frameon=False)
     return ax

@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.results import Description, Result, frozen
+from convexinf.risk.hits import find_hits
 from convexinf.risk.plots import plot_quantiles
-from convexinf.text import label, listing, percent
+from convexinf.text import display, label, listing, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TESTS = ("binomial", "kupiec", "independence", "conditional_coverage", "dq")
+# Each test, and what a small p-value says.
+TESTS = {
+    "binomial": "the number of breaches is wrong",
+    "kupiec": "the number of breaches is wrong",
+    "independence": "a breach changes the chance of the next",
+    "conditional_coverage": "breaches are too many, too few or bunched",
+    "dq": "breaches can be foreseen",
+    "duration": "the waits between breaches are not random",
+}
+SHORTFALL_TESTS = {
+    "shortfall_residuals": "breaches go further than the shortfall says",
+    "shortfall_calibration": "the number or the depth of breaches is wrong",
+}
+_MEANINGS = TESTS | SHORTFALL_TESTS | {"overall": "any of these, allowing for their number"}
 
 
 @frozen
@@ -24,71 +38,130 @@ class BacktestResult(Result):
     Attributes
     ----------
     tests : DataFrame
-        The statistic and pvalue of binomial, kupiec, independence, conditional_coverage and dq,
-        NaN where untestable. With several forecasts the rows are (forecast, test).
+        The statistic and pvalue of each test and of "overall", NaN where untestable. With several
+        forecasts the rows are (forecast, test).
     table : DataFrame
         For each forecast: tau, hits (rows below it), hit_rate, coverage_pvalue, dq_pvalue,
-        traffic_light, check_loss (the mean) and breaches (the hits, or the other rows if tau is
-        above 0.5). coverage_pvalue is Cai, Fang and Tian's. It is no test to decide by: with twice
-        the expected hits or more, it never falls below ``(1 - tau)^n``.
+        traffic_light, check_loss (the mean), breaches (rows in its tail) and the overall pvalue.
+        coverage_pvalue is Cai, Fang and Tian's. It is no test to decide by: it ignores overlap, and
+        with twice the expected hits or more it never falls below ``(1 - tau)^n``.
     alpha : float
+    horizon : int
     n_resamples : int or None
+        None for asymptotic p-values.
     rows : Rows
     """
 
     tests: pd.DataFrame
     table: pd.DataFrame
     alpha: float
+    horizon: int
     n_resamples: int | None
     rows: Rows
     _y: pd.Series
     _quantiles: pd.DataFrame
+    _shortfalls: pd.DataFrame
+    _overlapping: bool
+
+    @property
+    def pvalue(self) -> float:
+        """The overall p-value. For several forecasts, Bonferroni's bound that all are right."""
+        return min(1.0, len(self.table) * float(self.table["pvalue"].min()))
+
+    @property
+    def reject(self) -> bool:
+        """Whether that p-value is at most `alpha`."""
+        return self.pvalue <= self.alpha
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as valid JSON values, with a format version. NaN becomes None."""
+        return {**super().to_dict(), "pvalue": self.pvalue, "reject": self.reject}
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the returns, each forecast and its hits."""
-        return plot_quantiles(ax, self._y, self._quantiles, self._title(), self.table["tau"] > 0.5)
+        """Draw the outcomes, each forecast and its breaches, and a lone forecast's shortfall."""
+        alone = len(self.table) == self._shortfalls.shape[1] == 1
+        shortfall = self._shortfalls.iloc[:, 0] if alone else None
+        y, upper = self._y.rename(self._subject()), self.table["tau"] > 0.5
+        return plot_quantiles(ax, y, self._quantiles, self._title(), upper, shortfall)
+
+    def _subject(self) -> str:
+        return f"{self._y.name}" + f" over {self.horizon} periods" * (self.horizon > 1)
 
     def _title(self) -> str:
-        levels = [percent(tau) for tau in self.table["tau"].unique()]
-        return f"Backtest of {listing(levels)} quantile forecasts of {self._y.name}"
+        levels = listing(percent(tau) for tau in self.table["tau"].unique())
+        kind = "quantile" + " and shortfall" * (not self._shortfalls.empty)
+        return f"Backtest of {levels} {kind} forecasts of {self._subject()}"
 
     def _describe(self) -> Description:
-        index = self._y.index
-        simulated = self.n_resamples and f"simulated from {self.n_resamples:,} draws"
+        facts, tables, verdict = self._of_one() if len(self.table) == 1 else self._of_several()
+        source = "binomial exact, the others asymptotic"
+        if self.n_resamples:
+            draws = f"simulated from {self.n_resamples:,} draws"
+            source = f"binomial and kupiec exact, the others {draws}"
+            source = f"{draws}, allowing for the overlap" if self._overlapping else source
+        first, last = (label(day) for day in self._y.index[[0, -1]])
+        return Description(
+            title=self._title(),
+            facts=[*facts, ("Rows", f"{self.rows}, from {first} to {last}"), ("p-values", source)],
+            tables=tables,
+            conclusion=verdict,
+        )
+
+    def _of_one(self) -> tuple[list[tuple[str, object]], dict[str, pd.DataFrame], str]:
+        row, name, n = self.table.iloc[0], self.table.index[0], self.rows.used
+        sign, side = (1, "below") if row["tau"] <= 0.5 else (-1, "above")
+        breaches, expected = (
+            row["breaches"],
+            f"{display(min(row['tau'], 1 - row['tau']) * n)} expected",
+        )
+        exact = "exact" if not self._overlapping else "simulated"
         facts: list[tuple[str, object]] = [
-            ("Rows", f"{self.rows}, from {label(index[0])} to {label(index[-1])}"),
-            ("p-values", f"binomial exact, the others {simulated or 'chi-square'}"),
+            ("Breaches", f"{breaches:,} {side} ({breaches / n:.2%}), {expected}"),
+            ("Traffic light", row["traffic_light"]),
+            ("Overall p-value", self.pvalue),
+            ("Coverage p-value", f"{self.tests.loc['binomial', 'pvalue']:.4g} ({exact})"),
         ]
-        level = f"At the {percent(self.alpha)} level"
-        if len(self.table) == 1:
-            row, name = self.table.iloc[0], self.table.index[0]
-            tail, side = min((row["tau"], "below"), (1 - row["tau"], "above"), key=lambda x: x[0])
-            share, expected = row["breaches"] / self.rows.used, tail * self.rows.used
-            facts[:0] = [
-                ("Breaches", f"{row['breaches']:,} {side} ({share:.2%}), {expected:.6g} expected"),
-                ("Coverage p-value", f"{self.tests.loc['binomial', 'pvalue']:.4g} (exact)"),
-                ("Traffic light", row["traffic_light"]),
-                ("Mean check loss", row["check_loss"]),
-            ]
-            tables = {"Tests": _spelled_out(self.tests)}
-            failed = list(self.tests.index[self.tests["pvalue"] <= self.alpha])
-            conclusion = (
-                f"{level} the forecasts {name!r} are rejected by {listing(failed)}."
-                if failed
-                else f"{level} no test rejects the forecasts {name!r}, which does not show that "
-                "they are right."
-            )
-        else:
-            pvalues = self.tests["pvalue"].unstack().loc[self.table.index, list(TESTS)]
-            shown = self.table[["tau", "breaches", "traffic_light", "check_loss"]]
-            tables = {"Coverage and loss": shown, "p-values": _spelled_out(pvalues)}
-            failed = list(pvalues.index[(pvalues <= self.alpha).any(axis=1)])
-            verdict = f"no test rejects any of the {len(pvalues)} forecasts"
-            if failed:
-                each = "each of " * (len(failed) > 1)
-                verdict = f"at least one test rejects {each}{listing(failed)}"
-            conclusion = f"{level} {verdict}; passing does not show that a forecast is right."
-        return Description(title=self._title(), facts=facts, tables=tables, conclusion=conclusion)
+        if breaches and not self._shortfalls.empty:
+            days = find_hits(sign * self._y.to_numpy(), sign * self._quantiles[name].to_numpy())
+            seen, said = (display(x[days].mean()) for x in (self._y, self._shortfalls[name]))
+            facts.append(("Mean breach", f"{seen}, against a forecast shortfall of {said}"))
+        facts.append(("Mean check loss", row["check_loss"]))
+        table = _spelled_out(self.tests).assign(against=self.tests.index.map(_MEANINGS))
+        finding = (
+            f"are not rejected (overall p = {self.pvalue:.2g}), which does not make them right"
+        )
+        if self.reject:
+            cause = _MEANINGS[str(self.tests["pvalue"].drop("overall").idxmin())]
+            finding = f"are rejected (overall p = {self.pvalue:.2g}): {cause}"
+        return (
+            facts,
+            {"Tests": table},
+            f"At the {percent(self.alpha)} level the forecasts {name!r} {finding}. The traffic "
+            f"light is {row['traffic_light']}, with {breaches:,} of {n:,} rows breached and "
+            f"{expected}.",
+        )
+
+    def _of_several(self) -> tuple[list[tuple[str, object]], dict[str, pd.DataFrame], str]:
+        table = self.table[["tau", "breaches", "traffic_light", "pvalue", "check_loss"]]
+        # A forecast without a shortfall has no such rows, which is not the same as untestable.
+        pvalues = _spelled_out(self.tests)["pvalue"].unstack(0, fill_value="n/a")
+        pvalues = pvalues.loc[[test for test in _MEANINGS if test in pvalues.index], table.index]
+        failed = list(table.index[table["pvalue"] <= self.alpha])
+        verdict = f"rejects {listing(failed)}" if failed else "rejects none of them"
+        lights = [
+            f"{colour} for {listing(table.index[table['traffic_light'] == colour])}"
+            for colour in ("red", "yellow", "green")
+            if colour in table["traffic_light"].to_numpy()
+        ]
+        light = (
+            "; ".join(lights) if len(lights) > 1 else f"{table['traffic_light'].iloc[0]} for all"
+        )
+        return (
+            [],
+            {"Coverage and loss": table, "p-values": pvalues.rename_axis(index=None, columns=None)},
+            f"At the {percent(self.alpha)} level the overall test of each forecast {verdict}; "
+            f"passing does not show that a forecast is right. The traffic light is {light}.",
+        )
 
 
 def _spelled_out(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,7 @@
-"""One-step value-at-risk forecasts from a moving window."""
+"""Forecasts of value at risk and expected shortfall, once or from a moving window."""
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, Literal
@@ -10,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError, SolverError, received, warn
+from convexinf.errors import InputError, received, warn
 from convexinf.options import (
     Array,
     Missing,
@@ -19,20 +18,144 @@ from convexinf.options import (
     check_flag,
     check_int,
     check_probability,
+    check_size,
 )
-from convexinf.parallel import check_jobs, run_tasks
 from convexinf.programs.constraints import Constraints
 from convexinf.risk.estimation.history import read_history
 from convexinf.risk.estimation.procedure import window_forecaster
 from convexinf.risk.estimation.specification import Options
-from convexinf.risk.forecasting import comparators
+from convexinf.risk.forecasting.methods import METHODS, Forecaster, qar
+from convexinf.risk.forecasting.process import PATHS
+from convexinf.risk.forecasting.result import RiskForecast
+from convexinf.risk.forecasting.windows import Windows, require_finite
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
-from convexinf.text import count, label, listing
 
-# Each method with the shortest window that it can be fitted on; CAViaR's depends on p and q.
-_METHODS = {"caviar": 2, "caviar11": 2, "qar": 10, "riskmetrics": 2, "historical": 2}
-_METHODS |= {"garch": 50, "garch-t": 50, "garch-evt": 100, "garch-t-evt": 100}
+# The methods that give one quantile and no more. CAViaR's shortest window depends on p and q.
+_QUANTILE_METHODS = {"caviar": 2, "caviar11": 2, "qar": 10}
+_MEASURES = ["quantile", "shortfall"]
+
+
+def risk_forecast(
+    y: Any,
+    *,
+    tau: Any = 0.025,
+    horizon: int = 1,
+    method: str = "combined",
+    units: str = "",
+    solver: SolverSpec = None,
+    missing: Missing = "raise",
+) -> RiskForecast:
+    """Forecast the tau-quantile of the next return, and the mean return beyond it.
+
+    The default models ``y[t] = a + r y[t-1] + s[t] z[t]``. With e = y - median(y), the recursion::
+
+        v[t] = c0 + c1 max(e[t-1], 0) + c2 max(-e[t-1], 0) + b v[t-1],   c >= 0
+
+    is fitted to ``abs(e)`` by the check loss at 0.5, 0.75 and 0.9, for each b on a grid from 0.6 to
+    0.97. The mean of those three paths, the GJR-GARCH volatility and the RiskMetrics one are each
+    scaled to mean 1, and s is their average. a and r minimize the absolute errors divided by s.
+    The shocks z keep their sample distribution, with generalized Pareto outer fifths.
+
+    Parameters
+    ----------
+    y : series
+        Returns, or profit and loss. Every row is used; the last 1,000 days are a good choice.
+    tau : float or list of float
+        The chance of falling below: 0.025 for a 97.5% value at risk. Above 0.5 the shortfall is the
+        mean of the upper tail. Forecasts at several levels never cross.
+    horizon : int
+        Forecast the sum of this many returns, from 16,384 fixed paths through the fitted model.
+    method : str
+        - "combined": as above.
+        - "location-scale": the same with the three paths alone, so every step is a convex program.
+        - "gjr-fhs": GJR-GARCH(1,1) about the mean, with the sample distribution of its residuals.
+        - "garch", "garch-t": GARCH(1,1) about the mean, with Gaussian or t(4) shocks. These
+          likelihoods, and GJR's, are not convex.
+        - "garch-evt", "garch-t-evt": the same fits, with a generalized Pareto fit to the outer
+          tenth of the residuals. tau must lie in that tenth.
+        - "riskmetrics": Gaussian with mean zero and variance ``0.94 s2 + 0.06 y^2``, started at
+          the mean square, times the horizon.
+        - "historical": the sample distribution of the sums over the horizon.
+    units : str
+        Printed after each figure, such as "%" or "EUR".
+    solver : str or Solver, optional
+        For "combined" and "location-scale", whose programs are in standardized units.
+    missing : {"raise", "drop"}
+
+    Returns
+    -------
+    RiskForecast
+    """
+    if not isinstance(units, str):
+        raise InputError(f"units must be text; received {received(units)}.")
+    history = read_history(y, None, None, missing)
+    forecaster = _forecaster(method, "The length of y", len(history.y), tau, horizon, solver)
+    notes = history.check_plausible() + _warn_of_a_far_tail(forecaster)
+    values, programs = forecaster.fit(history.y.to_numpy())
+    levels = pd.Index(forecaster.levels, name="tau")
+    quantile, shortfall = (
+        pd.Series(row, levels, name=name) if np.ndim(tau) else float(row[0])
+        for name, row in zip(_MEASURES, require_finite(values).reshape(2, -1), strict=True)
+    )
+    return RiskForecast(
+        quantile=quantile,
+        shortfall=shortfall,
+        tau=_as_given(forecaster.levels, tau),
+        horizon=forecaster.horizon,
+        method=method,
+        units=units,
+        rows=history.rows,
+        programs=programs,
+        notes=notes,
+        _y=history.y,
+    )
+
+
+def rolling_risk(
+    y: Any,
+    *,
+    tau: Any = 0.025,
+    window: int = 1000,
+    horizon: int = 1,
+    method: str = "combined",
+    refit_every: int = 1,
+    solver: SolverSpec = None,
+    missing: Missing = "raise",
+    n_jobs: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Make each day's `risk_forecast` from the `window` rows before it.
+
+    Parameters
+    ----------
+    y, tau, horizon, method, solver, missing
+        As for `risk_forecast`.
+    window : int
+    refit_every : int
+        Between refits the coefficients are frozen, and new rows still feed the recursions.
+        "riskmetrics" has nothing to refit, and runs on from the first window.
+    n_jobs : int, optional
+    progress : bool
+
+    Returns
+    -------
+    DataFrame
+        The signed columns quantile and shortfall. With a list of levels each is a table with a
+        column for each level. A row is labelled by the last period that it covers, as
+        ``y.rolling(horizon).sum()`` is, and uses only rows before the first. Windows that cannot be
+        fitted are reported as by `rolling_var`.
+    """
+    history = read_history(y, None, None, missing)
+    forecaster = _forecaster(method, "window", window, tau, horizon, solver)
+    windows = Windows(history, method, forecaster.window, forecaster.horizon, refit_every)
+    _warn_of_a_far_tail(forecaster)
+    check_size("tau", 6 * len(history.y) * len(forecaster.levels))
+    given = _as_given(forecaster.levels, tau)
+    forecasts = windows.forecast(forecaster, [history.y.to_numpy()], given, n_jobs, progress)
+    several = pd.MultiIndex.from_product([_MEASURES, forecaster.levels], names=[None, "tau"])
+    forecasts.columns = several if np.ndim(tau) else _MEASURES
+    return forecasts
 
 
 def rolling_var(
@@ -70,17 +193,11 @@ def rolling_var(
         - "caviar": the model that `caviar` selects in each window.
         - "caviar11": lag 1 of each regressor and of the quantile, with no selection.
         - "qar": a quantile regression of y on its first lag.
-        - "riskmetrics": Gaussian with mean zero and variance ``0.94 s2 + 0.06 y^2``, started at
-          the first window's mean square. It has nothing to refit.
-        - "garch", "garch-t": GARCH(1,1) about the window's mean, by the Gaussian or the t(4)
-          likelihood. These are comparators, and not convex programs.
-        - "garch-evt", "garch-t-evt": the same, with a generalized Pareto fit to the outer tenth of
-          the standardized residuals. tau must lie in that tenth.
-        - "historical": the window's sample quantile.
+        - Any method of `rolling_risk`, of which "combined" forecasts best.
     refit_every : int
         Between refits the coefficients are frozen, and new rows still feed the recursion.
     solver : str or Solver, optional
-        For the CAViaR methods and "qar".
+        For the CAViaR methods, "qar", "combined" and "location-scale".
     missing : {"raise", "drop"}
     n_jobs : int, optional
     progress : bool
@@ -92,20 +209,11 @@ def rolling_var(
         fitted gives NaN and a warning, and ``.attrs["failures"]`` maps the label of its first
         forecast to the reason. If every window fails, the first error is raised.
     """
-    options = Options.among(locals())
-    method = check_choice("method", method, _METHODS)
-    tau, step = check_probability("tau", tau), check_int("refit_every", refit_every, 1)
-    window = check_int(f"window, for method {method!r},", window, _METHODS[method])
-    check_jobs(n_jobs, progress)
+    options, shortest = Options.among(locals()), _QUANTILE_METHODS | METHODS
+    method, tau = check_choice("method", method, shortest), check_probability("tau", tau)
+    window = check_int(f"window, for method {method!r},", window, shortest[method])
     history = read_history(y, regressors, drivers, missing)
-    total = len(history.y)
-    if window >= total:
-        raise InputError(
-            f"window must be shorter than y, which has {count(total, 'row')}, to leave something "
-            f"to forecast; received {received(window)}."
-        )
-    history.check_plausible()
-    arrays = [history.y.to_numpy()]
+    windows, arrays = Windows(history, method, window, 1, refit_every), [history.y.to_numpy()]
     forecaster: Callable[..., Array]
     if method.startswith("caviar"):
         forecaster, arrays = window_forecaster(history, window, options, select=method == "caviar")
@@ -114,42 +222,54 @@ def rolling_var(
         _refuse(
             method, constraints=constraints, stationary=check_flag("stationary", stationary) or None
         )
-        forecaster = functools.partial(_comparator(method, tau, solver), window=window)
-
-    step = total if method == "riskmetrics" else min(step, total)
-    starts = range(0, total - window, step)
-    # A block ends just before the last row that it forecasts, so it cannot look ahead.
-    blocks = [
-        [a[start : min(start + window + step, total) - 1] for a in arrays] for start in starts
-    ]
-    task = functools.partial(_attempt, forecaster)
-    outcomes = run_tasks(task, blocks, n_jobs=n_jobs, progress=progress, description=method)
-    index, values = history.y.index[window:], np.full(total - window, np.nan)
-    failures: dict[int, Exception] = {}
-    for start, outcome in zip(starts, outcomes, strict=True):
-        if isinstance(outcome, Exception):
-            failures[start] = outcome
+        solver = resolve_solver(solver)
+        if method == "qar":
+            forecaster = functools.partial(qar, window=window, tau=tau, solver=solver)
         else:
-            values[start : start + step] = outcome
-    if len(failures) == len(starts):
-        raise failures[0]
-    if failures:
-        warn(
-            f"{len(failures):,} of {count(len(starts), 'window')} failed, leaving NaN in "
-            f"{count(int(np.isnan(values).sum()), 'forecast')}, from: "
-            f"{listing(label(index[start]) for start in failures)}. The first reason: "
-            f"{next(iter(failures.values()))} See .attrs['failures'] for all."
+            forecaster = Forecaster(method, window, np.array([tau]), solver, shortfalls=False)
+    return windows.forecast(forecaster, arrays, tau, n_jobs, progress)[0].rename(method)
+
+
+def _forecaster(
+    method: str, length_name: str, length: int, tau: Any, horizon: int, solver: SolverSpec
+) -> Forecaster:
+    """Check the options of a forecast from `length` rows."""
+    if isinstance(method, str) and method in _QUANTILE_METHODS:
+        raise InputError(
+            f"method must give a shortfall; received {method!r}, which models one quantile. "
+            "Use rolling_var for it."
         )
-    forecasts = pd.Series(values, index=index, name=method)
-    forecasts.attrs = {
-        "method": method,
-        "tau": tau,
-        "window": window,
-        "refit_every": int(refit_every),
-        "rows": dataclasses.asdict(history.rows),
-        "failures": {label(index[start]): str(error) for start, error in failures.items()},
-    }
-    return forecasts
+    method = check_choice("method", method, METHODS)
+    length = check_int(f"{length_name}, for method {method!r},", length, METHODS[method])
+    horizon = check_int("horizon", horizon, 1, length - 1)
+    check_size("horizon", 4 * horizon * PATHS)
+    listed = isinstance(tau, list | tuple | pd.Series | pd.Index) or getattr(tau, "ndim", 0) > 0
+    levels = [check_probability("tau", level) for level in (tau if listed else [tau])]
+    if not 0 < len(levels) == len(set(levels)):
+        raise InputError(f"tau must be one or more distinct levels; received {received(tau)}.")
+    return Forecaster(method, length, np.array(levels), resolve_solver(solver), horizon)
+
+
+def _as_given(levels: Array, tau: Any) -> Any:
+    return levels.tolist() if np.ndim(tau) else float(levels[0])
+
+
+def _warn_of_a_far_tail(forecaster: Forecaster) -> tuple[str, ...]:
+    """Warn if the quantile lies at the edge of the sample or the simulation that gives it."""
+    method, tail = forecaster.method, np.minimum(forecaster.levels, 1 - forecaster.levels).min()
+    sampled = method == "historical" or (method == "gjr-fhs" and forecaster.horizon == 1)
+    simulated = forecaster.horizon > 1 and method not in ("historical", "riskmetrics")
+    beyond = tail * (PATHS / 5 if simulated else forecaster.window / forecaster.horizon)
+    if beyond >= 2 or not (sampled or simulated):
+        return ()
+    source = "simulated paths" if simulated else "separate outcomes in the window"
+    return (
+        warn(
+            f"Too few {source} lie beyond a quantile with {tail:g} in its tail, so method "
+            f"{method!r} may understate the risk. Use a less extreme tau"
+            + ("." if simulated else ", a longer window or method='combined'.")
+        ),
+    )
 
 
 def _refuse(method: str, **options: Any) -> None:
@@ -159,25 +279,3 @@ def _refuse(method: str, **options: Any) -> None:
                 f"{name} must be left out for method {method!r}, which has no use for it; "
                 f"received {received(value)}."
             )
-
-
-def _comparator(method: str, tau: float, solver: SolverSpec) -> Callable[..., Array]:
-    named = resolve_solver(solver)
-    if not method.startswith("garch"):
-        own = {"solver": named} if method == "qar" else {}
-        return functools.partial(getattr(comparators, method), tau=tau, **own)
-    evt = method.endswith("evt")
-    if evt and comparators.TAIL < tau < 1 - comparators.TAIL:
-        raise InputError(
-            f"tau must be at most 0.1 or at least 0.9 for method {method!r}, which models only "
-            f"the outer tenth; received {tau:g}."
-        )
-    return functools.partial(comparators.garch, tau=tau, student="-t" in method, evt=evt)
-
-
-def _attempt(forecaster: Callable[..., Array], block: list[Array]) -> Array | Exception:
-    try:
-        values = forecaster(*block)
-    except (InputError, SolverError) as error:
-        return error
-    return values if np.isfinite(values).all() else SolverError("The forecast is not finite.")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from convexinf.simulation.designs import almost, conditional, forecasts, risk, sorts
+from convexinf.simulation.designs import almost, backtests, conditional, forecasts, risk, sorts
 
 
 def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
@@ -11,7 +11,12 @@ def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
 
 
 DESIGNS = _by_name(
-    *almost.DESIGNS, *conditional.DESIGNS, *forecasts.DESIGNS, *risk.DESIGNS, *sorts.DESIGNS
+    *almost.DESIGNS,
+    *backtests.DESIGNS,
+    *conditional.DESIGNS,
+    *forecasts.DESIGNS,
+    *risk.DESIGNS,
+    *sorts.DESIGNS,
 )
 MEASURES = _by_name(*almost.MEASURES, *forecasts.MEASURES, *risk.MEASURES, *sorts.MEASURES)
 PROCEDURES = _by_name(*conditional.PROCEDURES, *forecasts.PROCEDURES)

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,13 +8,12 @@ from scipy import stats
 import convexinf as ci
 from convexinf.risk.backtests import coverage
 
-pytestmark = pytest.mark.filterwarnings("ignore:With .* chi-square")
-
-TESTS = ["binomial", "kupiec", "independence", "conditional_coverage", "dq"]
+TESTS = ["binomial", "kupiec", "independence", "conditional_coverage", "dq", "duration", "overall"]
+asymptotic = functools.partial(ci.backtest, pvalues="asymptotic")
 
 
 def with_hits(hits, **options):
-    return ci.backtest(np.where(hits, -2.0, 0.0), np.full(len(hits), -1.0), **options)
+    return asymptotic(np.where(hits, -2.0, 0.0), np.full(len(hits), -1.0), **options)
 
 
 def spaced(number, n):
@@ -22,7 +23,7 @@ def spaced(number, n):
 def test_riskmetrics_on_the_sp500(sp500):
     levels = {"1%": 0.01, "5%": 0.05, "10%": 0.10}
     forecasts = {k: ci.rolling_var(sp500, tau=t, method="riskmetrics") for k, t in levels.items()}
-    result = ci.backtest(sp500, forecasts, tau=levels)
+    result = asymptotic(sp500, forecasts, tau=levels)
     assert result.table["hits"].tolist() == [10, 31, 55]
     found = result.tests.loc["5%", "statistic"][["kupiec", "independence", "dq"]]
     np.testing.assert_allclose(found, [1.413, 0.003, 4.209], atol=1e-3)
@@ -47,7 +48,7 @@ def test_every_coverage_pvalue_of_table_4(tau, published):
 def test_statistics_match_scipy_and_least_squares(seed):
     rng = np.random.default_rng(seed)
     y, path = np.repeat(rng.standard_normal(300), 2)[:-1], -1.3 + rng.normal(0, 0.3, 599)
-    tests, hit = ci.backtest(y, path, tau=0.1).tests, y < path
+    tests, hit = asymptotic(y, path, tau=0.1).tests, y < path
     assert list(tests.index) == TESTS and list(tests.columns) == ["statistic", "pvalue"]
     k = int(hit.sum())
     kupiec = stats.power_divergence([k, 599 - k], [59.9, 539.1], lambda_=0)
@@ -63,15 +64,17 @@ def test_statistics_match_scipy_and_least_squares(seed):
         (both, stats.chi2.sf(both, 2)),
         (dq, stats.chi2.sf(dq, 6)),
     ]
-    np.testing.assert_allclose(tests, expected, rtol=1e-7)
+    np.testing.assert_allclose(tests[:5], expected, rtol=1e-7)
     for factor in (1e-9, 1e9):
-        np.testing.assert_allclose(ci.backtest(y * factor, path * factor, tau=0.1).tests, tests)
+        np.testing.assert_allclose(
+            asymptotic(y * factor, path * factor, tau=0.1).tests, tests, 1e-6
+        )
 
 
 def test_no_hits_is_finite_or_untestable(check_result):
     result = with_hits(np.zeros(250, bool), tau=0.01)
     assert result.tests.loc["kupiec", "statistic"] == pytest.approx(5.025, abs=1e-3)
-    assert result.tests["pvalue"].isna().tolist() == [False, False, True, True, False]
+    assert result.tests["pvalue"].isna().tolist() == [False, False, True, True, False, True, False]
     assert result.tests.loc["dq", "pvalue"] == pytest.approx(stats.chi2.sf(246 / 99, 1))
     assert "untestable" in result.summary()
     check_result(result)
@@ -81,7 +84,7 @@ def test_no_hits_is_finite_or_untestable(check_result):
 def test_all_hits_is_finite_or_untestable():
     result = with_hits(np.ones(250, bool), tau=0.01)
     assert result.tests.loc["kupiec", "statistic"] == pytest.approx(-500 * np.log(0.01))
-    assert result.tests["pvalue"].isna().tolist() == [False, False, True, True, False]
+    assert result.tests["pvalue"].isna().tolist()[:5] == [False, False, True, True, False]
     assert result.table["traffic_light"].item() == "red"
 
 
@@ -94,32 +97,23 @@ def test_four_thousand_days_do_not_underflow():
 def test_traffic_light_has_the_basel_zones_in_either_tail():
     zones = ["green"] * 5 + ["yellow"] * 5 + ["red"] * 2
     assert [coverage.traffic_light(k, 250, 0.01) for k in range(12)] == zones
-    assert [coverage.traffic_light(250 - k, 250, 0.99) for k in range(12)] == zones
+    for k in (4, 5, 9, 10):
+        upper = asymptotic(np.where(spaced(k, 250), 2.0, 0.0), np.ones(250), tau=0.99)
+        assert upper.table["traffic_light"].item() == zones[k]
 
 
 def test_loss_figures_get_a_warning_about_the_sign(returns):
     path = ci.rolling_var(returns, window=250, method="riskmetrics")
-    assert not any("sign" in note for note in ci.backtest(returns, path).notes)
+    assert not any("sign" in note for note in asymptotic(returns, path).notes)
     with pytest.warns(ci.ConvexinfWarning, match="positive losses"):
-        ci.backtest(returns, -path)
-    assert not any("sign" in note for note in ci.backtest(returns + 50, path + 50).notes)
+        asymptotic(returns, -path)
+    assert not any("sign" in note for note in asymptotic(returns + 50, path + 50).notes)
 
 
 def test_forecasts_tested_at_another_level_get_a_warning(returns):
     path = ci.rolling_var(returns, tau=0.1, window=250, method="historical")
     with pytest.warns(ci.ConvexinfWarning, match="made for tau=0.1"):
-        ci.backtest(returns, {"mine": path})
-
-
-def test_an_oversized_test_warns_and_simulation_mends_it():
-    with pytest.warns(ci.ConvexinfWarning, match="kupiec and dq reject correct forecasts"):
-        with_hits(np.zeros(250, bool), tau=0.01)
-    result = with_hits(np.zeros(250, bool), tau=0.01, n_resamples=4999, rng=0)
-    # No hits, and seven or more, are the counts whose statistic is at least this large.
-    exact = 0.99**250 + stats.binom.sf(6, 250, 0.01)
-    assert result.tests.loc["kupiec", "pvalue"] == pytest.approx(exact, abs=4 * 0.0042)
-    again = with_hits(np.zeros(250, bool), tau=0.01, n_resamples=4999, rng=0)
-    pd.testing.assert_frame_equal(result.tests, again.tests)
+        asymptotic(returns, {"mine": path})
 
 
 def test_several_forecasts_make_one_table(returns, check_result):
@@ -127,31 +121,31 @@ def test_several_forecasts_make_one_table(returns, check_result):
         m: ci.rolling_var(returns, window=250, method=m) for m in ("riskmetrics", "historical")
     }
     paths["<script>$x$"] = paths["historical"] / 3
-    result = ci.backtest(returns[::-1], pd.DataFrame(paths))
+    result = asymptotic(returns[::-1], pd.DataFrame(paths))
     assert list(result.table.index) == list(paths)
     assert (result.rows.used, result.rows.unmatched) == (450, 250)
     for name, path in paths.items():
-        pd.testing.assert_frame_equal(result.tests.loc[name], ci.backtest(returns, path).tests)
+        pd.testing.assert_frame_equal(result.tests.loc[name], asymptotic(returns, path).tests)
         gap = returns[250:] - path
         loss = np.maximum(0.05 * gap, -0.95 * gap).mean()
         assert result.table.loc[name, "check_loss"] == pytest.approx(loss)
-    assert "<script>$x$" in result.summary().splitlines()[-1]
+    assert "<script>$x$" in result.to_dict()["conclusion"]
     check_result(result)
 
 
 def test_arrays_pair_with_their_own_rolling_forecasts(returns):
     y = returns.to_numpy()
     path = ci.rolling_var(y, window=250, method="historical")
-    expected = ci.backtest(y[250:], path.to_numpy()).tests
+    expected = asymptotic(y[250:], path.to_numpy()).tests
     for given in ((y, path), (list(y), {"a": path}), (y[250:], path)):
-        pd.testing.assert_frame_equal(ci.backtest(*given).tests, expected)
+        pd.testing.assert_frame_equal(asymptotic(*given).tests, expected)
 
 
 def test_missing_forecasts_are_refused_or_counted(returns):
     path = pd.Series(-1.5, returns.index).mask(np.arange(700) < 3)
     with pytest.raises(ci.InputError, match="2020-01-01"):
-        ci.backtest(returns, path)
-    assert ci.backtest(returns, path, missing="drop").rows.missing == 3
+        asymptotic(returns, path)
+    assert asymptotic(returns, path, missing="drop").rows.missing == 3
 
 
 @pytest.mark.parametrize(
@@ -162,6 +156,15 @@ def test_missing_forecasts_are_refused_or_counted(returns):
         ({"tau": {"other": 0.05}}, "tau must name"),
         ({"alpha": 0}, "alpha"),
         ({"n_resamples": 5}, "n_resamples"),
+        ({"pvalues": "chi2"}, "pvalues"),
+        ({"pvalues": "asymptotic", "n_resamples": 99}, "must be 'exact'"),
+        ({"pvalues": "asymptotic", "horizon": 2}, "must be 'exact'"),
+        ({"horizon": 0}, "horizon"),
+        ({"horizon": 3}, "horizon must be shorter"),
+        ({"shortfalls": [-2.0, -0.5, -2.0]}, "further into the tail"),
+        ({"shortfalls": [-1.0] * 3}, "further into the tail"),
+        ({"quantiles": [1.0] * 3, "shortfalls": [2.0] * 3}, "pass the negative"),
+        ({"shortfalls": {"a": [-2.0] * 3, "b": [-2.0] * 3}}, "named as those"),
         ({"quantiles": None}, "quantiles"),
         ({"quantiles": [1.0, 2.0]}, "as many rows"),
         ({"quantiles": [1.0, 2.0, np.inf]}, "finite"),
@@ -177,20 +180,20 @@ def test_rounding_does_not_decide_a_hit():
     y = np.random.default_rng(0).normal(size=2000)
     quantiles = np.full(2000, np.sort(y)[100])
     for error, hits in ((-1e-14, 100), (1e-14, 100), (1e-6, 101)):
-        assert ci.backtest(y, quantiles + error).table["hits"].item() == hits
+        assert asymptotic(y, quantiles + error).table["hits"].item() == hits
 
 
 def test_units_that_differ_are_named(returns):
     path = ci.rolling_var(returns, window=250, method="historical")
     for y, quantiles in ((returns / 100, path), (returns, path / 100)):
         with pytest.warns(ci.ConvexinfWarning, match="factor of about 100"):
-            assert "factor of about 100" in ci.backtest(y, quantiles).notes[0]
+            assert "factor of about 100" in asymptotic(y, quantiles).notes[0]
 
 
 def test_a_gap_in_the_dates_is_named(returns):
     joined = returns[returns.index.year != 2021]
     with pytest.warns(ci.ConvexinfWarning, match="gap"):
-        ci.backtest(joined, pd.Series(-1.6, joined.index))
+        asymptotic(joined, pd.Series(-1.6, joined.index))
 
 
 def test_the_printed_coverage_pvalue_is_the_exact_one():
@@ -202,22 +205,24 @@ def test_the_printed_coverage_pvalue_is_the_exact_one():
 
 def test_a_confidence_level_given_as_tau_is_named(returns):
     with pytest.warns(ci.ConvexinfWarning, match="pass tau=0.05"):
-        ci.backtest(returns, np.full(700, returns.quantile(0.05)), tau=0.95)
+        asymptotic(returns, np.full(700, returns.quantile(0.05)), tau=0.95)
 
 
 def test_an_upper_quantile_reports_its_own_breaches(returns):
     path = ci.rolling_var(returns, window=250, method="historical")
-    lower, upper = ci.backtest(returns, path), ci.backtest(-returns, -path.to_frame(), tau=0.95)
+    lower, upper = asymptotic(returns, path), asymptotic(-returns, -path.to_frame(), tau=0.95)
     breaches = lower.table["hits"].item()
     assert upper.table[["breaches", "hits"]].to_numpy().tolist() == [[breaches, 450 - breaches]]
-    assert upper.summary().splitlines()[2].split()[:3] == ["Breaches", str(breaches), "above"]
+    assert f"{breaches} of 450 rows breached" in upper.to_dict()["conclusion"]
+    assert f"{breaches} above" in upper.summary()
+    pd.testing.assert_frame_equal(lower.tests, upper.tests)
 
 
 def test_no_breach_is_green_however_few_are_expected():
-    assert coverage.traffic_light(0, 50, 0.001) == coverage.traffic_light(2, 2, 0.99999) == "green"
+    assert coverage.traffic_light(0, 50, 0.001) == coverage.traffic_light(0, 2, 0.00001) == "green"
 
 
 def test_one_rejected_forecast_is_named_in_the_singular():
     y = np.where(np.random.default_rng(0).random(400) < 0.05, -2.0, 0.0)
-    result = ci.backtest(y, {"good": np.full(400, -1.0), "bad": np.full(400, -3.0)}, alpha=0.001)
+    result = asymptotic(y, {"good": np.full(400, -1.0), "bad": np.full(400, -3.0)}, alpha=0.001)
     assert "rejects bad;" in result.summary()

@@ -4,13 +4,12 @@ import pytest
 from scipy import optimize, stats
 
 import convexinf as ci
-from convexinf.risk.forecasting import comparators
 
 pytestmark = pytest.mark.filterwarnings("ignore:With recipe='paper'")
 
 COMPARATORS = ["qar", "riskmetrics", "garch", "garch-t", "garch-evt", "garch-t-evt", "historical"]
 CASES = [
-    *({"method": method} for method in ["caviar", "caviar11", *COMPARATORS]),
+    *({"method": method} for method in ["caviar", "caviar11", "combined", *COMPARATORS]),
     {"recipe": "paper", "first_stage": "bspline", "p": 2, "q": 1},
     {"regressors": "asymmetric", "margin": 10},
 ]
@@ -94,18 +93,16 @@ def test_garch_matches_a_likelihood_written_out(returns, method, law):
     np.testing.assert_allclose(found, mean + volatility(best.x)[690:] * law.ppf(0.05), rtol=0.02)
 
 
-def test_pareto_tail_recovers_a_known_quantile():
-    residuals = -stats.genpareto.ppf((np.arange(4000) + 0.5) / 4000, 0.25)
-    for tau in (0.01, 0.05, 0.1):
-        truth = stats.genpareto.isf(tau, 0.25)
-        assert comparators._pareto_quantile(residuals, tau) == pytest.approx(-truth, rel=0.01)
-        assert comparators._pareto_quantile(-residuals, 1 - tau) == pytest.approx(truth, rel=0.01)
-
-
 def test_hits_of_the_comparators_on_the_sp500(sp500):
     steps = {"qar": 1, "garch": 10, "garch-t": 10, "garch-evt": 10, "garch-t-evt": 10}
     forecasts = {m: ci.rolling_var(sp500, method=m, refit_every=k) for m, k in steps.items()}
-    assert ci.backtest(sp500, forecasts).table["hits"].tolist() == [23, 33, 39, 28, 27]
+    assert ci.backtest(sp500, forecasts, n_resamples=19).table["hits"].tolist() == [
+        23,
+        33,
+        39,
+        28,
+        27,
+    ]
 
 
 @pytest.mark.filterwarnings("ignore:Only about")

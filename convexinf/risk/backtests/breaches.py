@@ -1,0 +1,98 @@
+"""Sequences of breaches: the one observed, and those of correct forecasts."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from convexinf.options import Array
+from convexinf.risk.hits import find_hits
+
+# Heavy tails lengthen the runs of breaches in overlapping sums: one shock can breach them all.
+_DEGREES = 3
+_SHOCKS = 2**14
+_REFERENCE_SUMS = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One forecast and its outcomes, turned so that a breach is ``y < quantile``.
+
+    Attributes
+    ----------
+    y, quantiles : array
+    shortfalls : array or None
+    tail : float
+        The chance of a breach, at most 0.5.
+    days : array
+        Where each row's span ends, counted in periods.
+    span : int
+        The horizon if spans overlap, and otherwise 1. Overlapping rows are put in the order 0,
+        span, 2 span, ..., 1, span + 1, ..., so that neighbours share no period.
+    """
+
+    y: Array
+    quantiles: Array
+    shortfalls: Array | None
+    tail: float
+    days: Array
+    span: int
+
+    @functools.cached_property
+    def breaches(self) -> Breaches:
+        """The observed sequence."""
+        return Breaches(find_hits(self.y, self.quantiles)[None])
+
+
+class Breaches:
+    """Sequences of flags, one in each row, with the row and the position of every breach."""
+
+    def __init__(self, flags: Array) -> None:
+        self.flags, (self.size, self.n) = flags, flags.shape
+        self.rows, self.positions = np.divmod(np.flatnonzero(flags), self.n)
+        self.counts = np.bincount(self.rows, minlength=self.size)
+        self._starts = (np.cumsum(self.counts) - self.counts)[self.counts > 0]
+
+    def total(self, values: Array) -> Array:
+        """Sum, within each sequence, values given for each breach along the last axis."""
+        sums = np.zeros((*values.shape[:-1], self.size))
+        sums[..., self.counts > 0] = np.add.reduceat(values, self._starts, axis=-1, dtype=float)
+        return sums
+
+
+def draw_breaches(record: Record, size: int, rng: np.random.Generator) -> tuple[Breaches, Array]:
+    """Draw the breaches of correct forecasts, and the depth of each as a standard exponential.
+
+    Without overlap they are independent, whatever the returns. With it they are the breaches of
+    moving sums of independent t(3) shocks.
+    """
+    if record.span == 1:
+        breaches = Breaches(rng.random((size, len(record.y)), dtype=np.float32) < record.tail)
+        return breaches, rng.standard_exponential(len(breaches.rows))
+    days, lowest = record.days - record.days.min(), _lowest_sums(record.span, record.tail)
+    sums = _moving_sums(size, days.max() + 1, record.span, rng).take(days, axis=1)
+    breaches = Breaches(sums <= lowest[-1])
+    ranks = np.searchsorted(lowest, sums[breaches.rows, breaches.positions])
+    return breaches, -np.log((ranks + 0.5) / len(lowest))
+
+
+@functools.lru_cache(maxsize=8)
+def _lowest_sums(span: int, tail: float) -> Array:
+    """Tabulate the tail of the sum of `span` shocks, from one long sequence."""
+    (sums,) = _moving_sums(1, _REFERENCE_SUMS, span, np.random.default_rng(0))
+    size = max(round(tail * _REFERENCE_SUMS), 1)
+    return np.sort(np.partition(sums, size)[:size])
+
+
+def _moving_sums(size: int, length: int, span: int, rng: np.random.Generator) -> Array:
+    picks = rng.integers(_SHOCKS, size=(size, length + span), dtype=np.uint16)
+    running = _shocks().take(picks).cumsum(axis=1)
+    return np.asarray(running[:, span:] - running[:, :-span])
+
+
+@functools.cache
+def _shocks() -> Array:
+    return stdtrit(_DEGREES, (np.arange(_SHOCKS) + 0.5) / _SHOCKS)

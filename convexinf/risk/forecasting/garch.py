@@ -1,0 +1,92 @@
+"""GARCH scales, fitted by arch. Their likelihoods are not convex."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from convexinf.errors import SolverError
+from convexinf.options import Array
+from convexinf.risk.forecasting.process import Scale
+from convexinf.risk.forecasting.shocks import DEGREES
+from convexinf.risk.recursion import filtered
+
+# Constant, reaction to a rise and to a fall, and persistence, for shocks of variance 1.
+_STARTS = np.array([[0.02, 0.03, 0.09, 0.92], [0.1, 0.1, 0.2, 0.75], [0.5, 0.1, 0.1, 0.4]])
+
+
+def garch_scale(y: Array, *, student: bool = False) -> Scale:
+    """Fit GARCH(1,1) about the mean, by the Gaussian or the t(4) likelihood."""
+    from arch.univariate import GARCH, Normal, StudentsT
+
+    class FixedDegrees(StudentsT):
+        def bounds(self, resids: Array) -> list[tuple[float, float]]:
+            return [(DEGREES, DEGREES)]
+
+        def starting_values(self, std_resid: Array) -> Array:
+            return np.array([DEGREES])
+
+    return _fit(y, GARCH(), FixedDegrees() if student else Normal())
+
+
+def gjr_scale(y: Array) -> Scale:
+    """Fit GJR-GARCH(1,1) about the mean, by the Gaussian likelihood."""
+    from arch.univariate import GARCH, Normal
+
+    class StartedNearOptimum(GARCH):
+        # arch's search by finite differences would take most of a daily refit.
+        def starting_values(self, resids: Any) -> Array:
+            return _gjr_search(resids, float(self.backcast(resids)))
+
+    try:
+        return _fit(y, StartedNearOptimum(1, 1, 1), Normal())
+    except SolverError:
+        return _fit(y, GARCH(1, 1, 1), Normal())
+
+
+def _fit(y: Array, volatility: Any, distribution: Any) -> Scale:
+    from arch.univariate import ZeroMean
+
+    mean, variance = float(y.mean()), float(y.var())
+    shocks = (y - mean) / np.sqrt(variance)
+    model = ZeroMean(shocks, volatility=volatility, distribution=distribution, rescale=False)
+    with warnings.catch_warnings():  # arch changes the warning filters
+        fit = model.fit(disp="off", show_warning=False)
+    if fit.convergence_flag:
+        status = str(fit.optimization_result.message)
+        raise SolverError(
+            f"Step 'garch': solver 'SLSQP' ended with status {status!r}.", "garch", "SLSQP", status
+        )
+    omega, up, *extra, persistence = fit.params.tolist()[: volatility.num_params]
+    start = variance * float(fit.conditional_volatility[0]) ** 2
+    return Scale(2, variance * omega, up, max(up + sum(extra), 0.0), persistence, start, mean)
+
+
+def _gjr_search(shocks: Array, backcast: float) -> Array:
+    """Maximize arch's GJR likelihood with its exact gradient, and return arch's parameters."""
+    from scipy.optimize import minimize
+
+    squares, falls = shocks**2, shocks < 0
+    terms = np.column_stack([np.ones(len(shocks)), squares * ~falls, squares * falls])
+    terms = np.vstack([[1.0, backcast / 2, backcast / 2], terms[:-1]])
+
+    def loss(theta: Array) -> tuple[float, Array]:
+        news = terms @ theta[:3]
+        news[0] += theta[3] * backcast
+        variance = filtered(news, theta[3:])
+        # Running the filter backwards gives the loss's derivative in each row's news.
+        pull = filtered(((1 - squares / variance) / variance)[::-1], theta[3:])[::-1]
+        gradient = np.append(pull @ terms, pull[0] * backcast + pull[1:] @ variance[:-1])
+        return float(np.mean(np.log(variance) + squares / variance)), gradient / len(shocks)
+
+    slopes = np.array([0.0, -0.5, -0.5, -1.0])
+    stable = {"type": "ineq", "fun": lambda theta: 1 + slopes @ theta, "jac": lambda _: slopes}
+    start = min(_STARTS, key=lambda theta: loss(theta)[0])
+    bounds = [(1e-7, 10), (0, 1), (0, 2), (0, 1)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(loss, start, jac=True, bounds=bounds, constraints=stable, tol=1e-10)
+    omega, up, down, persistence = found.x if found.success else start
+    return np.array([omega, up, down - up, persistence])

@@ -1,0 +1,83 @@
+"""The L1 location-scale model, in which every step is a quantile regression.
+
+The few rows in a far tail cannot identify a recursion, but the sizes of all the rows can.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from convexinf.errors import InputError
+from convexinf.options import Array
+from convexinf.programs import Program, Quantile
+from convexinf.risk.forecasting.process import Process, Scale, total_scale
+from convexinf.risk.forecasting.shocks import ParetoTails, by_moments
+from convexinf.risk.persistence import fit_recursion
+from convexinf.risk.recursion import MAX_RADIUS, lagged, with_intercept
+from convexinf.solvers import solve
+from convexinf.solvers.protocol import SolverSpec
+
+_LEVELS = (0.5, 0.75, 0.9)
+_GRID = np.array([0.6, 0.7, 0.78, 0.84, 0.88, 0.91, 0.93, 0.95, 0.97])
+_NAMES = ("constant", "up", "down")
+_START_UP = 30  # rows left out while the recursions forget their starting values
+_TAIL_SHARE = 0.2
+_FLOOR = Scale(1, 0.001, 0.0, 0.0, 0.0, 0.001)  # a halt in trading must not end at a scale of zero
+
+
+def location_scale(y: Array, solver: SolverSpec, others: Sequence[Scale] = ()) -> Process:
+    """Fit the process to one window. Each of `others` weighs as much as the L1 scale."""
+    own, programs = _l1_scales(y, solver)
+    groups = [own, *([scale] for scale in others)]
+    scales = [_with_mean(s, y, 1 / (len(group) * len(groups))) for group in groups for s in group]
+    scales.append(_FLOOR)
+    size, now = total_scale(scales, y)[_START_UP:-1], y[_START_UP:]
+    programs["location"] = Program(
+        y[_START_UP - 1 : -1, None],
+        now,
+        loss=Quantile(0.5),
+        sample_weight=1 / size,
+        names=["y[t-1]"],
+        step="location",
+    )
+    found = solve(programs["location"], solver=solver)
+    intercept, slope = found.intercept, float(np.clip(found.coef[0], -MAX_RADIUS, MAX_RADIUS))
+    shocks = (now - intercept - slope * y[_START_UP - 1 : -1]) / size
+    return Process(scales, ParetoTails(shocks, _TAIL_SHARE, by_moments), intercept, slope, programs)
+
+
+def _l1_scales(y: Array, solver: SolverSpec) -> tuple[list[Scale], dict[str, Program]]:
+    """Fit a recursion to several quantiles of the distance from the median."""
+    centre = float(np.median(y))
+    sizes, scales, programs = np.abs(y - centre), [], {}
+    columns = with_intercept(lagged(np.maximum(np.outer(y - centre, [1, -1]), 0), 1)[:-1])
+    for level, start in zip(_LEVELS, np.quantile(sizes, _LEVELS), strict=True):
+        fit = fit_recursion(
+            sizes,
+            columns,
+            level,
+            rows=slice(_START_UP, None),
+            start=start,
+            grid=_GRID,
+            refine=False,
+            constraints=[f"{name} >= 0" for name in _NAMES],
+            names=_NAMES,
+            solver=solver,
+        )
+        programs[f"scale at {level:g}"] = fit.program
+        if fit.coef.max() > 1e-6:  # where most rows are tied, a low quantile of the sizes is zero
+            constant, up, down = np.maximum(fit.coef, 0).tolist()
+            scales.append(Scale(1, constant, up, down, fit.persistence, float(fit.path[0]), centre))
+    if not scales:
+        raise InputError(
+            "y must differ from its median in more than a tenth of the rows; received "
+            f"{np.mean(sizes > 0):.1%} that do."
+        )
+    return scales, programs
+
+
+def _with_mean(scale: Scale, y: Array, mean: float) -> Scale:
+    return dataclasses.replace(scale, weight=mean / float(total_scale([scale], y)[:-1].mean()))

@@ -1,0 +1,113 @@
+"""Each forecasting method by name, fitted on one window.
+
+A method is fitted on ``y[:window]`` and forecasts rows `window` to ``len(y)``, so the last forecast
+is for the period after y ends. None reads a row at or after the first that it forecasts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from convexinf.data.inputs import require_variation
+from convexinf.errors import InputError
+from convexinf.options import Array
+from convexinf.programs import Program, Quantile
+from convexinf.risk.forecasting.garch import garch_scale, gjr_scale
+from convexinf.risk.forecasting.location_scale import location_scale
+from convexinf.risk.forecasting.process import Process, Scale, total_scale
+from convexinf.risk.forecasting.shocks import (
+    Gaussian,
+    Observed,
+    ParetoTails,
+    Shocks,
+    Student,
+    by_likelihood,
+)
+from convexinf.risk.hits import moving_sums
+from convexinf.solvers import solve
+from convexinf.solvers.protocol import SolverSpec
+
+# The methods that give a whole distribution, each with the shortest window it can be fitted on.
+METHODS = {"combined": 100, "location-scale": 100, "gjr-fhs": 100, "garch": 50, "garch-t": 50}
+METHODS |= {"garch-evt": 100, "garch-t-evt": 100, "riskmetrics": 2, "historical": 2}
+_EVT_SHARE = 0.1
+_DECAY = 0.94
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """One of `METHODS`, with its options."""
+
+    method: str
+    window: int
+    levels: Array
+    solver: SolverSpec
+    horizon: int = 1
+    shortfalls: bool = True
+
+    def __post_init__(self) -> None:
+        inner = self.levels[(self.levels > _EVT_SHARE) & (self.levels < 1 - _EVT_SHARE)]
+        if self.method.endswith("evt") and inner.size:
+            raise InputError(
+                f"tau must be at most 0.1 or at least 0.9 for method {self.method!r}, which models "
+                f"only the outer tenth; received {inner[0]:g}."
+            )
+
+    def __call__(self, y: Array) -> Array:
+        """Return a row for each forecast: the quantile at each level, then any shortfalls."""
+        return self.fit(y)[0]
+
+    def fit(self, y: Array) -> tuple[Array, Mapping[str, Program]]:
+        """Return the forecasts, and the programs behind them."""
+        window, horizon = self.window, self.horizon
+        if self.method == "historical":
+            values = self._measures(Observed(moving_sums(y[:window], horizon)))
+            return np.tile(values, (len(y) - window + 1, 1)), {}
+        if self.method == "riskmetrics":
+            process = Process([_riskmetrics_scale(y[:window], 0.0)], Gaussian())
+            return np.sqrt(horizon) * process.one_step(y, window, self._measures(Gaussian())), {}
+        require_variation("y", y[:window])
+        centre, unit = np.median(y[:window]), y[:window].std()
+        y = (y - centre) / unit
+        process = self._process(y[:window])
+        if horizon == 1:
+            values = process.one_step(y, window, self._measures(process.shocks))
+        else:
+            values = np.array(list(map(self._measures, process.simulated_sums(y, window, horizon))))
+        return horizon * centre + unit * values, process.programs
+
+    def _measures(self, shocks: Shocks) -> Array:
+        measures = [shocks.quantiles, shocks.shortfalls][: 1 + self.shortfalls]
+        return np.concatenate([measure(self.levels) for measure in measures])
+
+    def _process(self, y: Array) -> Process:
+        if self.method == "location-scale":
+            return location_scale(y, self.solver)
+        if self.method == "combined":
+            others = [gjr_scale(y), _riskmetrics_scale(y, float(np.median(y)))]
+            return location_scale(y, self.solver, others)
+        student = "-t" in self.method
+        scale = gjr_scale(y) if self.method == "gjr-fhs" else garch_scale(y, student=student)
+        residuals = (y - scale.centre) / total_scale([scale], y)[:-1]
+        shocks: Shocks = Student() if student else Gaussian()
+        if self.method == "gjr-fhs":
+            shocks = Observed(residuals)
+        elif self.method.endswith("evt"):
+            shocks = ParetoTails(residuals, _EVT_SHARE, by_likelihood)
+        return Process([scale], shocks, scale.centre)
+
+
+def qar(y: Array, *, window: int, tau: float, solver: SolverSpec) -> Array:
+    """Return the forecasts of a quantile regression of y on its first lag."""
+    require_variation("y", y[:window])
+    program = Program(y[: window - 1, None], y[1:window], loss=Quantile(tau), step="qar")
+    found = solve(program, solver=solver)
+    return found.intercept + found.coef[0] * y[window - 1 :]
+
+
+def _riskmetrics_scale(y: Array, centre: float) -> Scale:
+    start = float(np.mean((y - centre) ** 2))
+    return Scale(2, 0.0, 1 - _DECAY, 1 - _DECAY, _DECAY, start, centre)

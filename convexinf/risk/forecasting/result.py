@@ -1,0 +1,91 @@
+"""A forecast of value at risk and expected shortfall."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.plotting import finish, line_style, one_panel, time_axis
+from convexinf.results import Description, Result, frozen
+from convexinf.risk.hits import moving_sums
+from convexinf.risk.plots import OUTCOME_STYLE, legend_above
+from convexinf.text import display, label, percent, plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PLOTTED_ROWS = 250
+
+
+@frozen
+class RiskForecast(Result):
+    """What `risk_forecast` expects of the periods after the last row.
+
+    Attributes
+    ----------
+    quantile, shortfall : float or Series
+        Signed, in the units of y. With a list of levels they are series indexed by tau.
+    tau : float or list of float
+    horizon : int
+    method, units : str
+    rows : Rows
+    """
+
+    quantile: Any
+    shortfall: Any
+    tau: Any
+    horizon: int
+    method: str
+    units: str
+    rows: Rows
+    _y: pd.Series
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By tau: the quantile and shortfall, then value_at_risk and expected_shortfall.
+
+        Those two are losses: the signs change in the lower tail, and stay in the upper.
+        """
+        levels = pd.Index(np.atleast_1d(self.tau), name="tau")
+        signed = {name: np.atleast_1d(getattr(self, name)) for name in ("quantile", "shortfall")}
+        table, sign = pd.DataFrame(signed, levels), np.where(levels > 0.5, 1, -1)
+        return table.assign(
+            value_at_risk=sign * table["quantile"], expected_shortfall=sign * table["shortfall"]
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the forecasts as levels, against the latest outcomes over the same horizon."""
+        ax, sums = one_panel(ax), moving_sums(self._y.to_numpy(), self.horizon)[-_PLOTTED_ROWS:]
+        name = f"{self._y.name}" + f" over {self.horizon} periods" * (self.horizon > 1)
+        when = time_axis(ax, self._y.index[-len(sums) :])
+        ax.plot(when, sums, label=plot_label(name), **OUTCOME_STYLE)
+        for position, (tau, row) in enumerate(self.table.iterrows()):
+            for measure, dashes in (("quantile", "-"), ("shortfall", "--")):
+                text = f"Next {percent(tau)} {measure}: {display(row[measure])}"
+                style: dict[str, Any] = line_style(position) | {"linestyle": dashes}
+                ax.axhline(row[measure], label=text, linewidth=1.2, **style)
+        return legend_above(finish(ax, title=self._title(), x="Period", y=name, legend=False))
+
+    def _title(self) -> str:
+        return f"Value at risk and expected shortfall of {self._y.name}"
+
+    def _describe(self) -> Description:
+        units = self.units if self.units in ("", "%") else f" {self.units}"
+        span = "the period" if self.horizon == 1 else f"the {self.horizon:,} periods"
+        findings = [
+            f"the {percent(max(tau, 1 - tau))} value at risk{' of a rise' * (tau > 0.5)} is "
+            f"{display(row['value_at_risk'])}{units} and the expected shortfall "
+            f"{display(row['expected_shortfall'])}{units}"
+            for tau, row in self.table.iterrows()
+        ]
+        first, last = (label(day) for day in self._y.index[[0, -1]])
+        return Description(
+            title=self._title(),
+            facts=[("Method", self.method), ("Rows", f"{self.rows}, from {first} to {last}")],
+            tables={f"Forecasts for {span} after {last}": self.table},
+            conclusion=f"For {span} after {last}, {'; '.join(findings)}"
+            + ("." if units else f", in the units of {self._y.name}."),
+        )
