@@ -107,5 +107,6 @@ def transforms() -> dict[str, Callable[..., Any]]:
         **{name: getattr(data, name) for name in sorted(features)},
         "forecast_losses": _losses,
         "rolling_var": _value_at_risk(),
+        "rolling_risk": ci.rolling_risk,
         "rolling_volatility": ci.rolling_volatility,
     }

@@ -1,8 +1,93 @@
 import numpy as np
+import pandas as pd
 import pytest
+
+import convexinf as ci
 
 
 @pytest.mark.parametrize("column", [("--column", "Close"), ()])
 def test_var_of_prices_speaks_of_the_return_in_percent(command, returns, column):
     (100 * np.exp(returns["a"].cumsum() / 100)).rename("Close").to_csv("prices.csv")
     assert "Close return (%)" in command("var", "prices.csv", *column, "--prices", "--days", 0).out
+
+
+SHORT = ("returns.csv", "--column", "a", "--window", 250, "--days", 40, "--refit-every", 40)
+
+
+def test_var_leads_with_the_combined_forecast_and_keeps_its_json_order(command, returns):
+    found = command("var", *SHORT, "--tau", 0.1, "--forecasts", "q.csv", "--json")
+    fit, compared, forecast, own = found.results
+    assert fit["coef"] == ci.caviar(returns["a"][-250:], tau=0.1).to_dict()["coef"]
+    assert compared["table"]["index"][:2] == ["caviar", "caviar11"]
+    assert forecast["shortfall"] == ci.risk_forecast(returns["a"][-250:], tau=0.1).shortfall
+    assert "shortfall_residuals" in own["tests"]["index"]
+    for method in ("caviar", "combined"):
+        options = {"tau": 0.1, "window": 250, "refit_every": 40, "method": method}
+        expected = ci.rolling_var(returns["a"][-290:], **options)
+        np.testing.assert_allclose(ci.read_table("q.csv")[method], expected)
+    text = command("var", *SHORT, "--method", "historical", "--tau", 0.1).out
+    assert text.index("value at risk is") < text.index("traffic light") < text.index("CAViaR")
+
+
+def test_var_over_a_horizon(command, returns):
+    flags = ("--horizon", 5, "--method", "riskmetrics", "--method", "historical", "--json")
+    _, compared, forecast, own = command("var", *SHORT, *flags).results
+    assert (forecast["method"], forecast["horizon"]) == ("riskmetrics", 5)
+    made = ci.rolling_risk(
+        returns["a"][-294:], tau=0.05, window=250, horizon=5, method="riskmetrics"
+    )
+    expected = ci.backtest(returns["a"], made, horizon=5).table["check_loss"].item()
+    assert expected in own["table"]["data"][0] and compared["rows"]["used"] == 40
+    refused = command("var", *SHORT, "--horizon", 5, "--method", "caviar", status=2)
+    assert "with --horizon" in refused.err
+
+
+def test_var_shortens_its_default_window_for_a_short_file(command, returns):
+    flags = ("--column", "a", "--method", "historical", "--n-resamples", 99, "--json")
+    found = command("var", "returns.csv", *flags)
+    assert found.results[1]["n_resamples"] == 99 and "windows of 225" in found.err
+    assert [result["rows"]["used"] for result in found.results] == [300, 75, 300]
+
+
+@pytest.fixture
+def desk(returns, tmp_path):
+    pnl = 1e6 * returns["a"]
+    var = 1.4e6 + 1e5 * returns["b"].abs()
+    table = pd.DataFrame({"pnl": pnl, "loss": -pnl, "VaR": var, "ES": 1.25 * var, "q": -var})
+    table.assign(book="rates", early=var.shift(-1).fillna(1e6))[::-1].to_csv(tmp_path / "desk.csv")
+    return table
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--y", "pnl", "--var", "VaR", "--level", 0.95), "VaR as positive loss figures"),
+        (("--y", "pnl", "--var", "q", "--level", 95), "q as signed"),
+        (("--y", "loss", "--losses", "--var", "VaR", "--level", 0.95), "loss as a loss"),
+    ],
+)
+def test_backtest_takes_a_desk_file_in_any_convention(command, desk, flags, words):
+    found = command("backtest", "desk.csv", *flags, "--shortfall", "ES", "--json")
+    expected = ci.backtest(desk["pnl"], desk["q"], shortfalls=-desk["ES"], rng=0).tests
+    np.testing.assert_allclose(found.results[0]["tests"]["data"], expected, rtol=1e-6)
+    assert words in found.document["title"] and "Warning" not in found.err
+
+
+def test_backtest_of_figures_made_the_evening_before(command, desk):
+    flags = ("--y", "pnl", "--var", "early", "--level", 0.95, "--next-row", "--json")
+    found = command("backtest", "desk.csv", *flags).results[0]["tests"]["data"]
+    np.testing.assert_allclose(found, ci.backtest(desk["pnl"], desk["q"][1:], rng=0).tests)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--var", "VaR", "--level", 0.01), "confidence level"),
+        (("--var", "loss", "--level", 0.99), "either positive losses"),
+        (("--var", "VaR", "--level", 0.99, "--level", 0.95), "--level"),
+        (("--var", "ES", "--shortfall", "VaR", "--level", 0.99), "same level"),
+        (("--var", "VaR9", "--level", 0.99), "Did you mean 'VaR'"),
+    ],
+)
+def test_backtest_refuses(command, desk, flags, words):
+    assert words in command("backtest", "desk.csv", "--y", "pnl", *flags, status=2).err
