@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -182,11 +183,12 @@ def declare_constraints(constraints: Constraints) -> tuple[str | Constraint, ...
 
 def bind_constraints(constraints: Constraints, names: Sequence[str]) -> tuple[Constraint, ...]:
     """Parse the strings among the constraints over these column names."""
-    bound: list[Constraint] = []
-    for item in declare_constraints(constraints):
-        if isinstance(item, str):
-            rows, equal = zip(*parse_linear(item, names), strict=True)
-            bound.append(LinearConstraint(item, np.array(rows), np.array(equal)))
-        else:
-            bound.append(item)
-    return tuple(bound)
+    declared, columns = declare_constraints(constraints), tuple(names)
+    return tuple(_parsed(item, columns) if isinstance(item, str) else item for item in declared)
+
+
+@functools.lru_cache(maxsize=256)  # rolling fits bind the same strings again and again
+def _parsed(text: str, names: tuple[str, ...]) -> LinearConstraint:
+    rows, equal = map(np.array, zip(*parse_linear(text, names), strict=True))
+    rows.flags.writeable = equal.flags.writeable = False
+    return LinearConstraint(text, rows, equal)

@@ -121,8 +121,10 @@ class _Parser:
         else:
             for j in plain:
                 name = self.names[j]
+                if not rest.startswith(name):
+                    continue
                 following = rest[len(name) : len(name) + 1]
-                if rest.startswith(name) and not (following.isalnum() or following in ("_", "[")):
+                if not (following.isalnum() or following in ("_", "[")):
                     return j, len(name)
             if match := _NUMBER.match(rest):
                 return float(match[0]), match.end()
