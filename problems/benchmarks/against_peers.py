@@ -173,11 +173,9 @@ def lasso_path(correlation: float) -> Iterator[Row]:
         timing = timed(lambda: peer_path(X, y, alphas=strengths)[1])
         return timing._replace(value=np.column_stack([0 * strengths, timing.value.T]))
 
-    # Both peers run at their default tolerances, and so stop a little short of the optimum.
+    # The peer runs at its default tolerance, and so stops a little short of the optimum.
     work = f"Lasso, 100 strengths, 500 x 665, correlation {correlation:g}"
     yield compare(work, ours, {"scikit-learn": scikit_learn}, gap, 1 / 1.3, tolerance=1e-2)
-    glmnet = {"glmnet": lambda: timed_in_r("glmnet", X, y, strengths)}
-    yield compare(work, ours, glmnet, gap, None, tolerance=1e-2)
 
 
 def constrained_path() -> Iterator[Row]:
@@ -283,7 +281,7 @@ TABLE = Table(
         "adaptive-cv": adaptive_cross_validation,
         "lasso-path-correlated": functools.partial(lasso_path, 0.25),
         "lasso-path-independent": functools.partial(lasso_path, 0.0),
-        "constrained-path": constrained_path,
+        "constrained-clarabel": constrained_path,
         "plain-dominance": plain_dominance,
         "rolling-betas": rolling_betas,
         "stationary-bootstrap": stationary_bootstrap,

@@ -96,14 +96,23 @@ def r_versions() -> str:
 
 
 def timed_in_r(
-    method: str, X: np.ndarray, y: np.ndarray, strengths: np.ndarray, tau: float = 0.5
+    method: str,
+    X: np.ndarray,
+    y: np.ndarray,
+    strengths: np.ndarray,
+    tau: float = 0.5,
+    rows: Any = (),
 ) -> Timing:
-    """Time a path inside R. The value has one row for each strength, the intercept first."""
+    """Time a path inside R. The value has one row for each strength, the intercept first.
+
+    `rows` are linear constraints, as in `Program.linear_rows`.
+    """
     if shutil.which("Rscript") is None:
         raise ModuleNotFoundError("R")
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "numbers")
-        np.concatenate([[*X.shape, len(strengths), tau], X.ravel("F"), y, strengths]).tofile(file)
+        sizes = [*X.shape, len(strengths), tau]
+        np.concatenate([sizes, X.ravel("F"), y, strengths, np.ravel(rows, "F")]).tofile(file)
         done = subprocess.run(["Rscript", R_SCRIPT, method, file], capture_output=True, text=True)
         if done.returncode:
             raise (ModuleNotFoundError if done.returncode == 3 else RuntimeError)(done.stderr)

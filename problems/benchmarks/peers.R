@@ -8,7 +8,7 @@ if (length(arguments) == 0) {
   quit()
 }
 method <- arguments[1]
-if (!installed(if (method == "glmnet") "glmnet" else "quantreg")) quit(status = 3)
+if (!installed(if (startsWith(method, "glmnet")) "glmnet" else "quantreg")) quit(status = 3)
 
 numbers <- readBin(arguments[2], "double", file.size(arguments[2]) / 8)
 n <- numbers[1]
@@ -16,12 +16,22 @@ p <- numbers[2]
 tau <- numbers[4]
 X <- matrix(numbers[4 + seq_len(n * p)], n)
 y <- numbers[4 + n * p + seq_len(n)]
-strengths <- tail(numbers, numbers[3])
+strengths <- numbers[4 + n * p + n + seq_len(numbers[3])]
+rows <- matrix(numbers[-seq_len(4 + n * p + n + numbers[3])], ncol = p + 2)
 Z <- cbind(1, X)
 
 path <- switch(method,
   glmnet = function() {
     as.matrix(coef(glmnet::glmnet(X, y, lambda = strengths, standardize = FALSE)))
+  },
+  "glmnet-tight" = function() {
+    as.matrix(coef(glmnet::glmnet(
+      X, y, lambda = strengths, standardize = FALSE, thresh = 1e-13, maxit = 1e7
+    )))
+  },
+  # Ours mean rows %*% c(b, intercept, 1) <= 0, and these R %*% c(intercept, b) >= r.
+  fnc = function() {
+    quantreg::rq.fit.fnc(Z, y, -rows[, c(p + 1, seq_len(p))], rows[, p + 2], tau)$coefficients
   },
   # This penalty is half of lambda, against a summed loss.
   fn = function() sapply(strengths, function(s) {
@@ -35,7 +45,13 @@ path <- switch(method,
 )
 
 found <- NULL
-cpu <- function() sum(system.time(found <<- suppressWarnings(path()), gcFirst = FALSE)[1:2])
+cpu <- function(calls = 1) {
+  spent <- system.time(for (i in seq_len(calls)) found <<- suppressWarnings(path()), gcFirst = FALSE)
+  sum(spent[1:2]) / calls
+}
 seconds <- cpu()
-if (seconds <= 2) seconds <- median(replicate(if (seconds > 0.3) 3 else 9, cpu()))
+if (seconds <= 2) {
+  calls <- ceiling(0.05 / (cpu() + 0.001))  # the clock counts whole milliseconds
+  seconds <- median(replicate(if (seconds > 0.3) 3 else 9, cpu(calls)))
+}
 writeBin(c(seconds, as.vector(found)), arguments[2])

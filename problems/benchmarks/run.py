@@ -10,6 +10,7 @@ The Python peers are in the extra `bench`. The R peers are the packages quantreg
 from __future__ import annotations
 
 import argparse
+import importlib
 import os
 import platform
 import sys
@@ -19,7 +20,7 @@ from pathlib import Path
 
 PACKAGES = (
     "convexinf numpy scipy pandas numba cvxpy clarabel ecos osqp highspy scikit-learn arch "
-    "statsmodels asgl pinball-qr pyqreg2 PySDTest"
+    "statsmodels asgl pinball-qr pyqreg2 PySDTest skglm linearmodels tidyfinance"
 )
 METHOD = (
     "Times are CPU seconds on one thread for the public call, with its checks and its result: the "
@@ -40,12 +41,16 @@ def main() -> int:
         os.environ[f"{library}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
 
-    import against_peers
-    import large_jobs
-    import on_their_own
-    import starting_up
-
-    tables = (against_peers.TABLE, *on_their_own.TABLES, large_jobs.TABLE, starting_up.TABLE)
+    # Each table in a file beside this one adds rows.
+    stems = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if path.stem != "run")
+    modules = {stem: importlib.import_module(stem) for stem in stems}
+    values = [
+        value
+        for module in modules.values()
+        for value in (*vars(module).values(), *getattr(module, "TABLES", ()))
+    ]
+    kind = modules["measuring"].Table
+    tables = {value.title: value for value in values if isinstance(value, kind)}.values()
     names = [name for table in tables for name in table.rows]
     if arguments.list:
         print("\n".join(names))
