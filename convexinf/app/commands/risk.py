@@ -15,7 +15,7 @@ from convexinf.app.commands.flags import (
     Workers,
     given,
 )
-from convexinf.app.commands.running import in_terms_of_flags, file_table, run_flags, table_from
+from convexinf.app.commands.running import file_table, in_terms_of_flags, run_flags, table_from
 from convexinf.errors import InputError, warn
 from convexinf.text import count, listing, percent
 
