@@ -2,6 +2,8 @@
 
 from convexinf.models.fit import Fit
 from convexinf.models.inference.bootstrap import FitBootstrap
+from convexinf.models.inference.restrictions import ConstraintTest
+from convexinf.models.inference.result import Inference
 from convexinf.models.joint.model import JointFit, JointQuantiles
 from convexinf.models.location_scale.model import LocationScale, LocationScaleFit
 from convexinf.models.model import Model
@@ -9,8 +11,10 @@ from convexinf.models.path import ModelPath
 from convexinf.models.solver_comparison import compare_solvers
 
 __all__ = [
+    "ConstraintTest",
     "Fit",
     "FitBootstrap",
+    "Inference",
     "JointFit",
     "JointQuantiles",
     "LocationScale",

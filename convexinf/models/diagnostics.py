@@ -48,7 +48,7 @@ def fit_notes(model: Declaration, found: Estimate) -> list[Note]:
     if adjustments.collinear(program, free & varying):
         text = "The unpenalized columns are collinear, so other coefficients may fit equally well."
         notes.append(Note(text, serious=not program.constraints))  # constraints may identify them
-    optional = adjustments.removable_columns(found.steps["fit"].program)
+    optional = adjustments.removable_columns(model.penalty, program)
     if (model.penalty or model.threshold) and optional.any() and not found.coef[optional].any():
         which = "no penalized term" if found.coef.any() else "no term"
         notes.append(Note(f"The model is empty: {which} was selected.", serious=True))
@@ -74,7 +74,7 @@ def _edge_of_grid(model: Declaration, found: Estimate) -> Note | None:
         if found.strength == 0 or (automatic and not is_wide(program)):
             return Note(f"{edge}: the data favour little or no penalty.")
         return Note(f"{edge}, and a smaller {advice}", serious=True)
-    if tuning.best == 0 and found.coef[program.weights > 0].any():
+    if tuning.best == 0 and found.coef[adjustments.removable_columns(model.penalty, program)].any():
         edge = "The chosen strength is the largest in the grid"
         if automatic:
             return Note(f"{edge}, and a larger one would hardly change the fit.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 from typing import TYPE_CHECKING, Any
 
@@ -9,16 +10,24 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.errors import warn
-from convexinf.models.diagnostics import binding_constraints, fit_notes
-from convexinf.models.inference.bootstrap import FitBootstrap, Fitted, bootstrap_fit
-from convexinf.models.observations import new_rows, term_index
+from convexinf.errors import InputError, warn
+from convexinf.models.diagnostics import binding_constraints, excesses, fit_notes
+from convexinf.models.inference.bootstrap import FitBootstrap, bootstrap_fit
+from convexinf.models.inference.covariance import check_dependence
+from convexinf.models.inference.fitted import Fitted
+from convexinf.models.inference.procedure import infer
+from convexinf.models.inference.result import Inference
+from convexinf.models.observations import term_index
 from convexinf.models.plots import MOST_SHOWN, draw_tuning, label_terms, largest
 from convexinf.models.tuning.adjustments import Solved, effect_scales
-from convexinf.options import Missing, Seed
+from convexinf.models.tuning.declaration import Declaration
+from convexinf.options import Missing, Recipe, Seed, check_probability
 from convexinf.plotting import line_style, panels
+from convexinf.programs.feasibility import TOLERANCE, part_counts, part_labels
 from convexinf.resampling import Scheme
 from convexinf.results import Description, Result, frozen
+from convexinf.solvers.protocol import describe_solver
+from convexinf.storage import to_json
 from convexinf.text import count, listing
 
 if TYPE_CHECKING:
@@ -62,6 +71,8 @@ class Fit(StatesItsProblem, Result):
     solver : str
     fallbacks : tuple of str
         The solvers that the automatic choice tried and gave up on, each with its status.
+    crossover_pivots : int or None
+        The simplex steps that finished the solver's approximate answer, if any were needed.
     tuning : DataFrame or None
         For "bic" and "cv", by strength: the `score`, the number of `terms`, and for "cv" the
         `std_error` of the score across folds.
@@ -77,19 +88,37 @@ class Fit(StatesItsProblem, Result):
     strength: float | None
     solver: str
     fallbacks: tuple[str, ...]
+    crossover_pivots: int | None
     tuning: pd.DataFrame | None
     rows: Rows
+    _model: Declaration
     _fit: Fitted
 
     @property
     def model(self) -> Any:
         """The `Model` that was fitted."""
-        return self._fit.model
+        return self._model
 
     @functools.cached_property
     def binding(self) -> list[str]:
         """The constraints that hold with equality, in at least one of their parts."""
         return binding_constraints(self._solved().program, self._fit.estimate.coef, self.intercept)
+
+    @property
+    def multipliers(self) -> pd.Series:
+        """Each constraint's Lagrange multiplier, in the units of the data.
+
+        It is the fall in `objective` for each unit by which an inequality's bound is relaxed, or
+        that is added to the right side of an equality. A constraint of several parts has a row for
+        each, numbered from 1. The values are NaN if the solver gives none.
+        """
+        program, found = self._solved()
+        labels = pd.Index(part_labels(program), dtype=str, name="constraint")
+        values: Any = np.nan
+        if found.multipliers is not None:
+            inside = np.concatenate(excesses(program, found.coef, found.intercept)) < -TOLERANCE
+            values = np.where(inside, 0.0, found.multipliers + 0.0)  # not a solver's 1e-12
+        return pd.Series(values, labels, dtype=float, name="multiplier")
 
     @property
     def fitted(self) -> pd.Series:
@@ -109,12 +138,60 @@ class Fit(StatesItsProblem, Result):
         ----------
         X : table
             Named columns are matched by name, and others among them are ignored. An array's are
-            taken by position.
+            taken by position. A categorical column may come as text, but only with levels seen.
         missing : {"raise", "drop"}
         """
-        frame = new_rows(X, self._fit.data.names, missing)
+        frame = self._fit.data.new_rows(X, missing)
         values = self._fit.estimate.predict(frame.to_numpy())
         return pd.Series(values, index=frame.index, name=self._fit.data.outcome)
+
+    def inference(
+        self,
+        *,
+        cov: str | None = None,
+        groups: Any = None,
+        lags: int | None = None,
+        targets: Any = None,
+        alpha: float = 0.05,
+        recipe: Recipe = "calibrated",
+    ) -> Inference:
+        """Estimate standard errors, t-tests and confidence intervals.
+
+        The covariance is the sandwich ``inv(A) B inv(A)``. A sums ``w loss''(r) x x'`` over the
+        rows, with a kernel density for a quantile, and B is the variance of the sum of
+        ``w loss'(r) x``. Equality constraints reduce it, and inequalities do not.
+
+        Parameters
+        ----------
+        cov : {"robust", "hac", "cluster"}, optional
+            What B allows for: unequal spread, also autocorrelation, or any correlation within
+            groups. By default "cluster" with `groups`, "hac" for dated rows and otherwise "robust".
+        groups : series or str, optional
+            Each row's cluster, or the name of a categorical column, of a level of the index or of
+            a column in a formula's data.
+        lags : int, optional
+            For "hac", use Newey and West's estimate with this many lags, and normal intervals.
+            By default equal-weighted cosines, and t intervals.
+        targets : str or list of str, optional
+            The columns to report. After a penalty or a threshold they are required, and are
+            estimated anew by double selection. Choose them before seeing the fit.
+        alpha : float
+        recipe : {"calibrated", "paper"}
+            "paper" gives the textbook formulas that other packages print: HC1, CR1, Newey-West,
+            and Powell's kernel at quantreg's bandwidth. "calibrated" corrects for leverage, and
+            gives fewer degrees of freedom to a coefficient that rests on few rows or clusters.
+
+        Returns
+        -------
+        Inference
+        """
+        alpha = check_probability("alpha", alpha, 0.5)
+        how = check_dependence(self._fit.data, cov, groups, lags, recipe)
+        result, doubts = infer(self._fit, how, targets, alpha)
+        for text in doubts:
+            warn(text)
+        order = self._fit.data.check_order() if how.cov == "hac" else ()
+        return dataclasses.replace(result, notes=result.notes + order)
 
     def bootstrap(
         self,
@@ -155,7 +232,8 @@ class Fit(StatesItsProblem, Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        return {**super().to_dict(), "model": repr(self.model), "binding": list(self.binding)}
+        extra = {"binding": list(self.binding), "multipliers": to_json(self.multipliers)}
+        return {**super().to_dict(), "model": repr(self.model), **extra}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the largest standardized coefficients and, beside them, any tuning curve."""
@@ -163,7 +241,7 @@ class Fit(StatesItsProblem, Result):
         effects = self._fit.estimate.coef * effect_scales(self._fit.estimate.program)
         shown = largest(effects)
         main.barh(range(len(shown)), effects[shown], color=line_style(0)["color"])
-        label_terms(main, self._fit.data, shown, title="Coefficients")
+        label_terms(main, self.coef.index, shown, self._fit.data.outcome, title="Coefficients")
         if others and self.tuning is not None:
             draw_tuning(others[0], self.tuning, self.strength or 0.0)
         return main
@@ -171,8 +249,19 @@ class Fit(StatesItsProblem, Result):
     def _solved(self) -> Solved:
         return Solved(self._fit.estimate.program, self._fit.estimate.solution)
 
+    @functools.cached_property
+    def _default_inference(self) -> Inference | None:
+        """What the summary of an unpenalized, unconstrained fit prints, where there is any."""
+        if self._model.constraints:
+            return None
+        try:
+            how = check_dependence(self._fit.data, None, None, None, "calibrated")
+            return infer(self._fit, how, None, 0.05)[0]
+        except InputError:
+            return None
+
     def _describe(self) -> Description:
-        model, program, p = self._fit.model, self._fit.estimate.program, len(self.coef)
+        model, program, p = self._model, self._fit.estimate.program, len(self.coef)
         facts: list[tuple[str, object]] = [("Loss", repr(model.loss))]
         if "scale" in self.programs:
             facts.append(("Chosen delta", getattr(program.loss, "delta", None)))
@@ -182,18 +271,29 @@ class Fit(StatesItsProblem, Result):
             facts.append(("Chosen strength", self.strength))
         if model.threshold:
             facts.append(("Threshold", model.threshold))
+        if baselines := [f"{c}[{v.names[0]}]" for c, v in self._fit.data.levels.items() if v.first]:
+            facts.append(("Baseline", baselines))
         if "refit" in self.programs:
             facts.append(("Refit", "without the penalty, on the selected terms"))
-        solver = self.solver + (f", after {'; '.join(self.fallbacks)}" if self.fallbacks else "")
+        solver = describe_solver(self.solver, self.crossover_pivots)
+        solver += f", after {'; '.join(self.fallbacks)}" if self.fallbacks else ""
         facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", solver)]
         shown = self.coef if p <= MOST_SHOWN else self.coef[self.selected]
         if model.intercept:
             shown = pd.concat([pd.Series({"intercept": self.intercept}), shown])
         title = "Coefficients" if p <= MOST_SHOWN else "Coefficients other than zero"
         tables = {title: shown.to_frame("estimate")} if len(shown) else {}
+        if tables and (errors := self._default_inference) is not None:
+            facts += [("Standard errors", errors.method), *(("Caveat", n) for n in errors.notes)]
+            rows = [True] * model.intercept + ((self.coef != 0) | (p <= MOST_SHOWN)).tolist()
+            tables[title] = errors.table.loc[rows, ["estimate", "std_error", "pvalue"]].rename_axis(
+                None
+            )
         if labels := [item.label for item in program.constraints]:
             binds = [label in self.binding for label in labels]
-            tables["Constraints"] = pd.DataFrame({"binds": binds}, index=labels)
+            parts = np.split(self.multipliers.to_numpy(), np.cumsum(part_counts(program))[:-1])
+            sums = [part.sum() for part in parts]
+            tables["Constraints"] = pd.DataFrame({"binds": binds, "multiplier": sums}, labels)
         conclusion = f"The fit uses {len(self.selected)} of {count(p, 'column')}"
         if 0 < len(self.selected) < p:
             conclusion += f": {listing(self.selected, 6)}"
@@ -201,7 +301,7 @@ class Fit(StatesItsProblem, Result):
         return Description(title=title, facts=facts, tables=tables, conclusion=conclusion + ".")
 
 
-def labelled_fit(fit: Fitted) -> Fit:
+def labelled_fit(declared: Declaration, fit: Fitted) -> Fit:
     """Put the user's labels on an estimate."""
     (model, data, found, _), curve = fit, None
     if (tuning := found.tuning) is not None:
@@ -222,9 +322,11 @@ def labelled_fit(fit: Fitted) -> Fit:
         strength=found.strength,
         solver=found.solution.solver,
         fallbacks=tuple(dict.fromkeys(fallbacks)),
+        crossover_pivots=getattr(found.solution.crossover, "pivots", None),
         tuning=curve,
         rows=data.rows,
         notes=notes,
         programs={name: step.program for name, step in found.steps.items()},
+        _model=declared,
         _fit=fit,
     )

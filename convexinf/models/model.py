@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from convexinf.errors import InputError, received
 from convexinf.models.fit import Fit, labelled_fit
-from convexinf.models.inference.bootstrap import Fitted
-from convexinf.models.observations import observe
+from convexinf.models.formulas import observe_formula
+from convexinf.models.inference.fitted import Fitted
+from convexinf.models.observations import Observations, observe
 from convexinf.models.path import ModelPath, fit_path
 from convexinf.models.tuning.declaration import Declaration, check_strengths
 from convexinf.models.tuning.estimation import Estimate, estimate
@@ -67,6 +69,8 @@ class Model(Declaration):
         Parameters
         ----------
         X : table of shape (n, p)
+            A column of dtype category becomes dummies named like "region[north]", with its first
+            level as the baseline.
         y : series of length n
             Joined to X by label where both have labels. Dated rows are put in date order.
         sample_weight : series of length n, optional
@@ -87,9 +91,43 @@ class Model(Declaration):
             If the program is infeasible or unbounded, or the solver finds no optimum.
         """
         chosen = choose_solver(solver, solver_options)
-        data = observe(X, y, sample_weight, missing)
-        base = self._program(data.X, data.y, data.names, data.sample_weight)
-        return labelled_fit(Fitted(self, data, estimate(self, base, chosen), chosen))
+        return self._fit(observe(X, y, sample_weight, missing, intercept=self.intercept), chosen)
+
+    def fit_formula(
+        self,
+        formula: str,
+        data: Any,
+        *,
+        sample_weight: Any = None,
+        solver: SolverSpec = None,
+        solver_options: Mapping[str, Any] | None = None,
+        missing: Missing = "raise",
+    ) -> Fit:
+        """Fit the model to the columns that a formula makes from a table.
+
+        A formula is run as Python code, so never pass one from a source that you do not trust.
+
+        Parameters
+        ----------
+        formula : str
+            In formulaic's language, such as ``"ret ~ size * C(region)"``. It sees the columns,
+            `np` and formulaic's transformations. ``- 1`` removes the intercept. Terms are named
+            like "region[north]" and "size:region[north]".
+        data : table
+        sample_weight : str or series, optional
+            The weights, or the name of their column.
+        solver, solver_options, missing
+            As for `fit`.
+
+        Returns
+        -------
+        Fit
+            Its `predict` takes a table like `data`.
+        """
+        chosen = choose_solver(solver, solver_options)
+        found, intercept = observe_formula(formula, data, sample_weight, missing, self.intercept)
+        model = self if intercept == self.intercept else dataclasses.replace(self, intercept=False)
+        return model._fit(found, chosen)
 
     def path(
         self,
@@ -120,7 +158,13 @@ class Model(Declaration):
             raise InputError("A path needs a model with a penalty; received penalty=None.")
         wanted = self.strengths if strengths is None else check_strengths(strengths)
         chosen = choose_solver(solver, solver_options)
-        return fit_path(self, observe(X, y, sample_weight, missing), wanted, chosen)
+        data = observe(X, y, sample_weight, missing, intercept=self.intercept)
+        return fit_path(self._with_blocks(data.blocks), data, wanted, chosen)
+
+    def _fit(self, data: Observations, solver: Solver | None) -> Fit:
+        model = self._with_blocks(data.blocks)
+        base = model._program(data.X, data.y, data.names, data.sample_weight)
+        return labelled_fit(self, Fitted(model, data, estimate(model, base, solver), solver))
 
     def _fit_arrays(
         self,

@@ -3,23 +3,46 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.inputs import as_frame, as_table
+from convexinf.data.dates.labels import as_dates
+from convexinf.data.inputs import as_frame, as_table, has_labels, only_column
 from convexinf.data.plausibility import check_plausible
-from convexinf.errors import InputError
+from convexinf.errors import InputError, received, suggestion
+from convexinf.models.categories import Levels, learn_levels, recoded, with_codes, with_dummies
 from convexinf.options import Array, Missing, check_choice, find_name
-from convexinf.text import count
+from convexinf.text import count, label
+
+_POSITION = "\0position"
+_CATEGORY_HINT = "make it categorical: .astype('category'), or --categorical on the command line"
+
+
+class Source(NamedTuple):
+    """The rows of y as it was given, so that later inputs can be paired with the rows used.
+
+    `positions` holds the place of each row used. `ordered` is False if X came in another order.
+    `table` has columns that can be named: a formula's data.
+    """
+
+    index: pd.Index
+    positions: Array
+    ordered: bool = True
+    table: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Checked and aligned rows, in date order where they have dates."""
+    """Checked and aligned rows, in date order where they have dates.
+
+    `columns` are the user's. In `names`, the dummies listed in `blocks` replace those that have
+    `levels`. `design` makes the columns from a table, for a formula.
+    """
 
     X: Array
     y: Array
@@ -28,34 +51,138 @@ class Observations:
     outcome: str
     index: pd.Index
     rows: Rows
+    source: Source
+    columns: tuple[str, ...]
+    levels: Mapping[str, Levels] = field(default_factory=dict)
+    blocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    design: Callable[[Any, Missing], pd.DataFrame] | None = None
 
     def check_order(self) -> tuple[str, ...]:
         """Warn if neighbouring rows are not neighbours in time, as blocks and folds assume."""
         return check_plausible({"y": pd.Series(self.y, self.index)}, serial=True)
 
+    def new_rows(self, X: Any, missing: Missing = "raise") -> pd.DataFrame:
+        """Return the columns of `names` for new rows."""
+        X = X if self.design is None else self.design(X, missing)
+        return new_rows(X, self.columns, missing, self.levels)
 
-def observe(X: Any, y: Any, sample_weight: Any = None, missing: Missing = "raise") -> Observations:
-    """Check and join a model's inputs."""
+    def group_codes(self, groups: Any) -> Array:
+        """Number the group of each row used, from labels or from the name of a column of them."""
+        if isinstance(groups, str):
+            values = self._named(groups)
+        else:
+            if isinstance(groups, pd.Series | pd.Index | pd.Categorical):  # labels may be dates
+                column = pd.Series(groups) if not isinstance(groups, pd.Series) else groups
+                table = column.to_frame().set_axis(as_dates(column.index, "groups"))
+            else:
+                table = as_table("groups", groups)
+            given = only_column("groups", table)
+            values = self._paired(given, has_labels(groups, table))
+        if (codes := pd.factorize(values)[0]).min() < 0:
+            raise InputError(
+                "groups must have a label for every row of the fit; received none at "
+                f"{label(self.index[int(codes.argmin())])}."
+            )
+        return np.asarray(codes)
+
+    def _named(self, name: str) -> Any:
+        index, positions, _, table = self.source
+        if table is not None and name in table:
+            return table[name].iloc[positions]
+        if name in index.names:
+            return index.get_level_values(name)[positions]
+        if name in self.levels:
+            dummies = self.X[:, [self.names.index(term) for term in self.blocks[name]]]
+            return dummies @ np.arange(1, dummies.shape[1] + 1)
+        known = [*filter(None, index.names), *self.levels, *(() if table is None else table)]
+        raise InputError(
+            "groups must be labels, or name a categorical column, a level of the index or a column "
+            f"of a formula's data; received {received(name)}. {suggestion(name, known)}"
+        )
+
+    def _paired(self, given: pd.Series, labelled: bool) -> Any:
+        index, positions, ordered, _ = self.source
+        if labelled and not given.index.equals(index):
+            codes = pd.Series(pd.factorize(given)[0], given.index).replace(-1, np.nan)
+            inputs = {"y": pd.Series(np.arange(len(self.y)), self.index), "groups": codes}
+            joined = align(inputs, keep_missing=["groups"], allow_repeats=True)
+            values = np.full(len(self.y), np.nan)
+            values[joined.series("y").to_numpy(dtype=int)] = joined.series("groups")
+            return values
+        if not labelled and not (ordered and len(given) == len(index)):
+            raise InputError(
+                f"groups must have row labels, or else one entry for each of the {len(index):,} "
+                f"rows that X and y came with, in one order; received {len(given):,} entries."
+            )
+        return given.iloc[positions]
+
+
+def observe(
+    X: Any, y: Any, sample_weight: Any = None, missing: Missing = "raise", *, intercept: bool = True
+) -> Observations:
+    """Check and join a model's inputs. `intercept` decides how categories become dummies."""
     check_choice("missing", missing, ("raise", "drop"))
     if sample_weight is None and (clean := _already_clean(X, y)) is not None:
         return clean
-    inputs = {"X": X, "y": y, "sample_weight": sample_weight}
-    aligned = align(
-        inputs, missing=missing, optional=["sample_weight"], allow_repeats=True, prefixes={"X": "x"}
-    )
-    frame, outcome = aligned.frames["X"], aligned.series("y")
+    X, coded = with_codes(X)
+    given = only_column("y", as_frame("y", y))
+    numbered: Any = {str(given.name): given.to_numpy(), _POSITION: np.arange(len(given))}
+    if labelled := has_labels(y, given.to_frame()):
+        numbered = pd.DataFrame(numbered, given.index)
+    inputs = {"X": X, "y": numbered, "sample_weight": sample_weight}
+    try:
+        aligned = align(
+            inputs,
+            missing=missing,
+            optional=["sample_weight"],
+            allow_repeats=True,
+            prefixes={"X": "x"},
+        )
+    except InputError as error:
+        if not str(error).startswith("X must hold only real numbers"):
+            raise
+        raise InputError(f"{error} If it holds labels, {_CATEGORY_HINT}.") from error
+    frame, levels = aligned.frames["X"], dict[str, Levels]()
+    if coded:
+        frame, levels = learn_levels(frame, coded, intercept)
+    outcome, positions = aligned.frames["y"].to_numpy().T
     weights = None if sample_weight is None else aligned.series("sample_weight").to_numpy()
-    arrays, names = (frame.to_numpy(), outcome.to_numpy(), weights), tuple(frame.columns)
-    return Observations(*arrays, names, str(outcome.name), aligned.index, aligned.rows)
+    index = given.index if labelled or not hasattr(X, "iloc") else as_dates(X.index)
+    ordered = not (labelled and hasattr(X, "iloc")) or as_dates(X.index).equals(index)
+    terms = with_dummies(frame, levels)
+    return Observations(
+        terms.to_numpy(),
+        outcome.copy(),
+        weights,
+        tuple(terms.columns),
+        str(given.name),
+        aligned.index,
+        aligned.rows,
+        Source(index, positions.astype(int), ordered),
+        tuple(frame.columns),
+        levels,
+        {column: item.dummies(column) for column, item in levels.items()},
+    )
 
 
-def new_rows(X: Any, names: tuple[str, ...], missing: Missing = "raise") -> pd.DataFrame:
+def new_rows(
+    X: Any,
+    names: tuple[str, ...],
+    missing: Missing = "raise",
+    levels: Mapping[str, Levels] | None = None,
+) -> pd.DataFrame:
     """Return the columns that a fit needs: by name where both have names, otherwise by position.
 
-    The rows keep their order.
+    The rows keep their order. Dummies replace the columns that have `levels`.
     """
     if isinstance(X, pd.Series) and set(names) <= set(X.index):
         X = X.to_frame().T  # one row of a table
+    levels = levels or {}
+    if isinstance(X, pd.DataFrame) and (present := [name for name in levels if name in X]):
+        # Levels that are dates must not become row labels.
+        X = X.assign(**{name: recoded(X[name], levels[name]).to_numpy() for name in present})
+    else:
+        present = []
     table = as_table("X", X, prefix="x")
     given = tuple(table.columns)
     unnamed = given == _unnamed(len(given)) or (
@@ -67,11 +194,15 @@ def new_rows(X: Any, names: tuple[str, ...], missing: Missing = "raise") -> pd.D
         raise InputError(
             f"X must have the {count(len(names), 'column')} of the fit; received {len(given)}."
         )
+    if levels:
+        table = table.set_axis(list(names), axis=1)
+        for name in levels.keys() - present:
+            table[name] = recoded(table[name], levels[name]).to_numpy()
     frame = as_frame("X", table)
     absent = np.isnan(frame.to_numpy())
     if check_choice("missing", missing, ("raise", "drop")) == "raise" and absent.any():
         align({"X": frame}, min_rows=1, allow_repeats=True)  # raises, naming the first such cell
-    return frame[~absent.any(axis=1)]
+    return with_dummies(frame[~absent.any(axis=1)], levels)
 
 
 def term_index(names: tuple[str, ...]) -> pd.Index:
@@ -95,11 +226,13 @@ def _already_clean(X: Any, y: Any) -> Observations | None:
     elif type(X) is pd.DataFrame and type(y) is pd.Series and X.index.equals(y.index):
         names, outcome, index = tuple(X.columns.tolist()), y.name, X.index
         outcome = "y" if outcome is None else outcome
-        ordered = isinstance(index, pd.RangeIndex) or (
-            isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing
+        ordered = (
+            isinstance(index, pd.RangeIndex | pd.DatetimeIndex) and index.is_monotonic_increasing
         )
         plain = all(type(name) is str and name.casefold() != "date" for name in (*names, outcome))
         if not (ordered and plain and len(set(names)) == len(names)):
+            return None
+        if pd.CategoricalDtype in map(type, X.dtypes.to_numpy()):
             return None
         X, y = X.to_numpy(), y.to_numpy()
     else:
@@ -107,4 +240,5 @@ def _already_clean(X: Any, y: Any) -> Observations | None:
     usable = X.dtype == y.dtype == np.float64 and len(X) == len(y) > 1 and X.size
     if not (usable and np.isfinite(X).all() and np.isfinite(y).all()):
         return None
-    return Observations(X.copy("K"), y.copy(), None, names, outcome, index, Rows(len(y)))
+    rows, source = Rows(len(y)), Source(index, np.arange(len(y)))
+    return Observations(X.copy("K"), y.copy(), None, names, outcome, index, rows, source, names)

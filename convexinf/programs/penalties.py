@@ -69,6 +69,13 @@ class Penalty:
         other.__dict__.update(self.__dict__, **changes)
         return other
 
+    def _with_blocks(self, blocks: Mapping[str, Sequence[str]]) -> Self:
+        """Return this penalty with the dummies in place of any categorical column it names."""
+        if not _is_by_name(self.weights):
+            return self
+        given = dict(self.weights).items()
+        return self._replace(weights={n: w for name, w in given for n in blocks.get(name, [name])})
+
     def _bound(self, names: Sequence[str]) -> Penalty:
         """Return this penalty with everything that it names turned into column positions."""
         return self._replace(weights=column_values("weights", self.weights, names, default=1.0))
@@ -116,7 +123,19 @@ class Lasso(Penalty):
         return self, factor
 
 
-class AdaptiveLasso(Lasso):
+class LearnedLasso(Lasso):
+    """A lasso whose weights a `Model` learns from the data, and then `reweight` times again."""
+
+    reweight: int
+
+    def _bound(self, names: Sequence[str]) -> Penalty:
+        raise InputError(
+            f"penalty must have fixed weights in a Program; received {type(self).__name__}. "
+            "Fit it through Model, which learns the weights."
+        )
+
+
+class AdaptiveLasso(LearnedLasso):
     """The lasso with w_j divided by |s_j pilot_j|^exponent (Zou, 2006), learned by a `Model`.
 
     s_j is the standard deviation of column j if `standardize`, and 1 otherwise. A column whose
@@ -150,12 +169,6 @@ class AdaptiveLasso(Lasso):
         self.pilot = copy.copy(pilot)
         self.exponent = check_number("exponent", exponent, 0, 10, strict=True)
         self.reweight = check_int("reweight", reweight, 0, 100)
-
-    def _bound(self, names: Sequence[str]) -> Penalty:
-        raise InputError(
-            "penalty must have fixed weights in a Program; received an AdaptiveLasso. "
-            "Fit it through Model, which learns the weights."
-        )
 
 
 class ElasticNet(Penalty):
@@ -207,9 +220,10 @@ class GroupLasso(Penalty):
     ----------
     strength, weights, standardize
         As for `Penalty`.
-    groups : mapping, sequence of lists, or sequence of labels
+    groups : mapping, sequence of lists, or sequence of labels, optional
         The column names in each group, or one group label for each column, in order or by column
-        name. A column in no group is a group of its own.
+        name. A column in no group is a group of its own, and so are the dummies of a categorical
+        column together.
     """
 
     _members: list[Array]
@@ -225,6 +239,9 @@ class GroupLasso(Penalty):
         standardize: bool = True,
     ) -> None:
         super().__init__(strength, weights=weights, standardize=standardize)
+        self.groups: Any = None
+        if groups is None:
+            return
         if not is_list_like(groups, allow_sets=False):
             raise InputError(
                 "groups must list the columns of each group, or give each column a label; "
@@ -247,7 +264,17 @@ class GroupLasso(Penalty):
         """Return the weighted sum of the groups' Euclidean norms."""
         return float(self._factors @ [np.linalg.norm(b[group]) for group in self._members])
 
+    def _with_blocks(self, blocks: Mapping[str, Sequence[str]]) -> Self:
+        groups = self.groups or []
+        if all(map(is_list_like, groups)):
+            groups = [[n for name in group for n in blocks.get(name, [name])] for group in groups]
+            taken = {name for group in groups for name in group}
+            groups += [[name for name in block if name not in taken] for block in blocks.values()]
+        return super()._with_blocks(blocks)._replace(groups=groups)
+
     def _bound(self, names: Sequence[str]) -> Penalty:
+        if self.groups is None:
+            raise InputError("groups must be given if no column is categorical; received None.")
         if all(is_list_like(group) for group in self.groups):
             lists = [[find_name("groups", name, names) for name in group] for group in self.groups]
         elif len(self.groups) == len(names):

@@ -206,7 +206,10 @@ def test_shortcut_for_clean_input_equals_alignment(data, monkeypatch):
     monkeypatch.setattr(observations, "_already_clean", lambda X, y: None)
     for found, case in zip(quick, cases, strict=True):
         for name, value in vars(observations.observe(*case)).items():
-            assert np.array_equal(getattr(found, name), value), name
+            pairs = [(getattr(found, name), value)]
+            if name == "source":
+                pairs = zip(found.source, value, strict=True)
+            assert all(np.array_equal(*pair) for pair in pairs), name
 
 
 def test_fit_does_not_share_the_users_arrays(data):

@@ -19,10 +19,15 @@ class Regression:
     x: Annotated[
         list[str] | None, Option("--x", help="A regressor; repeat it. By default all the others.")
     ] = None
+    categorical: Annotated[
+        list[str] | None, Option(help="A regressor whose values are labels; repeat it.")
+    ] = None
     lags: Annotated[int | None, Option(help="Use this many lags of the regressors instead.")] = None
     loss: Annotated[str | None, Option(help="squared, absolute, quantile or huber.")] = None
     tau: Annotated[float | None, Option(help="The quantile; it implies that loss.")] = None
-    penalty: Annotated[str | None, Option(help="lasso, adaptive-lasso or elastic-net.")] = None
+    penalty: Annotated[
+        str | None, Option(help="lasso, adaptive-lasso, elastic-net, group-lasso, scad or mcp.")
+    ] = None
     strength: Annotated[str | None, Option(help="A number, bic (the default) or cv.")] = None
     constraint: Annotated[
         list[str] | None, Option(help="A linear constraint such as 'SMB >= 0'; repeat it.")
@@ -44,14 +49,49 @@ class Regression:
         )
 
 
+@dataclass(frozen=True)
+class StandardErrors:
+    """The options of a fit's inference."""
+
+    cov: Annotated[
+        str | None, Option(help="robust, hac or cluster. By default hac if the rows are dated.")
+    ] = None
+    cluster: Annotated[str | None, Option(help="The column of clusters; it implies that cov.")] = (
+        None
+    )
+    hac_lags: Annotated[int | None, Option(help="Use Newey-West errors with this many lags.")] = (
+        None
+    )
+    target: Annotated[
+        list[str] | None, Option(help="A regressor to give an interval after a penalty; repeat it.")
+    ] = None
+
+
 def fit(
-    file: File, *, regression: Regression, reading: Reading, common: Common, output: Output
+    file: File,
+    *,
+    regression: Regression,
+    errors: StandardErrors,
+    reading: Reading,
+    common: Common,
+    output: Output,
 ) -> None:
-    """Fit a penalized, constrained regression.
+    """Fit a penalized, constrained regression, with standard errors where they are valid.
 
     Example: convexinf fit factors.csv --y HML --penalty lasso --constraint "SMB >= 0"
     """
-    run_flags(_regression_problem("fit", file, regression, reading, common), Workers(), output)
+    if errors.cov == "cluster" and errors.cluster is None:
+        raise InputError("--cov cluster must come with --cluster COLUMN; received none.")
+    if errors != StandardErrors() and regression.penalty and not errors.target:
+        raise InputError(
+            "--target must name the regressors of interest for standard errors after a penalty, "
+            "since ordinary ones would ignore the selection; received none."
+        )
+    problem = _regression_problem("fit", file, regression, reading, common, errors.cluster)
+    groups = errors.cluster and table_from("file", errors.cluster, **common.dates())
+    if asked := given(cov=errors.cov, groups=groups, lags=errors.hac_lags, targets=errors.target):
+        problem["analysis"][0]["then"] = [{"op": "inference", **asked}]
+    run_flags(problem, Workers(), output)
 
 
 def solvers(
@@ -73,18 +113,27 @@ def solvers(
 
 
 def _regression_problem(
-    procedure: str, file: Path | None, regression: Regression, reading: Reading, common: Common
+    procedure: str,
+    file: Path | None,
+    regression: Regression,
+    reading: Reading,
+    common: Common,
+    cluster: str | None = None,
 ) -> dict[str, Any]:
     """Describe a regression on the columns of a file, or of the bundled factors."""
     source = {"bundled": "frenchdata"} if file is None else file_table(file, reading.options())
     y = regression.y or ("Mkt-RF" if file is None else None)
     if y is None:
         raise InputError("--y must name the outcome's column; received none.")
+    labels = regression.categorical or []
+    if labels and regression.lags:
+        raise InputError("--categorical must not come with --lags, which needs numbers.")
+    columns = regression.x and list(dict.fromkeys([*regression.x, *labels]))
     # Lags of the outcome are regressors too.
-    drop = None if regression.x or regression.lags else [y]
-    X = table_from(
-        "file", regression.x, drop=drop, transform=lag_steps(regression.lags), **common.dates()
-    )
+    others = [y] * (not regression.lags) + ([cluster] if cluster and cluster not in labels else [])
+    steps = lag_steps(regression.lags)
+    keys = {"drop": None if columns else others, "categorical": labels, "transform": steps}
+    X = table_from("file", columns, **keys, **common.dates())
     analysis = {
         "procedure": procedure,
         "inputs": {"X": X, "y": table_from("file", y, **common.dates())},

@@ -53,16 +53,22 @@ def with_objects(options: Mapping[str, Any]) -> dict[str, Any]:
     return built
 
 
-def build_model(section: ModelSection) -> ci.Model:
+def build_model(section: ModelSection) -> ci.Model | ci.LocationScale:
     """Declare the model of a `[analysis.model]` table."""
-    given = section.model_dump(exclude_none=True, exclude={"loss", "penalty"})
-    own = {key: given.pop(key) for key in _MODEL_KEYS if key in given}
+    given = section.model_dump(exclude_defaults=True, exclude={"kind", "loss"})
     loss_type = getattr(ci, section.loss.title())
     for_loss = {key: given.pop(key) for key in _LOSS_KEYS if key in given}
     check_keywords(f"The loss {section.loss!r}", loss_type, for_loss)
-    penalty = None
+    if section.kind == "location-scale":
+        check_keywords("A location-scale model", ci.LocationScale, given)
+        return ci.LocationScale(loss=loss_type(**for_loss), **given)
+    for key in given.keys() & {"mean_constraints", "scale_constraints"}:
+        raise InputError(f"{key} must come with kind = 'location-scale'; received 'regression'.")
+    own = {key: given.pop(key) for key in _MODEL_KEYS if key in given}
+    penalty = given.pop("penalty", None)
     if section.penalty is not None:
-        penalty_type = getattr(ci, section.penalty.title().replace("-", ""))
+        name = section.penalty.title().replace("-", "")
+        penalty_type = getattr(ci, name.upper() if section.penalty in ("scad", "mcp") else name)
         check_keywords(f"The penalty {section.penalty!r}", penalty_type, given)
         penalty = penalty_type(**given)
     elif given:

@@ -98,8 +98,12 @@ TableReference = Annotated[Table, BeforeValidator(_table_name)]
 
 
 class ModelSection(Section):
-    """A `Model`: its loss and penalty by name, beside their keywords and the model's own."""
+    """A `Model`: its loss and penalty by name, beside their keywords and the model's own.
 
+    With ``kind = "location-scale"`` it is a `LocationScale` instead.
+    """
+
+    kind: Literal["regression", "location-scale"] = "regression"
     loss: Literal["squared", "absolute", "quantile", "huber"] = "squared"
     tau: float | None = None
     delta: float | None = None
@@ -116,6 +120,8 @@ class ModelSection(Section):
     exponent: float | None = None
     reweight: int | None = None
     constraints: Names = []
+    mean_constraints: Names = []
+    scale_constraints: Names = []
     intercept: bool = True
     threshold: float | None = None
     refit: bool = False
@@ -133,6 +139,12 @@ class Analysis(Section):
     options: dict[str, Any] = {}
     model: ModelSection | None = None
     then: Steps = []
+
+    @model_validator(mode="after")
+    def _path_of_a_regression(self) -> Self:
+        if self.procedure == "path" and self.model and self.model.kind != "regression":
+            raise ValueError("a location-scale model has no path.")
+        return self
 
 
 class Document(Section):

@@ -76,9 +76,7 @@ class Tables:
             frame = _pick_columns(frame, spec)
             for step in spec.transform:
                 frame = self._transform(frame, step, name)
-            named = (
-                find_name("categorical", c, frame.columns) for c in getattr(spec, "categorical", [])
-            )
+            named = (find_name("categorical", c, frame.columns) for c in spec.categorical)
             labels = {frame.columns[j]: "category" for j in named}
             frame = _pick_rows(frame, spec)
             return frame.astype(labels) if labels else frame

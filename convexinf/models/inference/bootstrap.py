@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,12 @@ from convexinf.data.alignment import Rows
 from convexinf.data.dates.labels import is_time
 from convexinf.data.inputs import is_constant
 from convexinf.errors import InputError, warn
-from convexinf.models.observations import Observations, term_index
-from convexinf.models.plots import label_terms, largest
+from convexinf.models.inference.fitted import Fitted
+from convexinf.models.observations import term_index
+from convexinf.models.plots import draw_intervals
 from convexinf.models.tuning.adjustments import effect_scales, varying_columns
 from convexinf.models.tuning.declaration import Declaration
-from convexinf.models.tuning.estimation import Estimate, estimate
+from convexinf.models.tuning.estimation import estimate
 from convexinf.options import Array, check_flag, check_int, check_probability, check_size
 from convexinf.plotting import SHADE, finish, line_style, panels
 from convexinf.resampling import IID, Draws, Scheme, Smooth, Stationary, Subsampling, bootstrap
@@ -27,20 +28,6 @@ from convexinf.text import count, listing, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class Fitted(NamedTuple):
-    """A model, its data and its estimate, with the solver that the user chose."""
-
-    model: Declaration
-    data: Observations
-    estimate: Estimate
-    solver: Solver | None
-
-    @property
-    def selects(self) -> bool:
-        """Whether a penalty or a threshold acted on the estimate."""
-        return bool(self.estimate.strength or self.model.threshold)
 
 
 @frozen
@@ -79,14 +66,10 @@ class FitBootstrap(Result):
         main, *others = panels(ax, 2 if (shares < 1).any() else 1)
         scales = effect_scales(self._fit.estimate.program)
         effects = self.intervals.iloc[-len(shares) :].mul(scales, axis=0)
-        shown = largest(effects[["lower", "estimate", "upper"]].abs().sum(axis=1).to_numpy())
-        effects, lines, color = effects.iloc[shown], range(len(shown)), line_style(0)["color"]
-        main.hlines(lines, effects["lower"], effects["upper"], color=color)
-        main.plot(effects["estimate"], lines, "o", color=color)
-        title = f"{percent(1 - self.alpha)} bootstrap intervals"
-        label_terms(main, self._fit.data, shown, title=title)
+        title, color = f"{percent(1 - self.alpha)} bootstrap intervals", line_style(0)["color"]
+        shown = draw_intervals(main, effects, self._fit.data.outcome, title=title)
         for other in others:
-            other.barh(lines, shares[shown], color=SHADE, edgecolor=color)
+            other.barh(range(len(shown)), shares[shown], color=SHADE, edgecolor=color)
             other.sharey(main)
             other.tick_params(labelleft=False)
             other.set_xlim(0, 1)

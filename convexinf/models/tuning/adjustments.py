@@ -9,6 +9,7 @@ import numpy as np
 from convexinf.errors import SolverError
 from convexinf.options import Array
 from convexinf.programs import AdaptiveLasso, Lasso, Penalty, Program
+from convexinf.programs.concave import Concave
 from convexinf.programs.penalties import column_values
 from convexinf.programs.program import column_moments
 from convexinf.solvers import Solution, Solver, solve, solve_path
@@ -58,9 +59,11 @@ def penalized_columns(program: Program) -> Array:
     return (program.weights > 0) & np.isfinite(program.weights)
 
 
-def removable_columns(program: Program) -> Array:
+def removable_columns(penalty: Penalty | None, program: Program) -> Array:
     """Mark the columns open to selection: all but those that a penalty's weights exempt."""
-    return (program.weights > 0) | (program.penalty is None)
+    if penalty is None:
+        return np.ones(len(program.names), dtype=bool)
+    return column_weights(penalty, program) > 0
 
 
 def column_weights(penalty: Penalty, program: Program) -> Array:
@@ -90,6 +93,21 @@ def reweighted(solved: Solved, penalty: AdaptiveLasso, solver: Solver | None) ->
     return solved
 
 
+def levelled(solved: Solved, penalty: Concave, solver: Solver | None) -> Solved:
+    """Solve a lasso again, each time with its weights times the penalty's slope at the solution."""
+    first = solved.program
+    finite = np.isfinite(first.weights)
+    units = np.where(finite, first.weights, 0.0) * getattr(first.penalty, "_curvature", 1.0)
+    for _ in range(penalty.reweight if first.strength else 0):
+        weights = first.weights * penalty._slope(
+            units * np.abs(solved.solution.coef) / first.strength
+        )
+        if np.allclose(weights, solved.program.weights, rtol=1e-9, atol=0):
+            break
+        solved = solve_step(with_lasso(first, weights, first.strength), solver)
+    return solved
+
+
 def effect_scales(program: Program) -> Array:
     """Return what turns each coefficient into its term's spread as a share of the spread of y."""
     mean, deviation = program.moments
@@ -99,12 +117,14 @@ def effect_scales(program: Program) -> Array:
     return deviation / (y_deviation[0] or 1.0)
 
 
-def thresholded(solved: Solved, threshold: float, solver: Solver | None) -> Solved:
+def thresholded(
+    solved: Solved, threshold: float, removable: Array, solver: Solver | None
+) -> Solved:
     """Drop the terms below the threshold and solve for the rest, until none is left below it.
 
     Solving again keeps the constraints. A term stays if they cannot be met without it.
     """
-    scales, removable = effect_scales(solved.program), removable_columns(solved.program)
+    scales, removable = effect_scales(solved.program), removable.copy()
     while True:
         sizes = np.abs(solved.solution.coef) * scales
         small = removable & (sizes < threshold)

@@ -60,21 +60,35 @@ def _calibration(program: Program, residuals: Array, mean_loss: float, terms: in
     loss, weights = program.loss, row_weights(program)
     if isinstance(loss, Quantile | Absolute):
         tau = getattr(loss, "tau", 0.5)
-        density = _density_at_quantile(residuals, weights, tau, terms + program.intercept)
-        check_loss = mean_loss / (2 if isinstance(loss, Absolute) else 1)
-        return min(1.0, check_loss * density / (tau * (1 - tau))) / np.mean(weights**2)
+        square = 1.0 if isinstance(loss, Absolute) else tau * (1 - tau)
+        kappa = mean_loss * mean_curvature(program, residuals, terms) / square
+        return float(min(1.0, kappa) / np.mean(weights**2))
     if type(loss) is Squared:
         if program.sample_weight is None:
             return 0.5
         slopes, curvature = residuals, 1.0
     else:
-        spread = np.median(np.abs(residuals[weights > 0])) or np.abs(residuals).mean()
-        step, width = 1e-5 * spread, 3 * spread * effective_rows(program) ** -0.2
+        step = 1e-5 * _spread(residuals, weights)
         slopes = (loss.value(residuals + step) - loss.value(residuals - step)) / (2 * step)
-        shifted = loss.value(residuals + width) + loss.value(residuals - width)
-        curvature = 2 * (np.mean(weights * shifted) / 2 - mean_loss) / width**2
+        curvature = mean_curvature(program, residuals, terms)
     kappa = mean_loss * curvature / (np.mean((weights * slopes) ** 2) or np.inf)
     return float(kappa) if 0 < kappa < np.inf else 0.0
+
+
+def mean_curvature(program: Program, residuals: Array, terms: int) -> float:
+    """Estimate E[loss''] from the residuals of a fit with this many terms."""
+    loss, weights = program.loss, row_weights(program)
+    if isinstance(loss, Quantile | Absolute):
+        tau = getattr(loss, "tau", 0.5)
+        density = _density_at_quantile(residuals, weights, tau, terms + program.intercept)
+        return density * (2 if isinstance(loss, Absolute) else 1)
+    width = 3 * _spread(residuals, weights) * effective_rows(program) ** -0.2
+    shifted = loss.value(residuals + width) + loss.value(residuals - width)
+    return float(np.mean(weights * (shifted - 2 * loss.value(residuals))) / width**2)
+
+
+def _spread(residuals: Array, weights: Array) -> float:
+    return float(np.median(np.abs(residuals[weights > 0])) or np.abs(residuals).mean())
 
 
 def _density_at_quantile(residuals: Array, weights: Array, tau: float, interpolated: int) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from convexinf.data.inputs import as_array
@@ -50,6 +50,12 @@ class Declaration:
                 "terms for BIC to count; received 'bic'."
             )
         self.__dict__.update(checked)
+
+    def _with_blocks(self, blocks: Mapping[str, Sequence[str]]) -> Self:
+        """Return this model for data whose categorical columns have these dummies."""
+        if self.penalty is None or not blocks:
+            return self
+        return dataclasses.replace(self, penalty=self.penalty._with_blocks(blocks))
 
     def _repeatable(self, names: Sequence[str], strength: float | None = None) -> Self:
         """Return this model with its constraints parsed and any strength given held fixed."""

@@ -14,12 +14,13 @@ import numpy as np
 from convexinf.errors import InputError, SolverError
 from convexinf.models.tuning import adjustments as adjust
 from convexinf.models.tuning.adjustments import Refits, Solved, Steps, column_weights, last_step
-from convexinf.models.tuning.criterion import information_criterion, term_cost
+from convexinf.models.tuning.criterion import information_criterion, mean_curvature, term_cost
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.folds import split
 from convexinf.models.tuning.grid import automatic_grid
 from convexinf.options import Array, check_size
-from convexinf.programs import Absolute, AdaptiveLasso, Huber, Program
+from convexinf.programs import Absolute, AdaptiveLasso, Huber, Program, Squared
+from convexinf.programs.concave import Concave
 from convexinf.programs.penalties import column_values
 from convexinf.solvers import Solution, Solver
 
@@ -105,6 +106,13 @@ def learn(model: Declaration, base: Program, solver: Solver | None) -> tuple[Pro
         return base, done
     strength = 1.0 if isinstance(penalty.strength, str) else penalty.strength
     weights = column_weights(penalty, base)
+    if isinstance(penalty, Concave):
+        program = adjust.with_lasso(base, weights, strength)
+        if type(base.loss) not in (Squared, Huber):
+            done["pilot"] = _pilot(base, weights, "auto", solver)
+            assert program.penalty is not None
+            program.penalty = program.penalty._replace(_curvature=_curvature(done["pilot"]))
+        return program, done
     if not isinstance(penalty, AdaptiveLasso):
         bound = penalty._replace(strength=strength)._bound(base.names)
         return base._replace(penalty=bound, strength=strength, weights=weights), done
@@ -138,9 +146,12 @@ def trace(
     for solved in adjust.solve_along(program, strengths, solver):
         if isinstance(model.penalty, AdaptiveLasso):
             solved = adjust.reweighted(solved, model.penalty, solver)
+        elif isinstance(model.penalty, Concave):
+            solved = adjust.levelled(solved, model.penalty, solver)
         done = {"fit": solved}
         if model.threshold:
-            solved = adjust.thresholded(solved, model.threshold, solver)
+            removable = adjust.removable_columns(model.penalty, program)
+            solved = adjust.thresholded(solved, model.threshold, removable, solver)
             if solved is not done["fit"]:
                 done["threshold"] = solved
         if model.refit and program.penalty is not None:
@@ -198,6 +209,17 @@ def _pilot(base: Program, weights: Array, kind: str, solver: Solver | None) -> S
     path = adjust.solve_along(program, automatic_grid(program, _PILOT_GRID), solver)
     # A term that the pilot misses is lost for good, so it pays only Akaike's price for each.
     return path[_least_shrunk(information_criterion(path, Refits(solver), 2.0))]
+
+
+def _curvature(pilot: Solved) -> float:
+    """Return the loss's mean curvature. With ties, take that of a loss as large but smooth."""
+    program, found = pilot
+    residuals = program.y - found.intercept - program.X @ found.coef
+    if not (square := np.mean(adjust.row_weights(program) * residuals**2)):
+        return 1.0
+    smooth = 2 * program.mean_loss(found.coef, found.intercept) / square
+    curvature = mean_curvature(program, residuals, int(np.count_nonzero(found.coef)))
+    return float(curvature if 0 < curvature < 1e6 * smooth else smooth)
 
 
 def _huber_delta(median: Solved) -> float:

@@ -1,0 +1,113 @@
+"""Columns of dtype category, as dummy variables named like "region[north]"."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.inputs import as_table
+from convexinf.errors import InputError, received, suggestion
+from convexinf.options import check_size
+
+
+class Levels(NamedTuple):
+    """The levels that a fit saw in one column. Those from position `first` on have a dummy."""
+
+    names: tuple[str, ...]
+    first: int
+
+    def dummies(self, column: str) -> tuple[str, ...]:
+        """Name the dummies."""
+        return tuple(f"{column}[{level}]" for level in self.names[self.first :])
+
+
+def level_name(level: object) -> str:
+    """Write a level. A file's 3 is read as 3.0, and is the same level."""
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
+
+
+def with_codes(X: Any) -> tuple[Any, dict[str, tuple[str, ...]]]:
+    """Replace each categorical column by numbers that can be aligned, and return their levels."""
+    if isinstance(X, pd.Series) and isinstance(X.dtype, pd.CategoricalDtype):
+        X = X.to_frame("x" if X.name is None else X.name)
+    kinds = dict(zip(X.columns, X.dtypes, strict=True)) if hasattr(X, "columns") else {}
+    levels = {}
+    for name, kind in kinds.items():
+        if type(kind).__name__ not in ("CategoricalDtype", "Categorical", "Enum"):
+            continue
+        column = X[name]
+        if polars := hasattr(X, "with_columns"):
+            order = kind.categories.to_list() if type(kind).__name__ == "Enum" else None
+            values = pd.Categorical(column.to_list(), order)
+        elif isinstance(column, pd.DataFrame):
+            raise InputError(f"X must have distinct column names; received {name!r} twice.")
+        else:
+            values = pd.Categorical(column)
+        codes = np.where(values.codes < 0, np.nan, values.codes)
+        if polars:
+            X = X.with_columns(type(column)(name, codes))
+        else:
+            X = X.copy() if not levels else X
+            X[name] = codes
+        levels[name] = tuple(map(level_name, values.categories))
+    if not levels:
+        return X, {}
+    # The columns' names become text, by rules that only `as_table` knows.
+    plain = pd.DataFrame([np.zeros(len(kinds))], columns=pd.Index(list(kinds)), index=["row"])
+    text = dict(zip(kinds, as_table("X", plain, prefix="x").columns, strict=True))
+    return X, {text[name]: names for name, names in levels.items()}
+
+
+def learn_levels(
+    frame: pd.DataFrame, coded: Mapping[str, tuple[str, ...]], intercept: bool
+) -> tuple[pd.DataFrame, dict[str, Levels]]:
+    """Keep the levels that occur, and number them again from 0.
+
+    Each column's first level is its baseline. Without an intercept, the first column has none.
+    """
+    frame, levels = frame.copy(), dict[str, Levels]()
+    for column, names in coded.items():
+        seen, frame[column] = np.unique(frame[column], return_inverse=True)
+        first = int(intercept or bool(levels))
+        if len(seen) <= first:
+            raise InputError(
+                f"The categorical column {column!r} must have at least 2 levels in the rows used; "
+                f"received only {names[int(seen[0])]!r}."
+            )
+        levels[column] = Levels(tuple(names[int(code)] for code in seen), first)
+    return frame, levels
+
+
+def recoded(column: pd.Series, levels: Levels) -> pd.Series:
+    """Number new rows by a fit's levels, with NaN where the level is missing."""
+    codes, given = pd.factorize(column)
+    known = {name: position for position, name in enumerate(levels.names)}
+    for name in (names := list(map(level_name, given))):
+        if name not in known:
+            raise InputError(
+                f"Column {column.name!r} of X must hold levels that the fit saw; received "
+                f"{received(name)}. {suggestion(name, known)}"
+            )
+    return pd.Series(np.array([*map(known.get, names), np.nan])[codes], column.index)
+
+
+def with_dummies(frame: pd.DataFrame, levels: Mapping[str, Levels]) -> pd.DataFrame:
+    """Replace each column of level numbers by its dummies."""
+    if not levels:
+        return frame
+    width = frame.shape[1] + sum(len(item.names) for item in levels.values())
+    check_size("X, with a dummy for each level,", 5 * len(frame) * width)
+    names, parts = list[str](), []
+    for column in frame.columns:
+        values = frame[[column]].to_numpy(dtype=float)
+        if item := levels.get(column):
+            values = 1.0 * (values == np.arange(item.first, len(item.names)))
+        names += item.dummies(column) if item else [column]
+        parts.append(values)
+    if not (columns := pd.Index(names)).is_unique:
+        twice = columns[columns.duplicated()][0]
+        raise InputError(f"X and its dummies must have distinct names; received {twice!r} twice.")
+    return pd.DataFrame(np.hstack(parts), frame.index, columns, copy=False)

@@ -1,0 +1,135 @@
+"""A model's data from a formula. A formula runs code, so it never comes from a file or a flag."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import align
+from convexinf.data.dates.labels import is_time
+from convexinf.data.inputs import as_table
+from convexinf.errors import InputError, received, suggestion
+from convexinf.models.categories import Levels, level_name, recoded
+from convexinf.models.observations import Observations, observe
+from convexinf.options import Missing, check_choice, check_size, find_name
+
+_DUMMY = re.compile(r"(?:C\((\w+)(?:,[^\[\]]*(?:\[[^\]]*\][^\[\]]*)*)?\))?\[(?:T\.)?([^\]]*)\]")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Design:
+    """How a formula turns a table into columns, with the levels and centres that it learned."""
+
+    spec: Any
+
+    def __call__(self, data: Any, missing: Missing) -> pd.DataFrame:
+        """Return the columns for new rows."""
+        table = as_table("X", data)
+        _require_columns("X", _columns(self.spec), table, missing)
+        for factor, (kind, state) in self.spec.encoder_state.items():
+            column = re.sub(r"^C\((\w+)(,.*)?\)$", r"\1", str(factor))
+            if kind.value == "categorical" and column in table:
+                recoded(table[column], Levels(tuple(map(level_name, state["categories"])), 0))
+        return _evaluate(self.spec, table, str(self.spec.formula))[0]
+
+
+def observe_formula(
+    formula: Any, data: Any, sample_weight: Any, missing: Missing, intercept: bool
+) -> tuple[Observations, bool]:
+    """Evaluate a formula on a table. The second answer tells whether it has an intercept."""
+    import formulaic
+
+    if not isinstance(formula, str) or formula.count("~") != 1 or formula.strip()[0] == "~":
+        raise InputError(f"formula must look like 'y ~ a + b'; received {received(formula)}.")
+    check_choice("missing", missing, ("raise", "drop"))
+    table = as_table("data", data)
+    if isinstance(sample_weight, str):
+        sample_weight = table.iloc[:, find_name("sample_weight", sample_weight, table.columns)]
+    for column in table.select_dtypes("category"):
+        table[column] = table[column].cat.remove_unused_categories()
+    with _translated(formula, table):
+        sides = formulaic.Formula(formula if intercept else f"{formula} - 1")
+    if not all(isinstance(side, formulaic.SimpleFormula) for side in (sides.lhs, sides.rhs)):
+        raise InputError(f"formula must have one part on each side; received {received(formula)}.")
+    (y, outcome), (X, spec) = (
+        _evaluate(formulaic.ModelSpec(side, output="sparse"), table, formula)
+        for side in (sides.lhs, sides.rhs)
+    )
+    _require_columns("data", _columns(outcome) | _columns(spec), table, missing)
+    if X.shape[1] == 0 or y.shape[1] != 1:
+        raise InputError(
+            f"formula must have one numeric outcome and a regressor; received {received(formula)}."
+        )
+    has_intercept = "Intercept" in spec.column_names
+    found = observe(X, y, sample_weight, missing, intercept=has_intercept)
+    blocks = {
+        _readable(re.sub(r"C\((\w+)[^:]*\)", r"\1", str(term))): tuple(map(_readable, columns))
+        for term, _, columns in spec.structure
+        if any("[" in column for column in columns)
+    }
+    source = found.source._replace(table=table)
+    changes: dict[str, Any] = {"blocks": blocks, "design": Design(spec), "source": source}
+    return dataclasses.replace(found, **changes), has_intercept
+
+
+def _readable(name: str) -> str:
+    """Turn "C(region)[T.north]" into "region[north]", as for a categorical column."""
+    plain = _DUMMY.sub(lambda match: f"{match[1] or ''}[{match[2]}]", name)
+    return re.sub(r"\[(-?\d+)\.0\]", r"[\1]", plain)
+
+
+def _columns(spec: Any) -> set[str]:
+    return set(map(str, spec.variables_by_source.get("data", ())))
+
+
+def _evaluate(spec: Any, table: pd.DataFrame, formula: str) -> tuple[pd.DataFrame, Any]:
+    """Return one side's columns, with NaN where it has no value, and what formulaic learned."""
+    n, lost = len(table), set[int]()
+    order = table.index.argsort(kind="stable") if is_time(table.index) else np.arange(n)
+    rows = table.iloc[order].reset_index(drop=True)  # in time order, for lag()
+    with _translated(formula, table):
+        matrix = spec.get_model_matrix(rows, context={}, drop_rows=lost)
+    names = matrix.model_spec.column_names
+    check_size("formula", 5 * n * len(names))
+    values = np.full((n, len(names)), np.nan)
+    values[np.delete(order, list(lost))] = matrix.toarray()
+    frame = pd.DataFrame(values, table.index, list(map(_readable, names)))
+    return frame.drop(columns="Intercept", errors="ignore"), matrix.model_spec
+
+
+def _require_columns(argument: str, used: Any, table: pd.DataFrame, missing: Missing) -> None:
+    """Name an absent column, or a missing value, in the user's terms and not the formula's."""
+    for name in sorted(used):
+        if name not in table:
+            raise InputError(
+                f"{argument} must have the formula's column {name!r}; received none. "
+                f"{suggestion(name, table.columns)}"
+            )
+    absent = table[sorted(used)].isna()
+    if missing == "raise" and absent.any(axis=None):
+        align({argument: absent.astype(float).mask(absent)}, min_rows=1, allow_repeats=True)
+
+
+@contextlib.contextmanager
+def _translated(formula: str, table: pd.DataFrame) -> Iterator[None]:
+    """Report formulaic's complaints, and a level that it would ignore, as bad input."""
+    from formulaic.errors import DataMismatchWarning, FormulaicError
+
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("error", DataMismatchWarning)
+            yield
+    except (FormulaicError, DataMismatchWarning, SyntaxError, TypeError, ValueError) as error:
+        reason = str(error).splitlines()[0]
+        if name := re.search(r"`(\w+)` is not present|name '(\w+)'", reason):
+            reason = f"{name[1] or name[2]!r} is no column. {suggestion(name[1] or name[2], table)}"
+        raise InputError(
+            f"formula must be valid for these data; received {received(formula)}: {reason}"
+        ) from error

@@ -1,0 +1,135 @@
+"""The sampling error of an unpenalized fit, under a stated dependence between its rows."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.dates.labels import is_time
+from convexinf.errors import InputError, received
+from convexinf.models.inference.scores import derivatives
+from convexinf.models.observations import Observations
+from convexinf.models.tuning.adjustments import Solved, row_weights, solve_step, varying_columns
+from convexinf.options import Array, check_choice, check_int, check_recipe
+from convexinf.programs import Program
+from convexinf.programs.constraints import LinearConstraint
+from convexinf.resampling.sandwich import COVARIANCES, Sandwich, regression_sandwich
+from convexinf.solvers import Solver
+
+_FEWEST_PERIODS = 3
+
+
+class Dependence(NamedTuple):
+    """The checked options of a covariance. `groups` numbers the clusters, or a panel's dates."""
+
+    cov: str
+    lags: int | None
+    groups: Array | None
+    textbook: bool
+
+
+class Asymptotics(NamedTuple):
+    """An estimate of (slopes, intercept), its sampling error, and any doubts about that."""
+
+    point: Array
+    error: Sandwich
+    doubts: tuple[str, ...]
+
+
+def check_dependence(
+    data: Observations, cov: Any, groups: Any, lags: Any, recipe: Any
+) -> Dependence:
+    """Check the options of `Fit.inference`, and fill in the covariance that they imply."""
+    periods = pd.factorize(data.index)[0] if is_time(data.index) else None
+    if cov is None:
+        serial = lags is not None or (periods is not None and periods.max() + 1 >= _FEWEST_PERIODS)
+        cov = "cluster" if groups is not None else "hac" if serial else "robust"
+    cov = check_choice("cov", cov, COVARIANCES)
+    if (groups is None) == (cov == "cluster"):
+        raise InputError(
+            "groups must be given with cov='cluster', and only then; received "
+            f"{received(groups)} with cov={cov!r}."
+        )
+    if lags is not None and cov != "hac":
+        raise InputError(f"lags must come with cov='hac'; received cov={cov!r}.")
+    codes = None
+    if cov == "cluster":
+        codes = data.group_codes(groups)
+        weighted = codes if data.sample_weight is None else codes[data.sample_weight > 0]
+        if (number := len(kept := np.unique(weighted))) < 2:
+            raise InputError(f"groups must have at least 2 clusters; received {number}.")
+        codes = np.minimum(np.searchsorted(kept, codes), number - 1)  # weightless ones do not count
+    elif cov == "hac" and periods is not None and not data.index.is_unique:
+        codes = periods
+        check_int("For cov='hac', the number of dates", periods.max() + 1, _FEWEST_PERIODS)
+    lags = None if lags is None else check_int("lags", lags)
+    return Dependence(cov, lags, codes, check_recipe(recipe) == "paper")
+
+
+def equalities(program: Program) -> list[LinearConstraint]:
+    """Return each linear equality among the constraints, under its constraint's label."""
+    found = []
+    for item in program.constraints:
+        if (linear := program._replace(constraints=(item,)).linear_rows) is not None:
+            for row in linear.rows[linear.equal]:
+                found.append(LinearConstraint(item.label, row[None], np.ones(1, dtype=bool)))
+    return found
+
+
+def relaxed(program: Program, kept: list[LinearConstraint], solver: Solver | None) -> Solved:
+    """Solve a program under these equalities in place of its constraints."""
+    return solve_step(program._replace(constraints=tuple(kept), step="relaxed"), solver)
+
+
+def standardizer(program: Program) -> Array:
+    """Return the matrix that maps the coefficients of standardized columns to (slopes, intercept).
+
+    Rows of constraints are comparable once multiplied by it, whatever the units.
+    """
+    mean, deviation = program.moments
+    if not program.intercept:
+        mean, deviation = 0 * mean, np.hypot(mean, deviation)
+    used = np.flatnonzero(np.isfinite(program.weights) & varying_columns(program))
+    back = np.zeros((len(mean) + 1, len(used) + program.intercept))
+    back[used, np.arange(len(used))] = 1 / deviation[used]
+    back[-1] = -mean @ back[:-1]
+    back[-1, len(used) :] = 1.0
+    return back
+
+
+def free_directions(rows: Array) -> Array:
+    """Return an orthonormal basis, in columns, of what these rows leave free."""
+    from scipy.linalg import null_space
+
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    if not lengths.any():
+        return np.eye(rows.shape[1])
+    return np.asarray(null_space(rows / np.where(lengths > 0, lengths, 1), rcond=1e-10))
+
+
+def asymptotics(solved: Solved, held: list[LinearConstraint], how: Dependence) -> Asymptotics:
+    """Estimate the sampling error of a solution that only these equalities restrict."""
+    program, found = solved
+    back, roots = standardizer(program), np.sqrt(row_weights(program))
+    if held:
+        free = free_directions(np.vstack([item.rows[:, :-1] for item in held]) @ back)
+        lengths, back = np.linalg.norm(back, axis=1), back @ free
+        back[np.linalg.norm(back, axis=1) <= 1e-10 * lengths] = 0.0  # fixed by the equalities
+    if not back.size:
+        raise InputError("The model must leave a coefficient free for inference; received none.")
+    slopes, curvature, most_df, doubts = derivatives(
+        solved, independent=how.cov == "robust", textbook=how.textbook
+    )
+    used = np.flatnonzero(back[:-1].any(axis=1))
+    design = (program.X[:, used] @ back[used] + back[-1]) * roots[:, None]
+    error = regression_sandwich(design, roots * slopes, curvature, **how._asdict())
+    changes: dict[str, Any] = {"most_df": np.minimum(error.most_df, most_df)}
+    if how.textbook and how.cov == "robust" and program.loss.degree == 1:
+        # The squared slopes are known, so Powell's estimate has no small-sample factor.
+        changes["errors"] = error.errors * np.sqrt(error.most_df / np.count_nonzero(roots))
+        changes["method"] = "robust to unequal spread (Powell's kernel)"
+    error = dataclasses.replace(error, **changes).of(back.T)
+    return Asymptotics(np.append(found.coef, found.intercept), error, doubts)

@@ -1,0 +1,153 @@
+"""From a fit to its standard errors: check, select or relax, estimate the covariance, tabulate."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.errors import InputError, received
+from convexinf.models.diagnostics import Note, binding_constraints
+from convexinf.models.inference import covariance
+from convexinf.models.inference.covariance import Dependence
+from convexinf.models.inference.fitted import Fitted
+from convexinf.models.inference.result import Inference
+from convexinf.models.inference.scores import LOSSES
+from convexinf.models.inference.selection import double_selection
+from convexinf.models.inference.table import coefficient_table
+from convexinf.models.tuning import adjustments as adjust
+from convexinf.models.tuning.adjustments import Steps
+from convexinf.options import Array, check_size, find_name
+from convexinf.programs.constraints import LinearConstraint
+from convexinf.programs.penalties import column_values
+from convexinf.text import listing
+
+_FEWEST_CLUSTERS = 10
+
+
+def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> tuple[Inference, list[str]]:
+    """Run `Fit.inference` without warning. The second answer holds the notes that deserve one."""
+    model, data, program = fit.model, fit.data, fit.estimate.program
+    if type(program.loss) not in LOSSES:
+        raise InputError(
+            "The loss must be Squared, Quantile, Absolute or Huber for standard errors; received "
+            f"{program.loss!r}. Use fit.bootstrap()."
+        )
+    p, selects = len(data.names), model.penalty is not None or bool(model.threshold)
+    if targets is not None:
+        terms = _positions(targets, fit)
+    elif selects:
+        raise InputError(
+            "targets must name the columns of interest after a penalty or a threshold; received "
+            "None. Ordinary standard errors would ignore the shrinkage and the selection, and be "
+            "too confident. Pass targets=[...], chosen before seeing the fit, for double selection."
+        )
+    else:
+        terms = np.array([p] * model.intercept + list(range(p)))
+    check_size("X", 3 * p * (len(terms) if selects else p))
+    steps, held, notes = _select(fit, terms, how) if selects else _relax(fit)
+    solved = adjust.last_step(steps)
+    found = covariance.asymptotics(solved, held, how)
+    error = found.error.of(1.0 * (np.arange(p + 1)[:, None] == terms))
+    varying = np.append(adjust.varying_columns(program), True)[terms]
+    spread = np.where(varying, error.std_error, np.nan)
+    names = np.array([*data.names, "intercept"], dtype=object)
+    table = coefficient_table(names[terms], found.point[terms], spread, error.df, alpha)
+    if "relaxed" in steps:
+        table["estimate"] = np.append(fit.estimate.coef, fit.estimate.intercept)[terms]
+    if np.isnan(spread).any():
+        unit = "row" if how.groups is None else "cluster" if how.cov == "cluster" else "date"
+        notes.append(
+            Note(
+                f"There is no standard error for {listing(table.index[np.isnan(spread)], 6)}: such "
+                f"a coefficient rests on a single {unit}, or its column is constant or collinear."
+            )
+        )
+    notes += [Note(text, serious=True) for text in found.doubts] + _dependence_notes(how)
+    controls = np.setdiff1d(np.flatnonzero(np.isfinite(solved.program.weights)), terms)
+    result = Inference(
+        table=table,
+        df=pd.Series(error.df, table.index, name="df"),
+        cov=how.cov,
+        method=error.method,
+        controls=names[controls].tolist() if selects else None,
+        alpha=alpha,
+        rows=data.rows,
+        notes=tuple(note.text for note in notes),
+        programs={name: step.program for name, step in steps.items()},
+        _fit=fit,
+        _how=how,
+        _found=found,
+        _terms=terms,
+        _error=error,
+    )
+    return result, [text for text, serious in notes if serious]
+
+
+def _positions(targets: Any, fit: Fitted) -> Array:
+    """Find the targets among the columns. A categorical column stands for all its dummies."""
+    given = list(targets) if pd.api.types.is_list_like(targets) else [targets]
+    if not given:
+        raise InputError(f"targets must name at least one column; received {received(targets)}.")
+    names = [name for item in given for name in fit.data.blocks.get(str(item), [item])]
+    return pd.unique(np.array([find_name("targets", name, fit.data.names) for name in names]))
+
+
+def _relax(fit: Fitted) -> tuple[Steps, list[LinearConstraint], list[Note]]:
+    """Return steps that end in the fit without inequalities, with its equalities and notes."""
+    found, program = fit.estimate, fit.estimate.program
+    held, steps, notes = covariance.equalities(program), dict(found.steps), []
+    loose = []
+    for item in program.constraints:
+        linear = program._replace(constraints=(item,)).linear_rows
+        if linear is None:
+            loose.append(item)
+        elif (unequal := ~linear.equal).any():
+            loose.append(LinearConstraint(item.label, linear.rows[unequal], linear.equal[unequal]))
+    if held:
+        labels = listing(dict.fromkeys(item.label for item in held))
+        notes.append(Note(f"The standard errors assume that these hold exactly: {labels}."))
+    inequalities = program._replace(constraints=tuple(loose))
+    if binding := binding_constraints(inequalities, found.coef, found.intercept):
+        steps["relaxed"] = covariance.relaxed(program, held, fit.solver)
+        notes.append(
+            Note(
+                f"These inequalities bind: {listing(binding)}. An estimate piles up on such a "
+                "bound and is not normal, so the standard errors, p-values and intervals are those "
+                "of the fit without them, which hold whether or not the inequalities are true. An "
+                "estimate need not lie at the centre of its interval, or even inside it."
+            )
+        )
+    return steps, held, notes
+
+
+def _select(
+    fit: Fitted, terms: Array, how: Dependence
+) -> tuple[Steps, list[LinearConstraint], list[Note]]:
+    """Return the steps of double selection, which keeps no equalities, with its notes."""
+    model, program = fit.model, fit.estimate.program
+    weights = column_values("weights", getattr(model.penalty, "weights", None), program.names, 1.0)
+    marked = np.isin(np.arange(len(weights)), terms)
+    base = program._replace(constraints=(), weights=weights)
+    text = (
+        "The estimates are not the fit's: they come from an unpenalized regression on the targets "
+        "and on the controls that predict the outcome or a target. They are valid for targets "
+        "chosen before seeing the fit, if few controls matter."
+    )
+    notes = [Note(text + " The model's constraints are not imposed." * bool(model.constraints))]
+    return double_selection(base, marked, how, fit.solver), [], notes
+
+
+def _dependence_notes(how: Dependence) -> list[Note]:
+    if how.groups is None:
+        return []
+    if how.cov == "hac":
+        text = (
+            "Rows that share a date may be correlated (Driscoll and Kraay, 1998). If one unit's "
+            "errors stay correlated through the whole sample, pass the units as groups instead."
+        )
+        return [Note(text)]
+    if (number := how.groups.max() + 1) < _FEWEST_CLUSTERS:
+        return [Note(f"With only {number} clusters the standard errors are rough.", serious=True)]
+    return []

@@ -1,0 +1,193 @@
+"""Testing linear equalities and inequalities on the coefficients (Wald; Wolak, 1989)."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.errors import InputError, received
+from convexinf.models.inference.covariance import Asymptotics, free_directions
+from convexinf.options import Array, check_probability
+from convexinf.programs import Program
+from convexinf.programs.constraints import LinearConstraint
+from convexinf.resampling import Draws
+from convexinf.resampling.engine import draw_batches
+from convexinf.results import Description, TestResult, frozen
+from convexinf.solvers import solve
+from convexinf.text import count
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class MixtureDraws(Draws):
+    """Draws from a mixture of F distributions, whose tails are computed and not counted.
+
+    Part j, of weight ``weights[j]``, is chi2(j) over an independent ``chi2(spare[j]) / df``.
+    """
+
+    weights: Array
+    spare: Array
+    df: float
+
+    def pvalue(self, statistic: float) -> float:
+        """Return the mixture's probability of at least this value."""
+        return 1.0 if statistic <= 0 else float(self.weights @ self._tails(statistic))
+
+    def critical_value(self, alpha: float = 0.05) -> float:
+        """Return the value above which `pvalue` is at most alpha."""
+        from scipy.optimize import brentq
+
+        level, high = check_probability("alpha", alpha), 1.0
+        if self.weights[1:].sum() <= level:
+            return 0.0
+        while self.pvalue(high) > level:
+            high *= 2
+        return float(brentq(lambda value: self.pvalue(value) - level, 0, high))
+
+    def pvalue_error(self, statistic: float) -> float:
+        """Return the Monte Carlo error of the p-value, which comes from the weights alone."""
+        tails = self._tails(statistic) * (statistic > 0)
+        return math.sqrt(self.weights @ (tails - self.weights @ tails) ** 2 / len(self))
+
+    def _tails(self, statistic: float) -> Array:
+        from scipy.special import fdtrc
+
+        parts, spare = np.arange(1, len(self.weights)), self.spare[1:]
+        return np.append(0.0, fdtrc(parts, spare, statistic * spare / (self.df * parts)))
+
+
+@frozen
+class ConstraintTest(TestResult):
+    """A test that linear constraints on the coefficients all hold.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each comparison: the `excess` of the estimate over its bound, which is negative inside
+        it, the `std_error` of that, and whether it is so clearly `slack` as to play no part in the
+        critical value. For an equality the excess is the left side minus the right.
+    method : str
+        The covariance.
+    rows : Rows
+    """
+
+    table: pd.DataFrame
+    method: str
+    rows: Rows
+    _wald: bool
+
+    def _describe(self) -> Description:
+        facts = self._test_facts()
+        if not self.draws.pvalue_error(self.statistic):
+            facts[-1] = ("p-value", self.pvalue)
+        return Description(
+            title="Wald test of equalities" if self._wald else "Test of inequality constraints",
+            facts=[*facts, ("Covariance", self.method), ("Rows", str(self.rows))],
+            tables={"Constraints": self.table.drop(columns=["slack"] * self._wald)},
+            conclusion=self._verdict(),
+        )
+
+
+def constraint_test(
+    hypothesis: tuple[LinearConstraint, ...],
+    found: Asymptotics,
+    rows: Rows,
+    *,
+    textbook: bool,
+    alpha: float,
+    notes: tuple[str, ...],
+    solver: Any,
+    n_resamples: int,
+    **running: Any,
+) -> ConstraintTest:
+    """Run `Inference.test`. `running` holds its `rng`, `n_jobs` and `progress`."""
+    stacked = np.vstack([item.rows for item in hypothesis])
+    equal = np.concatenate([item.equal for item in hypothesis])
+    labels = [
+        item.label + (f" [{part + 1}]" if len(item.rows) > 1 else "")
+        for item in hypothesis
+        for part in range(len(item.rows))
+    ]
+    excess, error = stacked @ np.append(found.point, 1.0), found.error.of(stacked[:, :-1].T)
+    spread = error.std_error
+    if not (spread > 0).all():
+        raise InputError(
+            "constraints must be on coefficients that have standard errors; received "
+            f"{received(labels[int(np.argmin(spread > 0))])}."
+        )
+    # In these coordinates the estimate's error is standard normal, and each row has unit length.
+    _, values, right = np.linalg.svd(error.errors / spread, full_matrices=False)
+    rank = int(np.sum(values > 1e-7 * values[0]))
+    normals, ratios = (values[:rank, None] * right[:rank]).T, excess / spread
+    normals *= np.where(np.cos(np.arange(len(normals))) @ normals < 0, -1, 1)  # as in any units
+    df = min(float(error.df.mean()), 1e9)
+    assert error.exposure is not None
+    distinct = int(np.linalg.matrix_rank(error.exposure / spread, rtol=1e-6))
+    if rank < distinct or (df < rank and not textbook):
+        raise InputError(
+            f"constraints must be no more than the covariance's {df:.3g} degrees of freedom; "
+            f"received {count(distinct, 'independent one')}. Test fewer, or choose another cov."
+        )
+    whitened = np.column_stack([normals, np.zeros(len(ratios)), ratios])
+    limits = [LinearConstraint(name, whitened[[i]], equal[[i]]) for i, name in enumerate(labels)]
+    program = Program(
+        np.eye(rank), np.zeros(rank), constraints=limits, intercept=False, step="distance"
+    )
+    nearest = solve(program, solver=solver).coef
+    holds = not (np.where(equal, np.abs(ratios), ratios) > 0).any()
+    statistic = 0.0 if holds else float(nearest @ nearest)
+
+    margin = math.inf if textbook else math.sqrt(math.log(rows.used))
+    slack = ~equal & (np.maximum(ratios, normals @ nearest + ratios) < -margin)
+    spare = df - np.maximum(np.arange(rank + 1) - 1, 0) * (not textbook)
+    free = free_directions(normals[equal])
+    cone = normals[~equal & ~slack] @ free
+    cone = cone[np.linalg.norm(cone, axis=1) > 1e-7]
+    batch = functools.partial(_null_draws, cone, rank - free.shape[1], spare, df)
+    values, parts = draw_batches(batch, n_resamples, cells=64 + rank, **running).T
+    weights = np.bincount(parts.astype(int), minlength=rank + 1) / len(parts)
+    draws = MixtureDraws(values, weights=weights, spare=spare, df=df)
+    table = pd.DataFrame({"excess": excess, "std_error": spread, "slack": slack}, index=labels)
+    return ConstraintTest(
+        statistic=statistic,
+        pvalue=draws.pvalue(statistic),
+        critical_value=draws.critical_value(alpha),
+        alpha=alpha,
+        draws=draws,
+        null=" and ".join(item.label for item in hypothesis),
+        table=table,
+        method=error.method,
+        rows=rows,
+        notes=notes,
+        programs={"distance": program},
+        _wald=bool(equal.all()),
+    )
+
+
+def cone_distances(cone: Array, points: Array) -> tuple[Array, Array]:
+    """Return each point's squared distance to ``cone @ u <= 0``, and how many rows then bind."""
+    from scipy.optimize import nnls
+
+    distances, binding = np.zeros(len(points)), np.zeros(len(points), dtype=int)
+    normals = np.ascontiguousarray(cone.T)
+    for i in np.flatnonzero((points @ normals > 0).any(axis=1)).tolist():
+        multipliers = nnls(normals, points[i], maxiter=100 * len(cone))[0]
+        distances[i] = np.sum((normals @ multipliers) ** 2)
+        binding[i] = np.count_nonzero(multipliers > 1e-10)
+    return distances, np.minimum(binding, cone.shape[1])
+
+
+def _null_draws(
+    cone: Array, fixed: int, spare: Array, df: float, size: int, rng: np.random.Generator
+) -> Array:
+    """Draw the statistic beside the number of binding rows, of which `fixed` are equalities."""
+    points = rng.standard_normal((size, fixed + cone.shape[1]))
+    distances, binding = cone_distances(cone, points[:, fixed:])
+    distances += np.sum(points[:, :fixed] ** 2, axis=1)
+    binding += fixed
+    return np.column_stack([distances * df / rng.chisquare(spare[binding]), binding])

@@ -1,0 +1,179 @@
+"""A fit's standard errors and intervals, and the tests that follow from them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.errors import InputError, received
+from convexinf.models.inference import covariance
+from convexinf.models.inference.covariance import Asymptotics, Dependence
+from convexinf.models.inference.fitted import Fitted
+from convexinf.models.inference.restrictions import ConstraintTest, constraint_test
+from convexinf.models.plots import draw_intervals
+from convexinf.models.tuning.adjustments import effect_scales
+from convexinf.options import Array, Seed, check_resamples
+from convexinf.plotting import one_panel
+from convexinf.programs.constraints import LinearConstraint, bind_constraints
+from convexinf.resampling.sandwich import Sandwich
+from convexinf.results import Description, Result, frozen
+from convexinf.solvers.protocol import SolverSpec
+from convexinf.text import listing, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@frozen
+class Inference(Result):
+    """Standard errors, t-tests and confidence intervals for a fit's coefficients.
+
+    Attributes
+    ----------
+    table : DataFrame
+        By term: `estimate`, `std_error`, the t-ratio `statistic` and two-sided `pvalue` for a
+        coefficient of zero, and the interval from `lower` to `upper`.
+    df : Series
+        The degrees of freedom of each t-ratio.
+    cov : {"robust", "hac", "cluster"}
+    method : str
+        The covariance in words, with its lags or its number of clusters.
+    controls : list of str or None
+        After double selection, the other columns in the final regression.
+    alpha : float
+    rows : Rows
+    programs : dict
+        The fit's, with "relaxed" where an inequality binds. After double selection: "outcome", one
+        or two for each target, and "final".
+    """
+
+    table: pd.DataFrame
+    df: pd.Series
+    cov: str
+    method: str
+    controls: list[str] | None
+    alpha: float
+    rows: Rows
+    _fit: Fitted
+    _how: Dependence
+    _found: Asymptotics
+    _terms: Array  # the rows of the table, as positions in (slopes, intercept)
+    _error: Sandwich
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """The covariance of the estimates in `table`."""
+        return pd.DataFrame(self._error.covariance, self.table.index, self.table.index)
+
+    def test(
+        self,
+        constraints: Any,
+        *,
+        alpha: float | None = None,
+        n_resamples: int = 9999,
+        solver: SolverSpec = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> ConstraintTest:
+        """Test the null that linear constraints on the coefficients all hold.
+
+        The statistic is ``min (b - c)' inv(V) (b - c)`` over the c that meet the constraints, where
+        V is the covariance of the estimate b. For equalities that is Wald's, with an F
+        distribution. With inequalities it has a mixture of them, whose weights come from Gaussian
+        multipliers (Wolak, 1989). An inequality that holds by more than sqrt(log n) standard
+        errors is left out of the mixture, unless the recipe is "paper".
+
+        If the model has constraints, b comes from a fit without its inequalities and without the
+        equalities under test. Its other equalities are assumed.
+
+        Parameters
+        ----------
+        constraints : str or list of str
+            As for `Model`, such as ``["a + b == 1", "c >= 0"]``.
+        alpha : float, optional
+            By default that of the intervals.
+        n_resamples : int
+        solver : str or Solver, optional
+        rng : int, SeedSequence or Generator, optional
+        n_jobs : int, optional
+        progress : bool
+
+        Returns
+        -------
+        ConstraintTest
+        """
+        n_resamples, level = check_resamples(n_resamples, self.alpha if alpha is None else alpha)
+        bound = bind_constraints(constraints, self._fit.data.names)
+        hypothesis = tuple(item for item in bound if isinstance(item, LinearConstraint))
+        if not bound or len(hypothesis) < len(bound):
+            raise InputError(
+                "constraints must be one or more strings, such as 'a + b <= 1'; received "
+                f"{received(constraints)}."
+            )
+        normals = np.vstack([item.rows[:, :-1] for item in hypothesis])
+        if self.controls is not None and np.delete(normals, self._terms, axis=1).any():
+            raise InputError(
+                f"After selection, constraints must name only the targets ({listing(self.df.index)}"
+                f"); received {received(constraints)}."
+            )
+        found, notes = self._unrestricted(normals)
+        return constraint_test(
+            hypothesis,
+            found,
+            self.rows,
+            textbook=self._how.textbook,
+            alpha=level,
+            notes=notes,
+            solver=solver,
+            n_resamples=n_resamples,
+            rng=rng,
+            n_jobs=n_jobs,
+            progress=progress,
+        )
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the intervals of the slopes, standardized."""
+        slopes = self._terms < len(self._fit.data.names)
+        scales = effect_scales(self._fit.estimate.program)[self._terms[slopes]]
+        title = f"{percent(1 - self.alpha)} confidence intervals"
+        effects, ax = self.table[slopes].mul(scales, axis=0), one_panel(ax)
+        draw_intervals(ax, effects, self._fit.data.outcome, title=title)
+        return ax
+
+    def _unrestricted(self, normals: Array) -> tuple[Asymptotics, tuple[str, ...]]:
+        """Return the estimate that is free to break a hypothesis with these rows, and its notes."""
+        program = self._fit.estimate.program
+        if self.controls is not None or not program.constraints:
+            return self._found, self.notes
+        back, held = covariance.standardizer(program), []
+        for item in covariance.equalities(program):
+            wider = np.vstack([normals, item.rows[:, :-1]])
+            before, after = (
+                covariance.free_directions(r @ back).shape[1] for r in (normals, wider)
+            )
+            if after < before:  # otherwise it would settle a part of the hypothesis
+                normals, held = wider, [*held, item]
+        solved = covariance.relaxed(program, held, self._fit.solver)
+        found = covariance.asymptotics(solved, held, self._how)
+        assumed = f", apart from {listing(dict.fromkeys(c.label for c in held))}" if held else ""
+        note = f"The test uses a fit without the model's constraints{assumed}."
+        return found, (note, *found.doubts)
+
+    def _describe(self) -> Description:
+        level, outcome = percent(1 - self.alpha), self._fit.data.outcome
+        facts: list[tuple[str, object]] = [("Model", repr(self._fit.model))]
+        if self.controls is not None:
+            facts.append(("Selected controls", self.controls))
+        slopes = self.table[self._terms < len(self._fit.data.names)]
+        clear = slopes.index[slopes["pvalue"] <= self.alpha]
+        return Description(
+            title=f"Inference {'' if self.controls is None else 'after double selection '}for the "
+            f"regression of {outcome}",
+            facts=[*facts, ("Rows", str(self.rows)), ("Standard errors", self.method)],
+            tables={f"Coefficients, with {level} intervals": self.table},
+            conclusion=f"Slopes whose {level} interval excludes zero: {listing(clear)}.",
+        )

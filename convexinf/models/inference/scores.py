@@ -1,0 +1,110 @@
+"""The slope and the curvature of each built-in loss at the residuals of a fit."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from convexinf.errors import InputError
+from convexinf.models.tuning.adjustments import Solved, row_weights
+from convexinf.options import Array
+from convexinf.programs import Absolute, Huber, Quantile, Squared
+from convexinf.text import count
+
+LOSSES = (Squared, Huber, Quantile, Absolute)
+_NORMAL = NormalDist()
+_KERNEL_SHARE = 0.3  # gives the kernel the variance of a box over the window
+_FEWEST_IN_TAIL = 15
+
+
+class Derivatives(NamedTuple):
+    """A loss's derivatives, row by row. Those of `Absolute` are halved.
+
+    Attributes
+    ----------
+    slopes : array
+    curvature : array or None
+        None where it is 1. For a quantile, a kernel estimate of the density.
+    most_df : float
+        The degrees of freedom that the error of that estimate leaves.
+    doubts : tuple of str
+    """
+
+    slopes: Array
+    curvature: Array | None = None
+    most_df: float = math.inf
+    doubts: tuple[str, ...] = ()
+
+
+def derivatives(solved: Solved, *, independent: bool, textbook: bool = False) -> Derivatives:
+    """Differentiate the loss at a solution.
+
+    If the rows are `independent`, only the square of a slope matters, and for a quantile its
+    expectation replaces it. `textbook` takes the bandwidth of quantreg's "ker".
+    """
+    program, found = solved
+    loss, weights = program.loss, row_weights(program)
+    residuals = program.y - found.intercept - program.X @ found.coef
+    sizes = np.abs(residuals[weights > 0])
+    if sizes.max() <= 1e-9 * np.ptp(program.y) + 1e-14 * np.abs(program.y).max():
+        raise InputError("y must not be fitted exactly for standard errors; received no residual.")
+    if isinstance(loss, Squared):
+        return Derivatives(residuals)
+    if isinstance(loss, Huber):
+        slopes = np.clip(residuals, -loss._threshold, loss._threshold)
+        return Derivatives(slopes, 1.0 * (slopes == residuals))
+
+    tau = getattr(loss, "tau", 0.5)
+    on_fit = np.abs(residuals) <= 1e-6 * np.quantile(sizes, 0.9) + 1e-12 * sizes.max()
+    slopes = np.where(on_fit, 0.0, tau - (residuals < 0))
+    if independent:
+        slopes = np.full(len(slopes), math.sqrt(tau * (1 - tau)))
+    n = len(sizes) if textbook else 1 / np.mean(weights**2) * len(weights)
+    half = hall_sheather(tau, n)
+    if textbook:
+        residuals = weights * residuals
+        used = residuals[weights > 0]
+        spread = min(used.std(ddof=1), np.ptp(np.quantile(used, [0.25, 0.75])) / 1.34)
+        width = spread * (_NORMAL.inv_cdf(tau + half) - _NORMAL.inv_cdf(tau - half))
+    else:
+        # The fit passes through some rows by construction, so they count half.
+        shares = np.where(on_fit, 0.5, 1.0)
+        levels = [tau - half, tau + half]
+        ends = np.quantile(residuals, levels, weights=weights * shares, method="inverted_cdf")
+        width = _KERNEL_SHARE * np.ptp(ends)
+    if width <= 1e-6 * np.median(sizes) + 1e-12 * sizes.max():
+        raise InputError(
+            f"y must be continuous near its {tau:g} quantile, with rows on both sides, for "
+            f"standard errors; received {count(int(on_fit.sum()), 'row')} exactly on the fit."
+        )
+    kernel = np.exp(-((residuals / width) ** 2) / 2) / (width * math.sqrt(2 * math.pi))
+    terms = np.count_nonzero(found.coef) + program.intercept
+    doubts = []
+    if (tail := n * min(tau, 1 - tau)) < max(_FEWEST_IN_TAIL, 2 * terms):
+        doubts.append(
+            f"Only about {tail:.0f} rows lie beyond the quantile, which is too few for reliable "
+            f"standard errors of {count(terms, 'coefficient')}."
+        )
+    if (ties := int(on_fit[weights > 0].sum())) > 2 * terms + half * n:
+        doubts.append(
+            f"{ties:,} rows lie exactly on the fit. The standard errors assume a continuous "
+            "outcome, and are unreliable for a discrete or heaped one."
+        )
+    if textbook:
+        return Derivatives(slopes, weights * kernel, doubts=tuple(doubts))
+    return Derivatives(slopes, shares * kernel, max(2 * half * n, 1.0), tuple(doubts))
+
+
+def hall_sheather(tau: float, n: float) -> float:
+    """Return the half-width, in probability, of the window of Hall and Sheather (1988).
+
+    It is halved until the window lies between 0 and 1.
+    """
+    z = _NORMAL.inv_cdf(tau)
+    half = (1.5 * (_NORMAL.inv_cdf(0.975) * _NORMAL.pdf(z)) ** 2 / (2 * z * z + 1) / n) ** (1 / 3)
+    while half >= min(tau, 1 - tau):
+        half /= 2
+    return float(half)

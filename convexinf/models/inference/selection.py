@@ -1,0 +1,97 @@
+"""Double selection: the controls that predict the outcome or a target.
+
+See Belloni, Chernozhukov and Hansen (2014), and Belloni, Chernozhukov and Kato (2019).
+"""
+
+from __future__ import annotations
+
+from statistics import NormalDist
+
+import numpy as np
+
+from convexinf.errors import InputError
+from convexinf.models.inference.covariance import Dependence
+from convexinf.models.inference.scores import derivatives
+from convexinf.models.tuning import adjustments as adjust
+from convexinf.models.tuning.adjustments import Solved, Steps
+from convexinf.options import Array, check_size
+from convexinf.programs import Absolute, Program, Squared
+from convexinf.resampling.covariance import default_lags
+from convexinf.resampling.sandwich import sandwich
+from convexinf.solvers import Solver
+
+_ROUNDS = 4
+
+
+def double_selection(
+    program: Program, targets: Array, how: Dependence, solver: Solver | None
+) -> Steps:
+    """Select controls, and return each lasso and last the unpenalized "final" fit.
+
+    `targets` marks columns. The program's weights are zero for the controls that always stay and
+    infinite for those that are dropped.
+    """
+    check_size("X", 6 * program.X.size)
+    always = (program.weights == 0) & ~targets
+    offered = adjust.penalized_columns(program) & adjust.varying_columns(program) & ~targets
+    linear = isinstance(program.loss, Squared)
+    # The mean of y given the controls alone is linear too, which a quantile need not be.
+    lasso, refit = _select(program, always | (targets & (not linear)), offered, how, solver)
+    steps, weightings = {"outcome": lasso}, {"": program.sample_weight}
+    if not linear:
+        # An omitted control biases such a fit through its link to a target where the loss curves.
+        curvature = derivatives(refit, independent=True, textbook=True).curvature
+        assert curvature is not None
+        weights = adjust.row_weights(program) * curvature
+        weightings[", weighted by curvature"] = weights / weights.mean()
+    for j in np.flatnonzero(targets).tolist():
+        others = (always | targets) & (np.arange(len(targets)) != j)
+        for words, shares in weightings.items():
+            target = program._replace(y=program.X[:, j], loss=Squared(), sample_weight=shares)
+            try:
+                lasso = _select(target, others, offered, how, solver)[0]
+            except InputError as error:
+                raise InputError(
+                    "targets must vary apart from the other columns; received "
+                    f"{program.names[j]!r}, which they determine."
+                ) from error
+            steps[f"target {program.names[j]}{words}"] = lasso
+    chosen = np.any([step.solution.coef != 0 for step in steps.values()], axis=0)
+    final = adjust.unpenalized(program, chosen | always | targets, "final")
+    return steps | {"final": adjust.solve_step(final, solver)}
+
+
+def _select(
+    program: Program, kept: Array, offered: Array, how: Dependence, solver: Solver | None
+) -> tuple[Solved, Solved]:
+    """Return the lasso whose weights are what noise alone would pull on each column, and its refit.
+
+    Each weight is the standard error of the column's score, times the normal quantile that one of
+    the columns is expected to pass by chance. The errors come from the last refit's residuals.
+    """
+    lasso = refit = adjust.solve_step(adjust.unpenalized(program, kept, "selection"), solver)
+    if not offered.any():
+        return lasso, refit
+    n, roots = len(program.y), np.sqrt(adjust.row_weights(program))[:, None]
+    columns = roots * (program.X[:, offered] - program.moments[0][offered] * program.intercept)
+    if kept.any():
+        fixed = roots * (program.X[:, kept] - program.moments[0][kept] * program.intercept)
+        fixed /= np.maximum(np.linalg.norm(fixed, axis=0), 1e-300)
+        columns -= fixed @ np.linalg.lstsq(fixed, columns, rcond=None)[0]
+    periods = n if how.groups is None else int(how.groups.max()) + 1
+    lags = default_lags(periods) if how.lags is None else how.lags
+    level = -NormalDist().inv_cdf(0.5 / max(offered.sum(), 10))
+    level *= 2 if isinstance(program.loss, Absolute) else 1  # its slopes come halved
+    refits, weights = adjust.Refits(solver), np.where(kept, 0.0, np.inf)
+    for attempt in range(_ROUNDS):
+        slopes = derivatives(refit, independent=how.cov == "robust").slopes
+        noise = sandwich(columns * (roots * slopes[:, None] / n), how.cov, lags, how.groups)
+        weights = weights.copy()
+        weights[offered] = np.where(noise.std_error > 0, noise.std_error, np.inf)
+        # The first residuals still hold the signal, and so overstate the noise.
+        strength = level if attempt else level / 2
+        lasso = adjust.solve_step(adjust.with_lasso(refit.program, weights, strength), solver)
+        before, refit = refit, refits(lasso)
+        if refit is before:
+            break
+    return lasso, refit

@@ -1,0 +1,94 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import convexinf as ci
+
+
+@pytest.fixture
+def firms(tmp_path):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"size": rng.normal(size=120).round(3)})
+    table["region"] = rng.choice(["east", "north", "west"], 120)
+    table["firm"] = [f"f{number}" for number in rng.integers(0, 20, 120)]
+    table["ret"] = (table["size"] + (table["region"] == "north") + rng.normal(size=120)).round(3)
+    table.to_csv(tmp_path / "firms.csv", index=False)
+    return table
+
+
+def test_categories_and_clusters_give_the_table_that_python_does(command, firms):
+    flags = ("fit", "firms.csv", "--y", "ret", "--categorical", "region", "--cluster", "firm")
+    expected = ci.Model().fit_formula("ret ~ size + region", firms).inference(groups="firm")
+    assert str(expected) in command(*flags).out
+    assert str(expected) in command(*flags, "--x", "size", "--cov", "cluster").out
+
+
+def test_cov_lags_and_targets(command, returns):
+    flags = ("fit", "returns.csv", "--y", "a", "--json")
+    assert command(*flags, "--cov", "robust").results[1]["cov"] == "robust"
+    assert "3 lags" in command(*flags, "--hac-lags", "3").results[1]["method"]
+    found = command(*flags, "--penalty", "lasso", "--strength", "0.001", "--target", "b").results
+    assert "outcome" in found[1]["programs"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (("--x", "region"), "--categorical"),
+        (("--x", "size", "--cov", "cluster"), "--cluster COLUMN"),
+        (("--x", "size", "--cov", "robust", "--penalty", "lasso"), "--target"),
+        (("--categorical", "region", "--lags", "1"), "--lags"),
+        (("--x", "np.log(size)"), "must name a column"),
+    ],
+)
+def test_refusals_name_the_flag(command, firms, flags, message):
+    assert message in " ".join(
+        command("fit", "firms.csv", "--y", "ret", *flags, status=2).err.split()
+    )
+
+
+def test_a_problem_file_declares_categories_clusters_and_a_concave_penalty(
+    command, firms, tmp_path
+):
+    (tmp_path / "problem.toml").write_text(
+        """
+        version = 1
+        data.firms.file = "firms.csv"
+        [[analysis]]
+        procedure = "fit"
+        inputs.X = { from = "firms", columns = ["size", "region"], categorical = "region" }
+        inputs.y = { from = "firms", columns = "ret" }
+        model = { penalty = "mcp", gamma = 2.5 }
+        [[analysis.then]]
+        op = "inference"
+        targets = "region"
+        groups = { from = "firms", columns = "firm" }
+        """
+    )
+    fit, errors = command("run", "problem.toml", "--json").results
+    assert "MCP('bic', gamma=2.5)" in fit["model"]
+    assert errors["method"] == "clustered in 20 groups (CR2)"
+
+
+@pytest.mark.parametrize(
+    ("procedure", "model", "status", "words"),
+    [
+        ("fit", 'kind = "location-scale", scale_constraints = "b >= 0"', 0, "scale"),
+        ("path", 'kind = "location-scale"', 2, "no path"),
+        ("fit", 'kind = "location-scale", penalty = "lasso"', 2, "no key 'penalty'"),
+        ("fit", 'scale_constraints = "b >= 0"', 2, "kind = 'location-scale'"),
+    ],
+)
+def test_a_location_scale_model(command, returns, tmp_path, procedure, model, status, words):
+    (tmp_path / "problem.toml").write_text(
+        f"""
+        version = 1
+        [[analysis]]
+        procedure = "{procedure}"
+        inputs.X = {{ file = "returns.csv", columns = ["b", "c"] }}
+        inputs.y = {{ file = "returns.csv", columns = "a" }}
+        model = {{ {model} }}
+        """
+    )
+    done = command("run", "problem.toml", status=status)
+    assert words in " ".join((done.out + done.err).split())

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+
+import convexinf as ci
+
+
+@pytest.fixture
+def sample():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(101, 3)) * [1, 1000, 1]
+    return X, 50 * (X @ [1, 0.001, 1] + rng.normal(size=101))
+
+
+@pytest.mark.parametrize("loss", [ci.Squared(), ci.Quantile(0.3)], ids=repr)
+def test_a_multiplier_is_the_fall_in_the_objective_as_its_bound_rises(sample, loss):
+    def fit(first=20.0, second=0.08):
+        limits = [f"0 <= x1 <= {first}", f"x2 == {second}", lambda b: b["x3"] >= 0]
+        return ci.Model(loss=loss, constraints=limits).fit(*sample)
+
+    found = fit()
+    falls = [
+        found.objective - fit(first=20.01).objective,
+        found.objective - fit(second=0.08001).objective,
+    ]
+    np.testing.assert_allclose(
+        found.multipliers, [0, falls[0] / 0.01, falls[1] / 1e-5, 0], rtol=0.01
+    )
+    assert found.multipliers.index[1] == "0 <= x1 <= 20.0 [2]"
+    assert f"{found.multipliers.iloc[1]:.4g}" in str(found)
+    assert "multipliers" in found.to_dict()
+    assert ci.Model().fit(*sample).multipliers.empty
+
+
+def test_the_summary_tells_of_a_crossover(sample):
+    model = ci.Model(loss=ci.Quantile(0.3))
+    assert model.fit(*sample).crossover_pivots is None
+    assert "crossover" in str(model.fit(*sample, solver="OSQP"))
