@@ -14,6 +14,7 @@ from convexinf.resampling import IID, Scheme
 
 _STATES = 100
 _QUANTILES = 20
+_FEWEST_DEGREES = 6.0  # below this the draws would have no stable standard deviation
 
 
 class Calibrated(Gaps):
@@ -28,6 +29,23 @@ class Calibrated(Gaps):
         outcomes = np.sort(np.hstack(list(outcomes)), axis=1)
         smooth = smooth_scheme(scheme, pair, IID())
         super().__init__(pair, rows, outcomes, _errors(pair), order, smooth)
+
+    def batch(self, size: int, rng: np.random.Generator) -> Array:
+        """Return the violations of `size` resamples, widened as a normal is into Student's t.
+
+        The bootstrap learns the variance of the mean's slopes from the few rows that have both
+        high leverage and a large error. Satterthwaite's degrees of freedom count those rows, and
+        each state is widened by the share of its variance that the slopes make.
+        """
+        violations, (n, k) = super().batch(size, rng), self.pair.means.basis.shape
+        leverage = np.square(self.pair.means.basis).sum(axis=1)
+        parts = (leverage - 1 / n) * np.diff(self._errors * self.pair.scale, axis=0)[0] ** 2
+        if k == 1 or not parts.sum() > 0:
+            return violations
+        degrees = max(2 / np.square(parts / parts.sum()).sum(), _FEWEST_DEGREES)
+        share = 1 - 1 / (n * leverage[self.rows])
+        ratio = degrees / rng.chisquare(degrees, (size, 1))
+        return np.asarray(violations * np.sqrt(1 + share * (ratio - 1)))
 
     def scores(self, violations: Array) -> tuple[Array, int]:
         """Standardize each state, so that the noisiest do not set the threshold; name the worst."""

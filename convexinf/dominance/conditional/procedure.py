@@ -33,7 +33,6 @@ from convexinf.resampling import IID, Draws, Scheme, Smooth
 from convexinf.resampling.engine import draw_batches
 from convexinf.solvers.protocol import SolverSpec
 
-_FEW_ROWS = 200
 _POINTS = 100_000
 _UNITS = (
     "The tuning of recipe='paper' depends on units and expects returns in percent, but x and y "
@@ -156,7 +155,7 @@ def conditional_dominance_test(
     first, second = (fit.name for fit in fits)
     if first == second:
         first, second = f"{first} (x)", f"{second} (y)"
-    notes = doubts + _notes(selected, fired, n, marginal=alpha / 5 < pvalue <= alpha)
+    notes = doubts + _notes(selected, fired, n, paper=paper, marginal=alpha / 5 < pvalue <= alpha)
     if paper and model.strength is None and not 0.1 < (spread := pair.observed.std()) < 50:
         notes += (warn(_UNITS.format(spread)),)
     where = describe_region(region, X)
@@ -225,13 +224,15 @@ def _declared(model: object, tuning: LocationScale) -> LocationScale:
     return dataclasses.replace(model, **changes)
 
 
-def _notes(selected: list[str], fired: bool | None, n: int, *, marginal: bool) -> tuple[str, ...]:
+def _notes(
+    selected: list[str], fired: bool | None, n: int, *, paper: bool, marginal: bool
+) -> tuple[str, ...]:
     notes = []
     if not selected:
         notes.append("No covariate was selected, so this is a test of unconditional dominance.")
-    elif n < _FEW_ROWS:
+    elif n < (few := 200 if paper else 100):
         text = (
-            f"With under {_FEW_ROWS} rows the test can reject a true null up to twice as often as "
+            f"With under {few} rows the test can reject a true null up to twice as often as "
             "its level says, most of all when the covariates are persistent."
         )
         notes.append(warn(text) if marginal else text)

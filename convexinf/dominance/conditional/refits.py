@@ -28,19 +28,19 @@ class Part:
     def __init__(
         self, name: str, fits: Sequence[LocationScaleFit], X: pd.DataFrame, solver: SolverSpec
     ) -> None:
-        selected = getattr(fits[0], f"{name}_selected")
+        at = X.columns.get_indexer(getattr(fits[0], f"{name}_selected"))
         self._program, self._solver = fits[0].programs[f"{name} refit for x"], solver
-        self.columns, self.robust = X[selected].to_numpy(), type(self._program.loss) is Absolute
+        self.columns, self.robust = X.to_numpy()[:, at], type(self._program.loss) is Absolute
         self.basis = basis_of(self.columns)
         coefs = np.array(
-            [[*getattr(f, f"{name}_coef")[selected], getattr(f, f"{name}_intercept")] for f in fits]
-        )
+            [np.append(getattr(f, f"{name}_coef"), getattr(f, f"{name}_intercept")) for f in fits]
+        )[:, [*at, -1]]
         self.fitted = coefs[:, :-1] @ self.columns.T + coefs[:, -1:]
         self._batched, k = True, self.basis.shape[1]
         self._normals, self._offsets = np.zeros((0, k)), np.zeros((2, 0))
         self._equal: Array = np.zeros(0, dtype=bool)
         if self._program.constraints:
-            self._state_constraints(X.columns.get_indexer(selected), coefs)
+            self._state_constraints(at, coefs)
 
     def _state_constraints(self, positions: Array, coefs: Array) -> None:
         linear = self._program.linear_rows

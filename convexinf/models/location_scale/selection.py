@@ -40,7 +40,7 @@ class Selector:
         threshold: float | None,
         solver: Solver | None,
     ) -> None:
-        self.X, self.names = X.to_numpy(), X.columns
+        self.X, self.names = X.to_numpy(), X.columns.to_numpy(object)
         self.loss, self.recipe, self.solver = loss, recipe, solver
         self.programs: dict[str, Program] = {}  # the last of each step
         mean, self.deviation = column_moments(self.X, None)

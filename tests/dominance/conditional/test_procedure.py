@@ -95,12 +95,13 @@ def test_a_faint_effect_on_one_series_alone_is_not_selected(run):
 
 
 def test_a_marginal_rejection_in_a_short_sample_warns(small, run):
-    data = small(n=150, shift=0.5)
+    data = small(n=90, shift=0.6)
     result = run(*data, alpha=0.2)
-    assert result.reject and "under 200 rows" in result.notes[0]
-    with pytest.warns(ci.ConvexinfWarning, match="under 200 rows"):
+    assert result.reject and "under 100 rows" in result.notes[0]
+    with pytest.warns(ci.ConvexinfWarning, match="under 100 rows"):
         run(*data, alpha=result.pvalue)
-    assert not run(*small(n=200)).notes
+    assert not run(*small(n=100)).notes
+    assert "under 200 rows" in run(*small(n=150), recipe="paper", grid_points=50).notes[0]
 
 
 def test_the_published_tuning_warns_of_returns_in_decimals(small, run):
