@@ -1,4 +1,4 @@
-"""Plain, almost and conditional stochastic dominance."""
+"""Plain, almost and conditional stochastic dominance, and Lorenz dominance."""
 
 from convexinf.dominance.almost.procedure import almost_dominance_test
 from convexinf.dominance.almost.result import AlmostDominanceResult
@@ -8,6 +8,8 @@ from convexinf.dominance.conditional.rolling import (
     RollingDominanceResult,
     rolling_conditional_dominance,
 )
+from convexinf.dominance.lorenz.procedure import lorenz_dominance_test
+from convexinf.dominance.lorenz.result import LorenzDominanceResult
 from convexinf.dominance.pairs.ratio import violation_ratio
 from convexinf.dominance.plain.procedure import dominance_test
 from convexinf.dominance.plain.result import DominanceResult
@@ -19,11 +21,13 @@ __all__ = [
     "ConditionalDominanceResult",
     "DominanceResult",
     "DominanceTable",
+    "LorenzDominanceResult",
     "RollingDominanceResult",
     "almost_dominance_test",
     "conditional_dominance_test",
     "dominance_table",
     "dominance_test",
+    "lorenz_dominance_test",
     "rolling_conditional_dominance",
     "violation_ratio",
 ]

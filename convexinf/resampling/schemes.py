@@ -165,6 +165,13 @@ def check_scheme(scheme: object) -> Scheme:
     return scheme
 
 
+def lag_weights(n: int, block_length: float) -> Array:
+    """Return the weights of lags 1 to n - 1 in the stationary bootstrap's variance of a mean."""
+    lags = np.arange(1, n)
+    forward = (1 - lags / n) * (1 - 1 / block_length) ** lags
+    return np.asarray(forward + forward[::-1])
+
+
 def automatic_block_length(*data: Array) -> float:
     """Return the largest Politis-White stationary block length over all columns, at least 1."""
     columns = np.column_stack([np.reshape(array, (len(array), -1)) for array in data])

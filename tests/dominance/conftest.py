@@ -1,3 +1,8 @@
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
 import pytest
 
 from convexinf.resampling import Scheme
@@ -17,3 +22,18 @@ class Recorded(Scheme):
 @pytest.fixture
 def recorded():
     return Recorded()
+
+
+@pytest.fixture(scope="session")
+def households():
+    """A simulated survey: its women and men, their design as options, and R's answers."""
+    folder = Path(__file__).parent / "reference"
+    table = pd.read_csv(folder / "households.csv")
+    women, men = (part for _, part in table.groupby("sex"))
+    columns = {"weights": "w", "clusters": "household", "strata": "region"}
+    return SimpleNamespace(
+        table=table,
+        incomes=(women["income"].rename("women"), men["income"].rename("men")),
+        design={option: (women[name], men[name]) for option, name in columns.items()},
+        answers=json.loads((folder / "survey.json").read_text(encoding="utf-8")),
+    )

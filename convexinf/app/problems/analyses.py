@@ -13,6 +13,7 @@ import pandas as pd
 
 import convexinf as ci
 from convexinf.app.output.outcomes import Outcome, Run, TableResult
+from convexinf.app.problems.groups import argument_names, sample_arguments
 from convexinf.app.problems.keywords import (
     accepted,
     build_model,
@@ -55,6 +56,7 @@ def run_problem(
     outcomes = []
     for analysis, call in zip(problem.analysis, calls, strict=True):
         inputs = {name: tables.build(spec, name) for name, spec in analysis.inputs.items()}
+        inputs = sample_arguments(analysis, inputs, tables.build)
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
@@ -84,9 +86,10 @@ def _prepare(analysis: Analysis, shared: Mapping[str, Any]) -> functools.partial
             options["model"] = build_model(analysis.model or ModelSection())
     for key in options.keys() & _RUN_WIDE:
         raise InputError(f"options must not set {key}, which comes from {_RUN_WIDE[key]}.")
-    for key in options.keys() & analysis.inputs.keys():
+    inputs = argument_names(analysis)
+    for key in options.keys() & inputs:
         raise InputError(f"{key} must be among either the inputs or the options; received both.")
-    check_keywords(f"The procedure {name!r}", function, [*analysis.inputs, *options])
+    check_keywords(f"The procedure {name!r}", function, [*sorted(inputs), *options])
     return functools.partial(function, **accepted(function, shared) | options)
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 import convexinf as ci
 from convexinf import data
+from convexinf.app.problems.groups import select_rows
 from convexinf.data.alignment import align, in_time_order
 from convexinf.data.returns import require_positive
 from convexinf.errors import InputError
@@ -102,6 +103,7 @@ def transforms() -> dict[str, Callable[..., Any]]:
         "diff": _diff,
         "drop_missing": _drop_missing,
         "drop_leading": _drop_leading,
+        "select": select_rows,
         "subtract": _subtract,
         "wide": to_wide,
         **{name: getattr(data, name) for name in sorted(features)},

@@ -45,7 +45,7 @@ class Components:
             values, draws = np.append(values, self.ends), np.hstack([draws, self.end_draws])
         spreads = np.maximum(draws.std(axis=0), self.floors[: len(values)])
         scores = values / spreads
-        binding = scores >= -math.sqrt(math.log(self.comparison.smaller_size))
+        binding = scores >= -math.sqrt(math.log(self.comparison.pair.smaller_size))
         combine = np.max if aggregate == "max" else np.sum
         statistic = combine(np.maximum(scores, 0) ** power) if scores.max() > _NEGLIGIBLE else 0.0
         null = combine((np.maximum(draws / spreads, 0) * binding) ** power, axis=1)

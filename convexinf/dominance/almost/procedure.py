@@ -9,12 +9,12 @@ import pandas as pd
 from convexinf.dominance.almost.conditions import Components, lower_bound
 from convexinf.dominance.almost.result import AlmostDominanceResult
 from convexinf.dominance.pairs.difference import Comparison, compare
+from convexinf.dominance.pairs.resampler import require_bootstrap
 from convexinf.dominance.pairs.result import shared_fields, with_warnings
 from convexinf.dominance.pairs.samples import read_pair
 from convexinf.dominance.pairs.settings import Settings, takes_settings
-from convexinf.errors import InputError, received
 from convexinf.options import check_choice, check_probability
-from convexinf.resampling import Draws, Scheme, Subsampling
+from convexinf.resampling import Draws, Scheme
 from convexinf.text import display
 
 _TAIL_REACH = 2.0  # how far past the maximum to look, in distances from the 95th percentile to it
@@ -48,6 +48,8 @@ def almost_dominance_test(
     recipe : {"calibrated", "paper"}
         "calibrated" moves the estimate onto the null before resampling, and restores the variance
         that blocks lose. "paper" classifies the grid's cells by one threshold.
+    weights, clusters, strata
+        As in `dominance_test`.
     sampling, scheme, horizon, units, overlap, covariates, y_covariates, model
         As in `dominance_test`. The scheme must be a bootstrap.
     alpha, n_resamples, rng, solver, n_jobs, progress, missing
@@ -63,16 +65,13 @@ def almost_dominance_test(
     check_choice("aggregate", aggregate, ("max", "sum"))
     power = check_choice("power", power, (1, 2))
     comparison = compare(read_pair(x, y, settings), settings)
-    return with_warnings(judge_almost(comparison, epsilon, aggregate, power), comparison)
+    result = judge_almost(comparison, epsilon, aggregate, power)
+    return with_warnings(result, comparison.pair, settings)
 
 
 def check_almost(epsilon: Any, scheme: Scheme | None) -> float:
     """Require a tolerated ratio, and a scheme that the almost test can use."""
-    if isinstance(scheme, Subsampling):
-        raise InputError(
-            "scheme must be a bootstrap for the test of almost dominance, such as IID() or "
-            f"Stationary(); received {received(scheme)}."
-        )
+    require_bootstrap(scheme, "almost")
     return check_probability("epsilon", epsilon, 0.5)
 
 

@@ -1,11 +1,13 @@
 """Distribution functions and their integrals on a grid, for many resamples at once."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from convexinf.dominance.pairs.surveys import Design
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_number
 
@@ -24,6 +26,7 @@ class Support:
     stated: bool
     width: float
     rounding: float
+    restricted: bool = False  # whether some outcomes lie outside
 
     def to_unit(self, values: Array) -> Array:
         """Map outcomes to [0, 1]."""
@@ -33,6 +36,7 @@ class Support:
 def find_support(samples: tuple[Array, ...], stated: Any, magnitude: float = 0.0) -> Support:
     """Check a stated support or take the pooled range. `magnitude` sizes what x and y came from."""
     low, high = float(min(map(np.min, samples))), float(max(map(np.max, samples)))
+    restricted = False
     if stated is not None:
         stated = stated.tolist() if isinstance(stated, np.ndarray) else stated
         if not isinstance(stated, list | tuple) or len(stated) != 2:
@@ -42,18 +46,29 @@ def find_support(samples: tuple[Array, ...], stated: Any, magnitude: float = 0.0
             for own, end in zip((low, high), stated, strict=True)
         )
         slack = _ROUNDING * max(-low, high)
-        if first > low + slack or last < high - slack:
+        restricted = last < high - slack
+        if restricted:
+            if first >= last or not any(((first <= v) & (v <= last)).any() for v in samples):
+                raise InputError(
+                    f"support must contain some of the outcomes, which run from {low:.10g} to "
+                    f"{high:.10g}; received ({first:.10g}, {last:.10g})."
+                )
+            low, high = first, last
+        elif first > low + slack:
             raise InputError(
                 f"support must contain all the outcomes, which run from {low:.10g} to "
-                f"{high:.10g}; received ({first:.10g}, {last:.10g})."
+                f"{high:.10g}, or end at a highest poverty line below the largest; received "
+                f"({first:.10g}, {last:.10g})."
             )
-        low, high = min(first, low), max(last, high)
+        else:
+            low, high = min(first, low), max(last, high)
     width, rounding = high - low, _ROUNDING * max(-low, high, magnitude)
     if not math.isfinite(width):
         raise InputError(f"x and y must have a finite range; received {low:g} to {high:g}.")
     if width <= rounding:  # one constant, so any width gives the same answer
         width = max(-low, high, magnitude, 1.0)
-    return Support(low, high, stated is not None and stated[1] is not None, width, rounding / width)
+    known = stated is not None and stated[1] is not None
+    return Support(low, high, known, width, rounding / width, restricted)
 
 
 class Grid:
@@ -70,22 +85,27 @@ class Grid:
         bins = np.searchsorted(self.points, values - self.tolerance)
         return bins, self.points.take(bins, mode="clip") - values
 
-    def sums(self, bins: Array, gaps: Array, order: int) -> Array:
-        """Sum gap^r / (r! n) in each bin, from rows of shape (size, n).
+    def sums(self, values: Array, order: int, shares: Array | None = None) -> Array:
+        """Average gap^r / r! in each bin, from values of shape (size, n) or (n,).
 
         The answer has shape (order + 1, size, bins), one layer for each r.
         """
-        size, n = bins.shape
-        length = len(self.points) + 1
+        bins, gaps = self.locate(np.atleast_2d(values))
+        size, length = len(bins), len(self.points) + 1
         slots = (bins + length * np.arange(size)[:, None]).ravel()
-        sums = np.empty((order + 1, size * length))
-        sums[0] = np.bincount(slots, minlength=size * length) / n
-        powers = gaps.ravel()
-        for r in range(1, order + 1):
-            sums[r] = np.bincount(slots, powers, size * length) / (n * float(math.factorial(r)))
-            if r < order:
-                powers = powers * gaps.ravel()
-        return sums.reshape(order + 1, size, length)
+        terms = _terms(gaps, 1 / bins.shape[1] if shares is None else shares, order)
+        sums = [np.bincount(slots, term.ravel(), size * length) for term in terms]
+        return np.reshape(sums, (order + 1, size, length))
+
+    def sums_by_unit(self, values: Array, order: int, design: Design) -> Any:
+        """Return a sparse matrix that takes multipliers of the units to `sums`, flattened."""
+        from scipy import sparse
+
+        (bins, gaps), length = self.locate(values), len(self.points) + 1
+        slots = (bins + length * np.arange(order + 1)[:, None]).ravel()
+        terms = np.concatenate(list(_terms(gaps, design.shares, order)))
+        shape = ((order + 1) * length, design.n_units)
+        return sparse.csr_array((terms, (slots, np.tile(design.units, order + 1))), shape=shape)
 
     def integrate(self, sums: Array) -> tuple[Array, Array]:
         """Return the curves of orders 1 to m at the points, and the last one's area in each cell.
@@ -103,18 +123,31 @@ class Grid:
                 np.cumsum(steps, axis=1, out=curves[r])
         return curves, steps[:, 1:]
 
-    def sample_sums(self, values: Array, order: int) -> Array:
-        """Return `sums` for one sample."""
-        return self.sums(*self.locate(values[None]), order)
+
+def _terms(gaps: Array, shares: Array | float, order: int) -> Iterator[Array]:
+    term = np.broadcast_to(shares, gaps.shape)
+    yield term
+    for r in range(1, order + 1):
+        term = term * gaps / r
+        yield term
 
 
-def mixed_grid(pooled: Array, rounding: float, steps: int = 100) -> Grid:
+def mixed_grid(
+    samples: Sequence[Array], designs: Sequence[Design], support: Support, steps: int = 100
+) -> Grid:
     """Join equally spaced points with pooled order statistics, to cover both tails and bulk."""
-    ranks = np.arange(steps + 1) * (len(pooled) - 1) // steps
-    quantiles = np.sort(pooled)[ranks]
+    pooled = support.to_unit(np.concatenate(samples))
+    weights = np.concatenate([design.shares * len(design.shares) for design in designs])
+    ranking = np.argsort(pooled)
+    if support.restricted:
+        ranking = ranking[(pooled[ranking] >= 0) & (pooled[ranking] <= 1)]
+    reached, ranks = np.cumsum(weights[ranking]), np.arange(steps + 1) * (len(ranking) - 1) // steps
+    positions = np.searchsorted(reached, (ranks + 0.5) * reached[-1] / len(ranking))
+    quantiles = pooled[ranking[positions]]
     # Measured against the bulk, so that one wild value cannot merge all the other points.
     spread = quantiles[steps - steps // 20] - quantiles[steps // 20]
-    return Grid(np.append(np.linspace(0, 1, steps + 1), quantiles), max(1e-9 * spread, rounding))
+    points = np.append(np.linspace(0, 1, steps + 1), quantiles)
+    return Grid(points, max(1e-9 * spread, support.rounding))
 
 
 def rounding_error(curves: Array, areas: Array, rounding: float) -> tuple[Array, Array]:
@@ -128,6 +161,6 @@ def rounding_error(curves: Array, areas: Array, rounding: float) -> tuple[Array,
     return error, 1e-12 * np.abs(areas) + rounding * np.abs(curves[-1, :, 1:])
 
 
-def cleaned(values: Array, error: Array) -> Array:
+def cleaned(values: Array, error: Array | float) -> Array:
     """Zero what rounding could explain; left in, it would pass for a violation."""
     return np.where(np.abs(values) <= error, 0.0, values)

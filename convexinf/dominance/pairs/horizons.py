@@ -4,6 +4,7 @@ import numpy as np
 
 from convexinf.errors import InputError
 from convexinf.options import Array
+from convexinf.resampling.schemes import lag_weights
 
 
 def compound(name: str, returns: Array, horizon: int, units: str) -> Array:
@@ -37,9 +38,7 @@ def block_correction(n: int, block_length: float, overlap: int) -> float:
 
     Blocks cut the correlation between overlapping rows, and centring on the sample loses more.
     """
-    lags = np.arange(1, n)
-    forward = (1 - lags / n) * (1 - 1 / block_length) ** lags
-    weights = forward + forward[::-1]
+    lags, weights = np.arange(1, n), lag_weights(n, block_length)
     kept = (1 + 2 * weights @ np.maximum(1 - lags / overlap, 0)) / overlap
     share = kept - (1 + 2 * weights.sum()) / n
     if share <= 0:

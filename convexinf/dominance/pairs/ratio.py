@@ -12,7 +12,7 @@ from convexinf.errors import warn
 from convexinf.options import Array, check_size
 
 
-@takes_settings("order", "support", "sampling", "horizon", "units", "missing")
+@takes_settings("order", "weights", "support", "sampling", "horizon", "units", "missing")
 def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
     """Measure how far the sample x is from dominating the sample y.
 
@@ -27,8 +27,8 @@ def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
         m, from 1 to 20.
     support : (low, high), optional
         The range of integration. An end left as None is that of the pooled data. From order 2 on
-        the ratio depends on `high`.
-    sampling, horizon, units, missing
+        the ratio depends on `high`, which may be a highest poverty line.
+    weights, sampling, horizon, units, missing
         As in `dominance_test`. Paired series are first cut to their common rows.
 
     Returns
@@ -39,7 +39,7 @@ def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
     """
     settings = Settings(**shared)
     pair = read_pair(x, y, settings, min_rows=1)
-    check_outcomes(pair.given, "independent", settings)  # only compounding joins rows here
+    check_outcomes(pair.given, False, settings)  # only compounding joins rows here
     lost = pair.rows.unmatched
     for note in (*pair.notes, *([f"The ratio uses the common rows: {pair.rows}."] if lost else [])):
         warn(note)
@@ -49,9 +49,10 @@ def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
 def exact_ratio(pair: Pair, order: int, support: Support) -> float:
     """Split D at every observation and every root, and add up the signed areas."""
     check_size("x and y", 12 * (order + 1) * sum(map(len, pair.values)))
-    x, y = map(support.to_unit, pair.values)
-    grid = Grid(np.concatenate([x, y, [1.0]]), support.rounding)
-    first, second = (grid.integrate(grid.sample_sums(values, order)) for values in (x, y))
+    unit = [support.to_unit(values) for values in pair.values]
+    grid = Grid(np.concatenate([*unit, [1.0]]).clip(0, 1), support.rounding)
+    both = zip(unit, pair.designs, strict=True)
+    first, second = (grid.integrate(grid.sums(v, order, design.shares)) for v, design in both)
     error, _ = rounding_error(first[0] + second[0], first[1] + second[1], support.rounding)
     starts, widths = cleaned(first[0] - second[0], error)[:, 0, :-1], grid.widths
     # Once the curve of one order keeps its sign on a piece, the next has at most one root there.

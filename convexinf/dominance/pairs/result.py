@@ -1,4 +1,4 @@
-"""What the results of the plain and the almost test share."""
+"""What the results of the plain, almost and Lorenz tests share."""
 
 from __future__ import annotations
 
@@ -6,43 +6,101 @@ import dataclasses
 import math
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.data.inputs import as_array
 from convexinf.dominance.pairs.curves import Support
 from convexinf.dominance.pairs.difference import Comparison
 from convexinf.dominance.pairs.plots import plot_curves
-from convexinf.dominance.pairs.samples import check_outcomes
+from convexinf.dominance.pairs.samples import Pair, check_outcomes
+from convexinf.dominance.pairs.settings import Settings, check_order
+from convexinf.dominance.pairs.surveys import Design
 from convexinf.errors import warn
 from convexinf.options import Array, Recipe
 from convexinf.resampling import IID, Draws, Scheme, Stationary, Subsampling
+from convexinf.resampling.clusters import Clusters, total_variance
 from convexinf.results import TestResult, frozen
-from convexinf.text import display
+from convexinf.text import display, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-R = TypeVar("R", bound="PairResult")
+R = TypeVar("R", bound="TwoSampleResult")
 
 
 @frozen
-class PairResult(TestResult):
+class TwoSampleResult(TestResult):
     """A test between two samples. Its fields are listed under `DominanceResult`."""
 
     names: tuple[str, str]
-    order: int
     ratio: float
-    support: tuple[float, float]
     sampling: str
     resampling: str
     rows: Rows
     sizes: tuple[int, int]
+    weighted: bool
+    clusters: tuple[int, int] | None
+    recipe: Recipe
+
+    def _ratio_fact(self) -> tuple[str, object]:
+        equal = math.isnan(self.ratio)
+        return "Violation ratio", "undefined: the curves are equal" if equal else self.ratio
+
+    def _sample_facts(self) -> list[tuple[str, object]]:
+        def each(sizes: tuple[int, int]) -> str:
+            return f"{sizes[0]:,} of {self.names[0]}, {sizes[1]:,} of {self.names[1]}"
+
+        rows = str(self.rows)
+        if self.sampling != "paired" or self.weighted:
+            rows += f": {each(self.sizes)}" + ", with weights" * self.weighted
+        facts: list[tuple[str, object]] = [
+            ("Sampling", f"{self.sampling}; {self.resampling}"),
+            ("Rows", rows),
+        ]
+        return facts if self.clusters is None else [*facts, ("Clusters", each(self.clusters))]
+
+
+@frozen
+class PairResult(TwoSampleResult):
+    """A test between two distribution functions, or their integrals."""
+
+    order: int
+    support: tuple[float, float]
     horizon: int
     overlap: int
     coef: pd.DataFrame | None
-    recipe: Recipe
-    _values: tuple[Array, Array]
+    _values: tuple[Array, ...]
+    _designs: tuple[Design, ...]
+    _schemes: tuple[Scheme, ...]
+    _factor: float
     _support: Support
+
+    def curves(self, at: Any, *, order: int | None = None) -> pd.DataFrame:
+        """Evaluate both curves and their difference, with standard errors.
+
+        At a poverty line, order 1 is the share at or below it, and order 2 the mean shortfall.
+
+        Parameters
+        ----------
+        at : float or array
+            Outcomes, which may lie outside the support.
+        order : int, optional
+            By default that of the test.
+
+        Returns
+        -------
+        DataFrame
+            `x`, `y` and `difference`, each followed by its standard error, as in `x_std_error`.
+            These are linearized, for the test's own rows, clusters or blocks. They are NaN with
+            covariates, subsampling or a scheme of your own.
+        """
+        points = as_array("at", at, ndim=(0, 1)).ravel()
+        order = self.order if order is None else check_order(order)
+        names = [name + end for name in ("x", "y", "difference") for end in ("", "_std_error")]
+        rows = [self._at(point, order) for point in points]
+        return pd.DataFrame(rows, index=pd.Index(points, name="outcome"), columns=names)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the two curves with the violation shaded.
@@ -52,23 +110,37 @@ class PairResult(TestResult):
         """
         outcome = "Outcome" if self.horizon == 1 else f"Return over {self.horizon:,} periods"
         outcome += "" if self.coef is None else ", net of the covariates"
-        return plot_curves(ax, self.names, self._values, self.order, self._support, outcome)
+        samples = self.names, self._values, self._designs
+        return plot_curves(ax, *samples, self.order, self._support, outcome)
 
-    def _ratio_fact(self) -> tuple[str, object]:
-        equal = math.isnan(self.ratio)
-        return "Violation ratio", "undefined: the distributions are equal" if equal else self.ratio
+    def _at(self, point: float, order: int) -> list[float]:
+        means, totals = [], []
+        for values, design in zip(self._values, self._designs, strict=True):
+            terms = np.maximum(point - values, 0) ** (order - 1) / math.factorial(order - 1)
+            terms *= values <= point
+            means.append(float(design.shares @ terms))
+            totals.append(design.totals(terms - means[-1]))
+        variances = list(map(total_variance, self._schemes, totals))
+        if self.sampling == "independent":
+            variances.append(sum(variances))
+        else:
+            variances.append(total_variance(self._schemes[0], totals[0] - totals[1]))
+        # With single rows the variance is unbiased already.
+        factor = 1.0 if self._schemes[0] == IID() and self.overlap == 1 else self._factor
+        x, y, gap = np.sqrt(variances) * (factor if self.coef is None else math.nan)
+        return [means[0], x, means[1], y, means[0] - means[1], gap]
 
     def _sample_facts(self) -> list[tuple[str, object]]:
         origin = "stated" if self._support.stated else "the pooled range"
-        if self.order > 1:
+        if self._support.restricted:
+            shares = (percent(round(self._at(self.support[1], 1)[k], 3)) for k in (0, 2))
+            both = zip(shares, self.names, strict=True)
+            origin += f"; {' and '.join(f'{s} of {n}' for s, n in both)} are at or below its end"
+        elif self.order > 1:
             origin += "; the verdict can depend on its upper end"
-        rows = str(self.rows)
-        if self.sampling == "independent":
-            rows += f": {self.sizes[0]:,} of {self.names[0]}, {self.sizes[1]:,} of {self.names[1]}"
         facts: list[tuple[str, object]] = [
             ("Support", f"{' to '.join(map(display, self.support))} ({origin})"),
-            ("Sampling", f"{self.sampling}; {self.resampling}"),
-            ("Rows", rows),
+            *super()._sample_facts(),
         ]
         if self.overlap > 1:
             kind = "compounded" if self.horizon > 1 else "given"
@@ -81,16 +153,39 @@ class PairResult(TestResult):
         return {} if self.coef is None else {"Slopes taken out, refitted in each draw": self.coef}
 
 
+def sample_fields(
+    pair: Pair, settings: Settings, schemes: tuple[Scheme, ...], statistic: float, values: Array
+) -> dict[str, Any]:
+    """Fill the fields of a `TwoSampleResult`, except the null and the ratio."""
+    draws = Draws(values, schemes[0])
+    return {
+        "statistic": statistic,
+        "pvalue": draws.pvalue(statistic),
+        "critical_value": draws.critical_value(settings.alpha),
+        "alpha": settings.alpha,
+        "draws": draws,
+        "names": pair.names,
+        "sampling": pair.sampling,
+        "resampling": " and ".join(dict.fromkeys(map(_in_words, schemes))),
+        "rows": pair.rows,
+        "sizes": tuple(map(len, pair.values)),
+        "weighted": settings.weights is not None,
+        "clusters": tuple(d.size for d in pair.designs) if settings.clustered else None,
+        "recipe": settings.recipe,
+    }
+
+
 def shared_fields(
     comparison: Comparison, statistic: float, values: Array, epsilon: float | None = None
 ) -> dict[str, Any]:
     """Fill the fields of a `PairResult`. `epsilon` is for the null of almost dominance."""
     pair, support, settings = comparison.pair, comparison.support, comparison.settings
-    draws = Draws(values, comparison.schemes[0])
     verb = "dominates" if epsilon is None else "almost dominates"
     null = f"{pair.names[0]} {verb} {pair.names[1]} at order {settings.order}"
     if epsilon is not None:
         null += f" with epsilon {epsilon:g}"
+    if support.restricted:
+        null += f" from {support.low:,.6g} to {support.high:,.6g}"
     if settings.periods > 1:
         null += f" over {settings.periods:,} periods"
     coef = None
@@ -98,33 +193,27 @@ def shared_fields(
         null += ", net of the covariates"
         coef = pd.concat([item.coef for item in pair.regressions], axis=1, keys=pair.names)
     return {
-        "statistic": statistic,
-        "pvalue": draws.pvalue(statistic),
-        "critical_value": draws.critical_value(settings.alpha),
-        "alpha": settings.alpha,
-        "draws": draws,
+        **sample_fields(pair, settings, comparison.schemes, statistic, values),
         "null": null,
-        "names": pair.names,
-        "order": settings.order,
         "ratio": comparison.ratio,
+        "order": settings.order,
         "support": (support.low, support.high),
-        "sampling": pair.sampling,
-        "resampling": " and ".join(dict.fromkeys(map(_in_words, comparison.schemes))),
-        "rows": pair.rows,
-        "sizes": tuple(map(len, pair.values)),
         "horizon": settings.horizon,
         "overlap": settings.periods,
         "coef": coef,
-        "recipe": settings.recipe,
         "programs": {k: v for item in pair.regressions for k, v in item.programs.items()},
         "_values": pair.values,
+        "_designs": pair.designs,
+        "_schemes": comparison.schemes,
+        "_factor": comparison.factor,
         "_support": support,
     }
 
 
-def with_warnings(result: R, comparison: Comparison) -> R:
+def with_warnings(result: R, pair: Pair, settings: Settings) -> R:
     """Warn of a test's notes, after any doubts about its input, which join them."""
-    doubts = check_outcomes(comparison.pair.given, result.sampling, comparison.settings)
+    scale_free = not isinstance(result, PairResult)
+    doubts = check_outcomes(pair.given, pair.sampling == "paired", settings, scale_free=scale_free)
     return dataclasses.replace(result, notes=(*doubts, *map(warn, result.notes)))
 
 
@@ -133,4 +222,7 @@ def _in_words(scheme: Scheme) -> str:
         return f"stationary bootstrap with mean block length {scheme.block_length:.3g}"
     if isinstance(scheme, Subsampling):
         return f"subsamples of {scheme.length:,} rows"
+    if isinstance(scheme, Clusters):
+        strata = f" within {len(scheme.sizes):,} strata" * (len(scheme.sizes) > 1)
+        return f"Rao-Wu bootstrap of clusters{strata}"
     return "bootstrap of single rows" if isinstance(scheme, IID) else type(scheme).__name__

@@ -1,5 +1,6 @@
 """From what the user passes to the two samples that are compared."""
 
+import dataclasses
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from convexinf.data.plausibility import check_plausible
 from convexinf.dominance.pairs.horizons import compound
 from convexinf.dominance.pairs.residuals import Regression, fit_regression
 from convexinf.dominance.pairs.settings import Sampling, Settings
+from convexinf.dominance.pairs.surveys import Design, Survey
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.resampling import IID
@@ -27,25 +29,41 @@ class Pair:
 
     names: tuple[str, ...]
     values: tuple[Array, ...]
+    designs: tuple[Design, ...]
     sampling: Sampling
     rows: Rows
     regressions: tuple[Regression, ...]
     notes: tuple[str, ...]
     given: Mapping[str, pd.Series]  # x and y, aligned but otherwise as they were passed
 
+    @property
+    def smaller_size(self) -> int:
+        """The number of rows, or of clusters, in the sample that has fewer."""
+        return min(design.size for design in self.designs)
+
+    def rate(self, sizes: list[int]) -> float:
+        """Return T, the size by which a statistic on so many rows of x and y is scaled."""
+        return min(sizes) if self.sampling == "paired" else sizes[0] * sizes[1] / sum(sizes)
+
+    def reversed(self) -> "Pair":
+        """Swap x and y."""
+        names = ("names", "values", "designs", "regressions")
+        return dataclasses.replace(self, **{name: getattr(self, name)[::-1] for name in names})
+
 
 def read_pair(
     x: Any, y: Any, settings: Settings, *, min_rows: int = 2, names: tuple[str, ...] = ()
 ) -> Pair:
     """Check and align the samples, compound them, and take out the covariates."""
-    sampling = settings.sampling or _implied_sampling(x, y)
+    survey = Survey(x, y, settings)
+    sampling = settings.sampling or _implied_sampling(x, y, survey, settings)
     keys = ("covariates", "covariates" if settings.y_covariates is None else "y_covariates")
     tables = {key: getattr(settings, key) for key in keys}
     join = functools.partial(
         align, optional=tables, missing=settings.missing, min_rows=min_rows + settings.periods - 1
     )
     if sampling == "paired":
-        parts = [join({"x": x, "y": y, **tables})] * 2
+        parts = [join(survey.columns["x"] | survey.columns["y"] | tables)] * 2
         rows = parts[0].rows
     elif settings.periods > 1:
         raise InputError(
@@ -53,11 +71,18 @@ def read_pair(
             "and y dates or one length, and sampling='paired'."
         )
     else:
-        inputs = zip("xy", (x, y), keys, strict=True)
-        parts = [join({n: v, key: tables[key]}, allow_repeats=True) for n, v, key in inputs]
+        inputs = zip(survey.columns.values(), keys, strict=True)
+        parts = [join(own | {key: tables[key]}, allow_repeats=True) for own, key in inputs]
+        if settings.sampling is None and survey.shares_clusters(parts):
+            sampling = "joint"
         a, b = (part.rows for part in parts)
         rows = Rows(a.used + b.used, a.unmatched + b.unmatched, a.missing + b.missing)
-    series = {name: part.series(name) for name, part in zip("xy", parts, strict=True)}
+    kept, designs = zip(*survey.designs(parts, sampling), strict=True)
+    series = {n: part.series(n)[own] for n, part, own in zip("xy", parts, kept, strict=True)}
+    for name, design in zip("xy", designs, strict=True):
+        if design.size < min_rows:
+            unit = "clusters" if design.clusters else "rows"
+            raise InputError(f"{name} must have at least 2 {unit} with weight; received 1.")
     first, second = names or (str(item.name) for item in series.values())
     names = (f"{first} (x)", f"{second} (y)") if first == second else (first, second)
     values = [item.to_numpy() for item in series.values()]
@@ -65,6 +90,7 @@ def read_pair(
     if settings.horizon > 1:
         units = str(settings.units)
         values = [compound(n, v.to_numpy(), settings.horizon, units) for n, v in series.items()]
+        designs = (Design.simple(len(values[0])),) * 2
         if _skips_rows(parts[0], x, y):
             notes.append(
                 "Rows are missing inside the sample, so some compounded returns join periods that "
@@ -75,22 +101,30 @@ def read_pair(
             regressions.append(fit_regression(name, outcome, key, part.frames[key], settings))
             notes += regressions[-1].notes
         values = [regression.net() for regression in regressions]
-    return Pair(
-        names, (*values,), sampling, rows, (*regressions,), (*dict.fromkeys(notes),), series
-    )
+    distinct = tuple(dict.fromkeys(notes))
+    return Pair(names, tuple(values), designs, sampling, rows, tuple(regressions), distinct, series)
 
 
 def check_outcomes(
-    outcomes: Mapping[str, pd.Series], sampling: str, settings: Settings
+    outcomes: Mapping[str, pd.Series],
+    paired: bool,
+    settings: Settings,
+    *,
+    scale_free: bool = False,
 ) -> tuple[str, ...]:
     """Warn of prices, of mixed units and, where rows are taken in blocks, of a gap in the dates."""
-    blocks = sampling == "paired" if settings.scheme is None else settings.scheme != IID()
-    serial = blocks or settings.periods > 1
-    return check_plausible(outcomes, returns=outcomes, same_units=outcomes, serial=serial)
+    blocks = paired if settings.scheme is None else settings.scheme != IID()
+    serial = (blocks and not settings.clustered) or settings.periods > 1
+    same_units = () if scale_free else outcomes
+    return check_plausible(outcomes, returns=outcomes, same_units=same_units, serial=serial)
 
 
-def _implied_sampling(x: Any, y: Any) -> Sampling:
+def _implied_sampling(x: Any, y: Any, survey: Survey, settings: Settings) -> Sampling:
+    if settings.clustered and not survey.has_same_strata():
+        return "independent"
     first, second = as_table("x", x), as_table("y", y)
+    if settings.survey and not (first.index.is_unique and second.index.is_unique):
+        return "independent"  # the year of a survey, repeated on its rows
     if is_dated(first.index) and is_dated(second.index):
         return "paired"
     if len(first) != len(second):

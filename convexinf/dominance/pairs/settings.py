@@ -4,7 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar, get_args
 
 from convexinf.errors import InputError, received
 from convexinf.models import Model
@@ -21,12 +21,8 @@ from convexinf.resampling import Scheme
 from convexinf.solvers.protocol import SolverSpec
 
 R = TypeVar("R")
-Sampling: TypeAlias = Literal["paired", "independent"]
-# Signatures start with the options that state the question, whether shared or a test's own.
-_FIRST = (
-    *("order", "epsilon", "adjust", "sampling", "statistic", "method", "aggregate", "power"),
-    *("scheme", "support", "grid_points"),
-)
+Sampling: TypeAlias = Literal["paired", "independent", "joint"]
+SURVEY_OPTIONS = ("weights", "clusters", "strata")
 
 
 @dataclass(kw_only=True)
@@ -34,6 +30,9 @@ class Settings:
     """The shared options, checked. `dominance_test` documents them."""
 
     order: int = 1
+    weights: Any = None
+    clusters: Any = None
+    strata: Any = None
     sampling: Sampling | None = None
     scheme: Scheme | None = None
     support: tuple[float | None, float | None] | None = None
@@ -53,22 +52,58 @@ class Settings:
     missing: Missing = "raise"
 
     def __post_init__(self) -> None:
-        self.order, self.recipe = check_int("order", self.order, 1, 20), check_recipe(self.recipe)
+        self.order, self.recipe = check_order(self.order), check_recipe(self.recipe)
         self.n_resamples, self.alpha = check_resamples(self.n_resamples, self.alpha)
         self.horizon = check_int("horizon", self.horizon, 1)
         self.overlap = check_int("overlap", self.overlap, 1)
-        check_choice("sampling", self.sampling, (None, "paired", "independent"))
+        check_choice("sampling", self.sampling, (None, *get_args(Sampling)))
         check_choice("units", self.units, (None, "percent", "decimal"))
         if self.horizon > 1:
             self._check_horizon()
         for name in ("y_covariates", "model", "solver"):
             if self.covariates is None and getattr(self, name) is not None:
                 raise InputError(f"{name} must come with covariates; received covariates=None.")
+        if self.survey or self.clustered:
+            self._check_survey()
+
+    @property
+    def survey(self) -> dict[str, Any]:
+        """The weights, clusters and strata that were given, each for x and for y."""
+        given = {name: getattr(self, name) for name in SURVEY_OPTIONS}
+        return {name: both for name, both in given.items() if both is not None}
+
+    @property
+    def clustered(self) -> bool:
+        """Whether resamples draw clusters within strata."""
+        return self.clusters is not None or self.strata is not None or self.sampling == "joint"
 
     @property
     def periods(self) -> int:
         """The number of periods that each outcome covers."""
         return max(self.horizon, self.overlap)
+
+    def _check_survey(self) -> None:
+        for name, both in self.survey.items():
+            if not isinstance(both, list | tuple) or len(both) != 2:
+                raise InputError(
+                    f"{name} must be a pair: one series for x and one for y; received "
+                    f"{received(both)}. For the same rows, pass the series twice."
+                )
+            if both[0] is None and both[1] is None:
+                setattr(self, name, None)
+        if not (self.survey or self.clustered):
+            return
+        conflicts = {
+            "covariates": self.covariates is not None,
+            "horizon": self.horizon > 1,
+            "overlap": self.overlap > 1,
+            "scheme": self.scheme is not None and self.clustered,
+        }
+        for name in (name for name, is_set in conflicts.items() if is_set):
+            raise InputError(
+                f"{name} must not be set with {' and '.join(self.survey) or 'joint sampling'}; "
+                f"received {received(getattr(self, name))}."
+            )
 
     def _check_horizon(self) -> None:
         if self.units is None:
@@ -88,6 +123,11 @@ class Settings:
             )
 
 
+def check_order(order: Any) -> int:
+    """Require an order of dominance."""
+    return check_int("order", order, 1, 20)
+
+
 def takes_settings(
     *only: str, without: tuple[str, ...] = ()
 ) -> Callable[[Callable[..., R]], Callable[..., R]]:
@@ -97,10 +137,7 @@ def takes_settings(
 
     def decorate(function: Callable[..., R]) -> Callable[..., R]:
         own = inspect.signature(function)
-        listed = {item.name: item for item in (*list(own.parameters.values())[:-1], *shared)}
-        data = [name for name, item in listed.items() if item.default is item.empty]
-        names = dict.fromkeys([*data, *(only or _FIRST), *listed])
-        signature = own.replace(parameters=[listed[name] for name in names if name in listed])
+        signature = own.replace(parameters=[*list(own.parameters.values())[:-1], *shared])
 
         @functools.wraps(function)
         def checked(*args: Any, **keywords: Any) -> R:

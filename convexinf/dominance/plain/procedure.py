@@ -38,9 +38,18 @@ def dominance_test(
         Outcomes, of which more is better.
     order : int
         m: 1 for all who prefer more, 2 for those who also dislike risk, and so on up to 20.
-    sampling : {"paired", "independent"}, optional
-        Paired rows are aligned and resampled together in blocks. Independent samples are resampled
-        apart, row by row. By default dated series and arrays of one length are paired.
+    weights : (series, series), optional
+        Survey weights for x and for y, none negative. They enter the means in F_m, and only their
+        ratios within a sample matter.
+    clusters, strata : (series, series), optional
+        Labels of any type for x and for y. Resamples draw whole clusters within each stratum,
+        with the rescaling of Rao and Wu (1988). Clusters are nested in strata, and without labels
+        each row is one. Any half of these three pairs may be None.
+    sampling : {"paired", "independent", "joint"}, optional
+        Paired rows are aligned and resampled together, in blocks unless they have clusters or
+        strata. Independent samples are resampled apart. Joint samples are two groups in one survey,
+        whose strata and clusters are resampled together. By default samples that share a cluster
+        are joint, and without clusters dated series and arrays of one length are paired.
     statistic : {"integral", "sup"}
     method : {"contact", "least-favourable", "subsampling"}, optional
         Where the critical value comes from: the bootstrap over the set where the curves nearly
@@ -49,7 +58,8 @@ def dominance_test(
     scheme : Scheme, optional
         Replaces the bootstrap that `sampling` implies, or sets the length of the subsamples.
     support : (low, high), optional
-        An end left as None is that of the pooled data.
+        An end left as None is that of the pooled data. A `high` below the largest outcome restricts
+        the null to that range, such as the poverty lines up to it.
     grid_points : int, optional
         Look at D only at this many equally spaced points, and integrate by the trapezoid rule. By
         default 101 such points are joined with 101 pooled quantiles.
@@ -69,7 +79,7 @@ def dominance_test(
     n_resamples : int
         With subsampling, the most subsamples to use; if there are more, they are evenly spaced.
     recipe : {"calibrated", "paper"}
-        "paper" omits the correction for the variance that resampled blocks lose.
+        "paper" omits the corrections to the spread of resampled blocks and clusters.
     rng : int, SeedSequence or Generator, optional
     solver : str or Solver, optional
         For the regression.
@@ -87,7 +97,7 @@ def dominance_test(
     points = None if grid_points is None else check_int("grid_points", grid_points, 2, 100_000)
     comparison = compare(read_pair(x, y, settings), settings, points)
     result = judge_plain(comparison, statistic, method, trapezoid=points is not None)
-    return with_warnings(result, comparison)
+    return with_warnings(result, comparison.pair, settings)
 
 
 def check_method(statistic: Any, method: Any, settings: Settings) -> str:
@@ -97,6 +107,10 @@ def check_method(statistic: Any, method: Any, settings: Settings) -> str:
     if method == "subsampling" and settings.scheme is None:
         settings.scheme = Subsampling()
     subsampled = isinstance(settings.scheme, Subsampling)
+    if subsampled and (settings.survey or settings.clustered):
+        raise InputError(
+            "method must be a bootstrap with weights, clusters or strata; received 'subsampling'."
+        )
     if method is not None and (method == "subsampling") != subsampled:
         raise InputError(
             "method='subsampling' and scheme=Subsampling(...) must go together; received "
@@ -130,7 +144,7 @@ def judge_plain(
     def measure(values: Array, where: Array | bool, rows: list[int]) -> Array:
         excess = np.maximum(values, 0)
         excess *= where
-        n = rows[0] if comparison.pair.sampling == "paired" else math.prod(rows) / sum(rows)
+        n = comparison.pair.rate(rows)
         if form == "sup":
             return np.asarray(math.sqrt(n) * excess.max(axis=-1))
         return np.asarray(n * (np.square(excess, out=excess) @ weights))

@@ -21,7 +21,10 @@ class DominanceResult(PairResult):
     rows : Rows
         Rows of input; for independent samples, of both together.
     sizes : (int, int)
-        The outcomes compared, after any compounding.
+        The outcomes compared, after any compounding. Rows of weight zero are not counted.
+    weighted : bool
+    clusters : (int, int) or None
+        The clusters with weight in each sample, if clusters were resampled.
     horizon, overlap : int
         The periods that the test compounded, and the periods that each outcome covers.
     coef : DataFrame or None

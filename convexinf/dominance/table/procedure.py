@@ -13,14 +13,16 @@ import pandas as pd
 from convexinf.data.alignment import align
 from convexinf.data.inputs import as_table, has_labels
 from convexinf.dominance.almost.procedure import check_almost, judge_almost
-from convexinf.dominance.pairs.difference import Comparison, compare
-from convexinf.dominance.pairs.result import PairResult
-from convexinf.dominance.pairs.samples import check_outcomes, read_pair
-from convexinf.dominance.pairs.settings import Settings, takes_settings
+from convexinf.dominance.lorenz.curves import compare_lorenz
+from convexinf.dominance.lorenz.procedure import LORENZ_SETTINGS, check_lorenz, judge_lorenz
+from convexinf.dominance.pairs.difference import compare
+from convexinf.dominance.pairs.result import TwoSampleResult
+from convexinf.dominance.pairs.samples import Pair, check_outcomes, read_pair
+from convexinf.dominance.pairs.settings import SURVEY_OPTIONS, Settings, takes_settings
 from convexinf.dominance.plain.procedure import check_method, judge_plain
 from convexinf.dominance.table.result import DominanceTable
 from convexinf.errors import InputError, received, warn
-from convexinf.options import Array, check_choice, check_rng, check_size
+from convexinf.options import Array, check_choice, check_flag, check_rng, check_size
 from convexinf.parallel import run_tasks
 
 _MAX_PROSPECTS = 200
@@ -31,6 +33,7 @@ def dominance_table(
     prospects: Any,
     *,
     epsilon: float | None = None,
+    lorenz: bool = False,
     adjust: str | None = None,
     statistic: str = "integral",
     method: str | None = None,
@@ -46,6 +49,11 @@ def dominance_table(
         One column for each prospect, or names mapped to samples of any lengths.
     epsilon : float, optional
         Run `almost_dominance_test` with this epsilon. By default run `dominance_test`.
+    lorenz : bool
+        Run `lorenz_dominance_test`, whose options then apply.
+    weights, clusters, strata : table, mapping, sequence or series, optional
+        As in `dominance_test`: one series for each prospect, by name or in their order, or one
+        for all of them if they have the same rows.
     adjust : {"holm"}, optional
         Adjust the p-values so that `alpha` bounds the chance of any false rejection in the table.
     sampling, statistic, method, scheme, support, horizon, units, overlap, covariates, model
@@ -57,32 +65,31 @@ def dominance_table(
     -------
     DominanceTable
     """
-    settings = Settings(**shared)
-    alpha = settings.alpha
+    by_name = {name: shared.pop(name, None) for name in SURVEY_OPTIONS}
+    settings, samples = Settings(**shared), _samples(prospects)
+    designs = {k: _for_each(k, v, samples) for k, v in by_name.items() if v is not None}
+    keys, alpha = list(itertools.combinations(samples, 2)), settings.alpha
     check_choice("adjust", adjust, (None, "holm"))
-    judge: Callable[[Comparison], PairResult]
-    if epsilon is None:
-        method = check_method(statistic, method, settings)
-        judge = functools.partial(judge_plain, form=statistic, method=method)
-    else:
-        check_choice("With epsilon, statistic", statistic, ("integral",))
-        check_choice("With epsilon, method", method, (None,))
+    settings = _for_pair(settings, designs, keys[0])
+    if epsilon is not None:
         epsilon = check_almost(epsilon, settings.scheme)
-        judge = functools.partial(judge_almost, epsilon=epsilon)
-    samples = _samples(prospects)
-    keys = list(itertools.combinations(samples, 2))
+    steps = _steps(settings, epsilon, check_flag("lorenz", lorenz), statistic, method)
     outcomes = {f"prospects[{name!r}]": value for name, value in samples.items()}
     outcomes = {name: _in_order(name, value) for name, value in outcomes.items()}
-    # Every test keeps its draws and its two samples.
+    longest = max(map(len, outcomes.values()))
     check_size(
-        "n_resamples", 2 * len(keys) * (settings.n_resamples + max(map(len, outcomes.values())))
-    )
+        "n_resamples", 2 * len(keys) * (settings.n_resamples + 3 * longest)
+    )  # tests keep both
     if adjust:
         _require_resolution(settings.n_resamples, 2 * len(keys), alpha)
     seeds = check_rng(settings.rng).integers(2**63, size=len(keys)).tolist()
+    tasks = [
+        ({name: samples[name] for name in key}, _for_pair(settings, designs, key, rng=seed))
+        for key, seed in zip(keys, seeds, strict=True)
+    ]
     done = run_tasks(
-        functools.partial(_both_ways, settings, judge),
-        [({n: samples[n] for n in key}, seed) for key, seed in zip(keys, seeds, strict=True)],
+        functools.partial(_both_ways, *steps),
+        tasks,
         n_jobs=settings.n_jobs,
         progress=settings.progress,
         description="Pairs",
@@ -93,9 +100,9 @@ def dominance_table(
         _require_resolution(min(len(test.draws) for test in tests.values()), len(tests), alpha)
         pvalues = holm(pvalues)
     found = dict(zip(tests, pvalues, strict=True))
-    verb = "dominate" if epsilon is None else "almost dominate"
+    verb = "Lorenz dominate" if lorenz else "dominate" if epsilon is None else "almost dominate"
     paired = any(test.sampling == "paired" for test in tests.values())
-    doubts = check_outcomes(outcomes, "paired" if paired else "independent", settings)
+    doubts = check_outcomes(outcomes, paired, settings, scale_free=lorenz)
     notes = dict.fromkeys(note for test in tests.values() for note in test.notes)
     return DominanceTable(
         pvalues=_square(found, list(samples)),
@@ -105,8 +112,10 @@ def dominance_table(
             index=pd.MultiIndex.from_tuples(keys, names=["x", "y"]),
             columns=["pvalue_xy", "pvalue_yx", "rejected", "reading"],
         ),
+        gini=_ginis(tests) if lorenz else None,
         order=settings.order,
         epsilon=epsilon,
+        lorenz=bool(lorenz),
         adjust=adjust,
         alpha=alpha,
         recipe=settings.recipe,
@@ -129,8 +138,58 @@ def holm(pvalues: Array) -> Array:
     return np.minimum(adjusted, 1.0).round(14)
 
 
+def _steps(
+    settings: Settings, epsilon: float | None, lorenz: bool, statistic: str, method: str | None
+) -> tuple[Callable[[Pair, Settings], Any], Callable[[Any], TwoSampleResult]]:
+    """Check the chosen test's options. Return how it resamples a pair, and how it judges one."""
+    if lorenz:
+        check_lorenz(statistic, settings)
+        usual = vars(Settings()) | {"epsilon": None, "method": None}
+        for name, value in (vars(settings) | {"epsilon": epsilon, "method": method}).items():
+            if name not in LORENZ_SETTINGS and repr(value) != repr(usual[name]):
+                raise InputError(f"{name} must not be set with lorenz; received {received(value)}.")
+        return compare_lorenz, functools.partial(judge_lorenz, form=statistic)
+    if epsilon is None:
+        method = check_method(statistic, method, settings)
+        return compare, functools.partial(judge_plain, form=statistic, method=method)
+    check_choice("With epsilon, statistic", statistic, ("integral",))
+    check_choice("With epsilon, method", method, (None,))
+    return compare, functools.partial(judge_almost, epsilon=epsilon)
+
+
+def _for_each(option: str, given: Any, samples: Mapping[str, Any]) -> dict[str, Any]:
+    """Give each prospect its weights, clusters or strata."""
+    if isinstance(given, Mapping):
+        found = {str(name): value for name, value in given.items()}
+    elif isinstance(given, list | tuple) and not any(map(np.isscalar, given)):
+        found = dict(zip(samples, given, strict=True)) if len(given) == len(samples) else {}
+    else:
+        found = _columns(option, given)
+        if len(found) == 1:
+            return dict.fromkeys(samples, given)
+    if absent := [name for name in samples if name not in found]:
+        raise InputError(
+            f"{option} must have a series for each of the {len(samples)} prospects, by name or in "
+            f"their order; received none for {absent[0]!r}."
+        )
+    return found
+
+
+def _for_pair(
+    settings: Settings, designs: Mapping[str, Any], key: tuple[str, str], **changes: Any
+) -> Settings:
+    pairs = {option: (each[key[0]], each[key[1]]) for option, each in designs.items()}
+    return dataclasses.replace(settings, **changes | pairs)
+
+
+def _columns(name: str, value: Any) -> dict[str, Any]:
+    """Split a table into columns, which keep row labels only if the user gave them some."""
+    table = as_table(name, value, prefix="x")
+    labelled = has_labels(value, table)
+    return {column: v if labelled else v.to_numpy() for column, v in table.items()}
+
+
 def _samples(prospects: Any) -> dict[str, Any]:
-    """Split into samples, which keep row labels only if the user gave them some."""
     if isinstance(prospects, Mapping):
         samples = {str(name): value for name, value in prospects.items()}
         if len(samples) < len(prospects):
@@ -138,9 +197,7 @@ def _samples(prospects: Any) -> dict[str, Any]:
                 f"prospects must have distinct names; received {received([*prospects])}."
             )
     else:
-        table = as_table("prospects", prospects, prefix="x")
-        labelled = has_labels(prospects, table)
-        samples = {name: v if labelled else v.to_numpy() for name, v in table.items()}
+        samples = _columns("prospects", prospects)
     if not 2 <= len(samples) <= _MAX_PROSPECTS:
         raise InputError(
             f"prospects must have from 2 to {_MAX_PROSPECTS} columns, one for each prospect; "
@@ -164,15 +221,21 @@ def _require_resolution(n_draws: int, n_tests: int, alpha: float) -> None:
 
 
 def _both_ways(
-    settings: Settings, judge: Callable[[Comparison], PairResult], task: tuple[dict[str, Any], int]
-) -> tuple[PairResult, PairResult]:
+    resample: Callable[[Pair, Settings], Any],
+    judge: Callable[[Any], TwoSampleResult],
+    task: tuple[dict[str, Any], Settings],
+) -> tuple[TwoSampleResult, TwoSampleResult]:
     names, (x, y) = tuple(task[0]), task[0].values()
-    settings = dataclasses.replace(settings, rng=task[1], n_jobs=None, progress=False)
+    settings = dataclasses.replace(task[1], n_jobs=None, progress=False)
     try:
-        comparison = compare(read_pair(x, y, settings, names=names), settings)
+        comparison = resample(read_pair(x, y, settings, names=names), settings)
     except InputError as error:
         raise InputError(f"With x = {names[0]!r} and y = {names[1]!r}: {error}") from error
     return judge(comparison), judge(comparison.reversed())
+
+
+def _ginis(tests: Mapping[tuple[str, str], Any]) -> pd.DataFrame:
+    return pd.DataFrame({x: test.table.iloc[0] for (x, _), test in tests.items()}).T
 
 
 def _square(values: Mapping[tuple[str, str], float], names: list[str]) -> pd.DataFrame:

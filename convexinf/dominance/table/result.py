@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from convexinf.dominance.pairs.result import PairResult
+from convexinf.dominance.lorenz.plots import draw_curves
+from convexinf.dominance.lorenz.result import LorenzDominanceResult
+from convexinf.dominance.pairs.result import PairResult, TwoSampleResult
 from convexinf.dominance.table.plots import plot_pvalues
 from convexinf.errors import InputError
 from convexinf.options import Recipe, find_name
+from convexinf.plotting import panels
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, display, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_CURVES = 7
 
 
 @frozen
@@ -31,21 +36,25 @@ class DominanceTable(Result):
     pairs : DataFrame
         One row for each pair (x, y): `pvalue_xy` and `pvalue_yx` as in `pvalues`, `rejected`
         ("one", "both" or "neither") and a `reading` in words.
-    order, epsilon, adjust, alpha, recipe
+    gini : DataFrame or None
+        With `lorenz`, each prospect's Gini coefficient: `estimate` and `std_error`.
+    order, epsilon, lorenz, adjust, alpha, recipe
         As given.
     """
 
     pvalues: pd.DataFrame
     ratios: pd.DataFrame
     pairs: pd.DataFrame
+    gini: pd.DataFrame | None
     order: int
     epsilon: float | None
+    lorenz: bool
     adjust: str | None
     alpha: float
     recipe: Recipe
-    _tests: Mapping[tuple[str, str], PairResult]
+    _tests: Mapping[tuple[str, str], TwoSampleResult]
 
-    def test(self, x: str, y: str) -> PairResult:
+    def test(self, x: str, y: str) -> Any:
         """Return the full, unadjusted test of the null that prospect x dominates prospect y."""
         names = self.pvalues.index
         first, second = names[find_name("x", x, names)], names[find_name("y", y, names)]
@@ -54,22 +63,38 @@ class DominanceTable(Result):
         return self._tests[first, second]
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the p-values as a square, dark where the null is rejected."""
-        return plot_pvalues(ax, self.pvalues, self.alpha, self._claim())
+        """Draw the p-values as a square, dark where the null is rejected.
+
+        For a few Lorenz curves, a new figure or a list of axes also gets the curves.
+        """
+        lorenz = {x: t for (x, _), t in self._tests.items() if isinstance(t, LorenzDominanceResult)}
+        axes = panels(ax, 2 if 0 < len(lorenz) <= _MOST_CURVES else 1)
+        if len(axes) > 1:
+            draw_curves(
+                axes[1], [(x, test.curves["x"], test.gini[0]) for x, test in lorenz.items()]
+            )
+        return plot_pvalues(axes[0], self.pvalues, self.alpha, self._claim())
 
     def _claim(self) -> str:
+        if self.lorenz:
+            return "the row is at least as equal as the column"
         verb = "dominates" if self.epsilon is None else "almost dominates"
         return f"the row {verb} the column at order {self.order}"
 
     def _describe(self) -> Description:
         tests = [self._tests[key] for key in self.pairs.index]
+        by_order = [test for test in tests if isinstance(test, PairResult)]
         shown = self.pairs[["reading"]].copy()
         details = {
-            "Rows": [str(test.rows) for test in tests],
+            "Rows": [str(test.rows) + ", with weights" * test.weighted for test in tests],
             "Sampling": [test.sampling for test in tests],
         }
-        if self.order > 1:
-            details["Support"] = [" to ".join(map(display, test.support)) for test in tests]
+        if all(test.clusters for test in tests):
+            details["Clusters"] = [
+                " and ".join(map(display, test.clusters or ())) for test in tests
+            ]
+        if self.order > 1 or any(test._support.restricted for test in by_order):
+            details["Support"] = [" to ".join(map(display, test.support)) for test in by_order]
         facts: list[tuple[str, object]] = [("Null hypotheses", self._claim())]
         if self.epsilon is not None:
             facts.append(("Epsilon", self.epsilon))
@@ -78,16 +103,20 @@ class DominanceTable(Result):
                 facts.append((name, values[0]))
             else:
                 shown[name.lower()] = values
-        if tests[0].overlap > 1:
-            facts.append(("Horizon", f"{tests[0].overlap:,} periods"))
-        if tests[0].coef is not None:
-            facts.append(("Net of", list(tests[0].coef.index)))
+        if by_order and by_order[0].overlap > 1:
+            facts.append(("Horizon", f"{by_order[0].overlap:,} periods"))
+        if by_order and by_order[0].coef is not None:
+            facts.append(("Net of", list(by_order[0].coef.index)))
+        tables = {"p-values": self.pvalues, "Pairs": shown}
+        if self.gini is not None:
+            tables["Gini coefficients"] = self.gini
         adjustment = f"Holm, over {2 * len(tests):,} tests" if self.adjust else "none"
+        kind = "Lorenz" if self.lorenz else "Stochastic"
         tally = self.pairs["rejected"].value_counts()
         return Description(
-            title=f"Stochastic dominance among {len(self.pvalues)} prospects",
+            title=f"{kind} dominance among {len(self.pvalues)} prospects",
             facts=[*facts, ("Adjustment", adjustment), ("Recipe", self.recipe)],
-            tables={"p-values": self.pvalues, "Pairs": shown},
+            tables=tables,
             conclusion=(
                 f"At the {percent(self.alpha)} level the data reject one direction in "
                 f"{count(tally.get('one', 0), 'pair')}, both in {tally.get('both', 0)} and neither "

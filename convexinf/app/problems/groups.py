@@ -1,0 +1,161 @@
+"""Long tables, with a row for each person and a column that says which sample it belongs to."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field
+
+from convexinf.app.problems.spec import Analysis, Section, Table, TableReference, validate
+from convexinf.data.dates.labels import is_dated
+from convexinf.dominance.pairs.settings import SURVEY_OPTIONS
+from convexinf.errors import InputError, received, suggestion
+from convexinf.options import Array, find_name
+from convexinf.text import count, label, listing
+
+_TESTS = ("dominance_test", "almost_dominance_test", "lorenz_dominance_test")
+_TABLE = "dominance_table"
+_HALVES = {f"{sample}_{option}": option for option in SURVEY_OPTIONS for sample in "xy"}
+_MAX_GROUPS = 200
+
+
+def _texts(values: Any) -> list[str]:
+    return [_text(value) for value in (values if isinstance(values, list) else [values])]
+
+
+class Groups(Section):
+    """The columns of a long table that hold the outcome, the group and the survey's design."""
+
+    table: TableReference
+    outcome: str
+    by: str
+    keep: Annotated[list[str], BeforeValidator(_texts)] = Field(default=[])
+    weights: str | None = None
+    clusters: str | None = None
+    strata: str | None = None
+
+
+def argument_names(analysis: Analysis) -> set[str]:
+    """Return the names of the arguments that `sample_arguments` will give."""
+    names = [*{_HALVES.get(name, name) for name in analysis.inputs}]
+    names += [
+        name for name in SURVEY_OPTIONS if name in analysis.inputs and _halves(analysis, name)
+    ]
+    if groups := _groups(analysis):
+        names += ["prospects"] if analysis.procedure == _TABLE else ["x", "y"]
+        names += [name for name in SURVEY_OPTIONS if getattr(groups, name)]
+    for name in sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(
+            f"{name} must be given once among the inputs and groups; received it twice."
+        )
+    return set(names)
+
+
+def sample_arguments(
+    analysis: Analysis,
+    inputs: Mapping[str, pd.DataFrame],
+    build: Callable[[Table, str], pd.DataFrame],
+) -> dict[str, Any]:
+    """Join inputs such as `x_weights` and `y_weights` in pairs, and add the samples of `groups`."""
+    arguments: dict[str, Any] = {name: v for name, v in inputs.items() if name not in _HALVES}
+    for option in SURVEY_OPTIONS:
+        if _halves(analysis, option):
+            arguments[option] = inputs.get(f"x_{option}"), inputs.get(f"y_{option}")
+    if (groups := _groups(analysis)) is None:
+        return arguments
+    table = build(groups.table, "groups")
+    rows = _rows_by_group(table, groups)
+    columns = {name: getattr(groups, name) for name in ("outcome", *SURVEY_OPTIONS)}
+    found = {key: _split(_column(table, key, name), rows) for key, name in columns.items() if name}
+    outcomes = found.pop("outcome")
+    if analysis.procedure == _TABLE:
+        return arguments | {"prospects": outcomes, **found}
+    if not len(groups.keep) == len(rows) == 2:
+        raise InputError(
+            "keep must name two groups: the one that dominates under the null, and then the "
+            f"other; received {received(groups.keep)}."
+        )
+    x, y = (outcome.rename(name) for name, outcome in outcomes.items())
+    return arguments | {"x": x, "y": y} | {key: (*v.values(),) for key, v in found.items()}
+
+
+def select_rows(table: pd.DataFrame, column: str, values: Any) -> pd.DataFrame:
+    """Keep the rows in which a column has one of some values."""
+    rows = _rows_by_value(_column(table, "column", column))
+    return table.iloc[np.unique(np.concatenate([*_chosen(rows, "values", values).values()]))]
+
+
+def _groups(analysis: Analysis) -> Groups | None:
+    if not analysis.groups:
+        return None
+    if analysis.procedure not in (*_TESTS, _TABLE):
+        raise InputError(
+            f"groups must come with one of {listing([*_TESTS, _TABLE])}; received "
+            f"{received(analysis.procedure)}."
+        )
+    return validate(Groups, analysis.groups, "groups")
+
+
+def _halves(analysis: Analysis, option: str) -> bool:
+    return any(_HALVES.get(name) == option for name in analysis.inputs)
+
+
+def _column(table: pd.DataFrame, key: str, name: str) -> pd.Series:
+    """Find a column, which the reader has made the index if it took it for the dates."""
+    reading = table.attrs.get("reading", {})
+    dates = [reading.get("date_column") or table.index.name or "date"] * is_dated(table.index)
+    position = find_name(key, name, [*table.columns, *dates])
+    if position < table.shape[1]:
+        column = table.iloc[:, position]
+    else:
+        years = reading.get("date_format") == "YYYY"
+        column = pd.Series(table.index.year if years else table.index, name=dates[0])
+    # Numbered from 1, so that a message points to the row, and no two groups share a label.
+    return column.set_axis(pd.RangeIndex(1, len(table) + 1))
+
+
+def _rows_by_group(table: pd.DataFrame, groups: Groups) -> dict[str, Array]:
+    column = _column(table, "by", groups.by)
+    if (lost := int(column.isna().sum())) and not groups.keep:
+        raise InputError(
+            f"by must give every row a group; received {count(lost, 'missing value')} in "
+            f"{column.name!r}. Name the groups to compare, with keep or --group."
+        )
+    rows = _rows_by_value(column)
+    if groups.keep:
+        return _chosen(rows, "keep", groups.keep)
+    if not 2 <= len(rows) <= _MAX_GROUPS:
+        raise InputError(
+            f"by must name a column with 2 to {_MAX_GROUPS} different values; received "
+            f"{column.name!r}, which has {len(rows):,}."
+        )
+    # Numbers in their order, and then words in theirs.
+    names = sorted(rows, key=lambda name: (len(name) if name.isdecimal() else np.inf, name))
+    return {name: rows[name] for name in names}
+
+
+def _rows_by_value(column: pd.Series) -> dict[str, Array]:
+    found = column.groupby(column.map(_text, na_action="ignore"), sort=False, observed=True)
+    return {str(name): rows for name, rows in found.indices.items()}
+
+
+def _chosen(rows: Mapping[str, Array], key: str, values: Any) -> dict[str, Array]:
+    for name in _texts(values) or [""]:
+        if name not in rows:
+            raise InputError(
+                f"{key} must hold values of the column; received {received(name)}. "
+                f"{suggestion(name, rows)}"
+            )
+    return {name: rows[name] for name in _texts(values)}
+
+
+def _split(column: pd.Series, rows: Mapping[str, Array]) -> dict[str, pd.Series]:
+    return {name: column.iloc[positions] for name, positions in rows.items()}
+
+
+def _text(value: Any) -> str:
+    """Spell a value as the file did: the reader gives the year 2020 as a float."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else label(value)

@@ -1,0 +1,1 @@
+"""Lorenz dominance (Barrett, Donald and Bhattacharya, 2014)."""

@@ -1,0 +1,101 @@
+"""The test that one distribution of income is at least as equal as another."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.dominance.lorenz.curves import SHARES, STEPS, LorenzComparison, compare_lorenz
+from convexinf.dominance.lorenz.result import LorenzDominanceResult
+from convexinf.dominance.pairs.difference import contact_band
+from convexinf.dominance.pairs.resampler import require_bootstrap
+from convexinf.dominance.pairs.result import sample_fields, with_warnings
+from convexinf.dominance.pairs.samples import read_pair
+from convexinf.dominance.pairs.settings import Settings, takes_settings
+from convexinf.options import Array, check_choice
+
+LORENZ_SETTINGS = (
+    *("weights", "clusters", "strata", "sampling", "scheme", "alpha", "n_resamples", "recipe"),
+    *("rng", "n_jobs", "progress", "missing"),
+)
+
+
+@takes_settings(*LORENZ_SETTINGS)
+def lorenz_dominance_test(
+    x: Any, y: Any, *, statistic: str = "integral", **shared: Any
+) -> LorenzDominanceResult:
+    """Test the null hypothesis that x is at least as equal as y.
+
+    The Lorenz curve L(p) is the share of the total that the poorest fraction p holds. With G(p)
+    equal to L of y minus L of x, the null is that G is nowhere positive (Barrett, Donald and
+    Bhattacharya, 2014). The statistic is sqrt(T) times the integral, or the largest value, of
+    max(G, 0) on 500 equal steps of p, with T as in `dominance_test`.
+
+    Parameters
+    ----------
+    x, y : series
+        Incomes, each in any unit. Zeros and negative values are allowed if the mean is positive.
+    statistic : {"integral", "sup"}
+    recipe : {"calibrated", "paper"}
+        "calibrated" resamples only where the curves nearly touch, and corrects the resamples'
+        spread as `dominance_test` does. "paper" resamples at every p, with no correction.
+    weights, clusters, strata, sampling, scheme
+        As in `dominance_test`. The scheme must be a bootstrap.
+    alpha, n_resamples, rng, n_jobs, progress, missing
+        As in `dominance_test`.
+
+    Returns
+    -------
+    LorenzDominanceResult
+        A large p-value does not establish that x is the more equal: test the other direction too.
+    """
+    settings = Settings(**shared)
+    check_lorenz(statistic, settings)
+    pair = read_pair(x, y, settings)
+    return with_warnings(judge_lorenz(compare_lorenz(pair, settings), statistic), pair, settings)
+
+
+def check_lorenz(statistic: Any, settings: Settings) -> None:
+    """Require a statistic and a scheme that the Lorenz test can use."""
+    check_choice("statistic", statistic, ("integral", "sup"))
+    require_bootstrap(settings.scheme, "Lorenz")
+
+
+def judge_lorenz(comparison: LorenzComparison, form: str) -> LorenzDominanceResult:
+    """Turn a resampled gap into the test."""
+    pair, settings, gap = comparison.pair, comparison.settings, comparison.gap
+    kept = np.ones(len(gap), dtype=bool)
+    if settings.recipe == "calibrated":
+        kept = gap >= -contact_band(comparison.draws, pair.smaller_size)
+    scale = math.sqrt(pair.rate(list(map(len, pair.values))))
+
+    def measure(values: Array) -> Array:
+        excess = np.maximum(values[..., kept], 0)
+        return scale * (excess.max(-1, initial=0) if form == "sup" else excess.sum(-1) / STEPS)
+
+    observed, drawn = float(measure(gap)), measure(comparison.draws)
+    draws = np.full(len(comparison.failed), max(observed, drawn.max()))
+    draws[~comparison.failed] = drawn
+    x, y = comparison.curves
+    curves = {
+        "x": x,
+        "y": y,
+        "difference": 0 - gap,
+        "difference_std_error": comparison.draws.std(0),
+    }
+    contrasts = np.array([[1, 0, 1], [0, 1, -1]])
+    gini = {
+        "estimate": comparison.ginis @ contrasts,
+        "std_error": (comparison.gini_draws @ contrasts).std(axis=0),
+    }
+    return LorenzDominanceResult(
+        **sample_fields(pair, settings, comparison.schemes, observed, draws),
+        null=f"{pair.names[0]} is at least as equal as {pair.names[1]}",
+        ratio=float(np.maximum(gap, 0).sum() / np.abs(gap).sum()) if gap.any() else math.nan,
+        form=form,
+        gini=(float(comparison.ginis[0]), float(comparison.ginis[1])),
+        table=pd.DataFrame(gini, index=[*pair.names, " - ".join(pair.names)]),
+        curves=pd.DataFrame(curves, index=pd.Index(SHARES, name="population_share")),
+        notes=comparison.notes,
+    )

@@ -1,0 +1,136 @@
+"""Choosing the resamples of two samples: the scheme, and the spread that it loses."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from convexinf.data.inputs import is_constant
+from convexinf.dominance.pairs.horizons import block_correction
+from convexinf.dominance.pairs.samples import Pair
+from convexinf.dominance.pairs.settings import Settings
+from convexinf.errors import InputError, received
+from convexinf.options import Array
+from convexinf.resampling import IID, Scheme, Smooth, Stationary, Subsampling
+from convexinf.resampling.clusters import multipliers
+from convexinf.resampling.engine import draw_batches
+from convexinf.resampling.schemes import check_scheme
+
+_FEW_UNITS = 50
+_SPANS_NEEDED = 15  # horizons in a sample; the error rate is unmeasured below this
+_ROWS_FOR_BLOCKS = 11
+
+
+class Resampler:
+    """Draws the rows or clusters of x and of y, together unless the samples are independent.
+
+    Attributes
+    ----------
+    schemes : (Scheme, Scheme)
+    factor : float
+        What a resample's deviation from the estimate is multiplied by.
+    """
+
+    def __init__(self, pair: Pair, settings: Settings) -> None:
+        self.pair, self.settings, self.schemes = pair, settings, _resolve(pair, settings)
+        self.factor, scheme = 1.0, self.schemes[0]
+        corrected = settings.recipe == "calibrated" and pair.sampling == "paired"
+        if corrected and isinstance(scheme, Stationary | IID):
+            length = getattr(scheme, "block_length", 1.0)
+            self.factor = block_correction(pair.designs[0].n_units, length, settings.periods)
+
+    def run(self, deviations: Callable[[int, np.random.Generator], Array], cells: int) -> Array:
+        """Stack the deviations of all the resamples, and correct their spread."""
+        settings = self.settings
+        draws = draw_batches(
+            deviations,
+            settings.n_resamples,
+            cells=cells,
+            rng=settings.rng,
+            n_jobs=settings.n_jobs,
+            progress=settings.progress,
+        )
+        draws *= self.factor
+        return draws
+
+    def draw(self, size: int, rng: np.random.Generator) -> list[Array]:
+        """Return the units of `size` resamples of x, and those of y."""
+        first, second = (design.n_units for design in self.pair.designs)
+        drawn = self.schemes[0].indices(first, size, rng)
+        if self.pair.sampling == "independent":
+            return [drawn, self.schemes[1].indices(second, size, rng)]
+        return [drawn, drawn]
+
+    def multipliers(self, drawn: Sequence[Array]) -> list[Array]:
+        """Return how many times each unit counts in the resamples of x, and in those of y."""
+        first, second = (design.n_units for design in self.pair.designs)
+        counts = multipliers(self.schemes[0], drawn[0], first)
+        if drawn[1] is drawn[0]:
+            return [counts, counts]
+        return [counts, multipliers(self.schemes[1], drawn[1], second)]
+
+    def cautions(self) -> list[str]:
+        """Return what limits the trust that the resamples deserve."""
+        pair, periods, scheme = self.pair, self.settings.periods, self.schemes[0]
+        n, notes = pair.smaller_size, []
+        if n < _FEW_UNITS:
+            units = "clusters" if pair.designs[0].clusters else "rows"
+            notes.append(
+                f"A sample has only {n} {units}, and the p-value rests on large-sample theory."
+            )
+        if periods > 1 and n < _SPANS_NEEDED * periods:
+            notes.append(
+                f"The {n:,} overlapping returns span fewer than {_SPANS_NEEDED} horizons of "
+                f"{periods:,} rows, so the test may reject too often."
+            )
+        uncorrected = not isinstance(scheme, Stationary | IID)
+        if periods > 1 and self.settings.recipe == "calibrated" and uncorrected:
+            notes.append(
+                "This scheme has no correction for overlap, so the test may reject too often."
+            )
+        if pair.designs[0].clusters or (pair.sampling == "independent" and scheme == IID()):
+            return notes
+        steps = [np.diff(values) for values in pair.values if not is_constant(values)]
+        if n >= _ROWS_FOR_BLOCKS and any((step >= 0).all() or (step <= 0).all() for step in steps):
+            notes.append(
+                "A sample is sorted, but its rows were resampled as a time series or in pairs. If "
+                "they are neither, pass sampling='independent' with the default scheme."
+            )
+        return notes
+
+
+def require_bootstrap(scheme: Scheme | None, kind: str) -> None:
+    """Refuse subsampling, which only the plain test offers."""
+    if isinstance(scheme, Subsampling):
+        raise InputError(
+            f"scheme must be a bootstrap for the test of {kind} dominance, such as IID() or "
+            f"Stationary(); received {received(scheme)}."
+        )
+
+
+def _resolve(pair: Pair, settings: Settings) -> tuple[Scheme, ...]:
+    if clusters := tuple(design.clusters for design in pair.designs if design.clusters):
+        return clusters
+    paired, scheme = pair.sampling == "paired", settings.scheme
+    if scheme is None:
+        scheme = Stationary() if paired else IID()
+    if isinstance(check_scheme(scheme), Smooth):
+        raise InputError(
+            "scheme must choose rows without adding noise, as IID(), Stationary() and "
+            f"Subsampling() do; received {received(scheme)}."
+        )
+    series = [np.full(d.n_units, v[0]) for v, d in zip(pair.values, pair.designs, strict=True)]
+    for whole, values, design in zip(series, pair.values, pair.designs, strict=True):
+        whole[design.units] = values  # a row of weight zero keeps its place in time
+    if paired:
+        return (_resolve_for(scheme, series),) * 2
+    return tuple(_resolve_for(scheme, [own]) for own in series)
+
+
+def _resolve_for(scheme: Scheme, samples: list[Array]) -> Scheme:
+    if scheme != Stationary():
+        return scheme.resolve(*samples)
+    # A riskless prospect is a fair rival, but says nothing about the block length.
+    varying = [(v - v.min()) / np.ptp(v) for v in samples if not is_constant(v)]
+    if not varying or len(varying[0]) < _ROWS_FOR_BLOCKS:
+        return Stationary(1.0)
+    return scheme.resolve(*varying)

@@ -1,0 +1,98 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import convexinf as ci
+
+QUICK, SAME = ("--n-resamples", 39, "--seed", 3), {"n_resamples": 39, "rng": 3}
+LONG = ("dominance", "survey.csv", "--x", "income", "--by", "year")
+DESIGN = ("--weights", "w", "--cluster", "household", "--strata", "region")
+
+
+@pytest.fixture
+def years(tmp_path):
+    """Two years of a survey by name, also saved as one long file."""
+    rng, rows = np.random.default_rng(0), np.arange(360)
+    table = pd.DataFrame({"year": np.where(rows % 2, 2010, 2020), "note": "not a number"})
+    table["household"] = 10**17 + 2 * (rows // 6) + rows % 2  # too long for a float
+    table["region"] = np.where(rows < 120, "north", "south")
+    table["income"], table["w"] = rng.lognormal([[5], [0]], 0.5, (2, 360)).round(2)
+    table.to_csv(tmp_path / "survey.csv", index=False)
+    return {str(year): part for year, part in table.groupby("year")}
+
+
+def arguments(years, *names):
+    columns = {"weights": "w", "clusters": "household", "strata": "region"}
+    x, y = (years[name]["income"].rename(name) for name in names)
+    design = {key: [years[name][column] for name in names] for key, column in columns.items()}
+    return {"x": x, "y": y, **design, **SAME}
+
+
+@pytest.mark.parametrize(
+    ("flags", "test", "options"),
+    [
+        (["--order", 2], ci.dominance_test, {"order": 2}),
+        (["--poverty-line", 120], ci.dominance_test, {"support": (None, 120)}),
+        (["--epsilon", 0.1], ci.almost_dominance_test, {"epsilon": 0.1}),
+        (["--lorenz"], ci.lorenz_dominance_test, {}),
+    ],
+)
+def test_two_groups_of_a_long_file_equal_the_python_call(command, years, flags, test, options):
+    found = command(*LONG, *DESIGN, "--group", 2020, "--group", 2010, *flags, *QUICK, "--json")
+    assert found.results == [test(**arguments(years, "2020", "2010"), **options).to_dict()]
+    assert found.results[0]["clusters"] == [60, 60] and "Warning" not in found.err
+
+
+@pytest.mark.parametrize("lorenz", [False, True])
+def test_without_groups_every_pair_is_tested_both_ways(command, years, lorenz):
+    found = command(*LONG, *DESIGN, *["--lorenz"] * lorenz, *QUICK, "--json")
+    given = arguments(years, "2010", "2020")
+    prospects = {"2010": given.pop("x"), "2020": given.pop("y")}
+    assert found.results == [ci.dominance_table(prospects, lorenz=lorenz, **given).to_dict()]
+
+
+def test_two_files_and_two_columns_take_the_design_too(command, years):
+    for name, part in years.items():
+        part.assign(net=part["income"] ** 0.9).to_csv(f"{name}.csv", index=False)
+    flags = ("--x", "income", *DESIGN, *QUICK, "--json")
+    found = command("dominance", "2020.csv", "2010.csv", "--y", "income", *flags).results[0]
+    assert found == ci.dominance_test(**arguments(years, "2020", "2010")).to_dict()
+    found = command("dominance", "2020.csv", "--y", "net", *flags).results[0]
+    assert (found["sampling"], found["clusters"], found["weighted"]) == ("joint", [60, 60], True)
+
+
+def test_a_problem_file_selects_rows_and_splits_groups(command, years):
+    Path("study.toml").write_text("""
+        version = 1
+        seed = 3
+        [data.south]
+        file = "survey.csv"
+        read = { text_columns = ["household", "year"], date_column = false }
+        transform = { op = "select", column = "region", values = "south" }
+        [[analysis]]
+        procedure = "dominance_test"
+        options = { n_resamples = 39 }
+        groups = {table="south", outcome="income", by="year", keep=[2020, 2010], weights="w"}
+    """)
+    south = {name: part[part["region"] == "south"] for name, part in years.items()}
+    expected = ci.dominance_test(
+        **arguments(south, "2020", "2010") | {"clusters": None, "strata": None}
+    )
+    assert command("run", "study.toml", "--json").results == [expected.to_dict()]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--group", 2020, "--group", 2011], "Did you mean '2010'"),
+        (["--weights", "weight"], "'weight'"),
+        (["--y", "w"], "A long file must have --x"),
+        (["--lorenz", "--order", 2], "--lorenz must not come with"),
+        (["--lags", 1], "A survey's flags must not come with"),
+        (["--cluster", "region", "--strata", "region"], "at least 2 clusters"),
+    ],
+)
+def test_errors(command, years, flags, message):
+    assert message in command(*LONG, *flags, status=2).err
