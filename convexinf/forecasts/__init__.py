@@ -1,17 +1,32 @@
-"""Comparison of forecasts, state by state and on average."""
+"""Comparison of forecasts: in pairs, on average and state by state."""
 
-from convexinf.forecasts.average.spa import SPAResult, spa_test
+from convexinf.forecasts.average.confidence_set import model_confidence_set
+from convexinf.forecasts.average.result import ModelConfidenceSet, SPAResult
+from convexinf.forecasts.average.spa import spa_test
+from convexinf.forecasts.comparison import ForecastComparison, compare_forecasts
 from convexinf.forecasts.conditional.procedure import cspa_test, superior_set
 from convexinf.forecasts.conditional.result import CSPAResult, SuperiorSet
 from convexinf.forecasts.losses import forecast_losses
+from convexinf.forecasts.pairwise.giacomini_white import giacomini_white_test
+from convexinf.forecasts.pairwise.procedure import clark_west_test, diebold_mariano_test
+from convexinf.forecasts.pairwise.result import GiacominiWhiteResult, PairwiseResult
 from convexinf.forecasts.volatility import rolling_volatility
 
 __all__ = [
     "CSPAResult",
+    "ForecastComparison",
+    "GiacominiWhiteResult",
+    "ModelConfidenceSet",
+    "PairwiseResult",
     "SPAResult",
     "SuperiorSet",
+    "clark_west_test",
+    "compare_forecasts",
     "cspa_test",
+    "diebold_mariano_test",
     "forecast_losses",
+    "giacomini_white_test",
+    "model_confidence_set",
     "rolling_volatility",
     "spa_test",
     "superior_set",

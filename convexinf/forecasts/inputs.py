@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from convexinf.options import Array, Missing, check_int, find_name
 from convexinf.solvers.least_squares.direct import Direct
 from convexinf.solvers.protocol import Solver, SolverSpec
 from convexinf.solvers.registry import resolve_solver
-from convexinf.text import listing
+from convexinf.text import count, listing
 
 MIN_ROWS = 20
 _ROUNDING = 8 * np.finfo(float).eps
@@ -34,28 +35,80 @@ class Differences:
     values: Array
     scale: Array
     identical: tuple[str, ...]
+    pool: str | None = None  # the name of the last rival, if it is an average of the others
 
     @property
     def null(self) -> str:
         """The hypothesis that the benchmark is best, as a clause."""
         return f"no rival has a lower expected loss than {self.benchmark}"
 
-    def notes(self) -> list[str]:
-        """Say which rivals were left out."""
+    def distinct(self) -> tuple[Array, Array]:
+        """Return one position for each distinct rival, and each rival's place among those."""
+        found = np.unique(self.values.round(9), axis=1, return_index=True, return_inverse=True)
+        return found[1], found[2].ravel()
+
+    def with_pool(self) -> Differences:
+        """Add the average of the distinct rivals, weighted by one over their spreads, if any."""
+        spread, (first, _) = self.values.std(axis=0), self.distinct()
+        members = first[spread[first] > 1e-8]
+        pool = self.values[:, members] @ (1 / spread[members])
+        size = np.sqrt(np.sum(pool**2) / np.sum(self.values[:, 0] ** 2))
+        if len(members) < 2 or size < 1e-6:
+            return self
+        name = "(pooled)"
+        while name in (*self.rivals, *self.identical, self.benchmark):
+            name = f"({name})"
+        scale = size / np.sum(1 / (spread * self.scale)[members])
+        return dataclasses.replace(
+            self,
+            rivals=(*self.rivals, name),
+            values=np.column_stack([self.values, pool / size]),
+            scale=np.append(self.scale, scale),
+            pool=name,
+        )
+
+    def notes(self, *, pairwise: bool = False) -> list[str]:
+        """Say which rivals are copies of the benchmark."""
         if not self.identical:
             return []
+        if pairwise:
+            return [f"{self.identical[0]} and {self.benchmark} are identical, so p is 1."]
         return [f"Left out as identical to {self.benchmark}: {listing(self.identical)}."]
 
 
-def read_losses(losses: Any, missing: Missing, **others: Any) -> tuple[dict[str, Any], Rows]:
-    """Align a table of losses with other inputs."""
-    inputs = {"losses": losses, **others}
-    data = align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"losses": "method"})
-    if data.frames["losses"].shape[1] < 2:
+def read_losses(
+    losses: Any, missing: Missing, *, name: str = "losses", **others: Any
+) -> tuple[dict[str, Any], Rows]:
+    """Align a table with one column for each method, and other inputs."""
+    data = align(
+        {name: losses, **others}, missing=missing, min_rows=MIN_ROWS, prefixes={name: "method"}
+    )
+    if data.frames[name].shape[1] < 2:
         raise InputError(
-            "losses must have one column for each of at least 2 methods; received 1 column."
+            f"{name} must have one column for each of at least 2 methods; received 1 column."
         )
     return dict(data.frames), data.rows
+
+
+def order_pair(name: str, table: pd.DataFrame, benchmark: Any) -> pd.DataFrame:
+    """Require exactly two methods, and put the benchmark first."""
+    if table.shape[1] != 2:
+        raise InputError(
+            f"{name} must have 2 columns, the benchmark's and one rival's; received "
+            f"{listing(table.columns)}. Select two, or use compare_forecasts for several."
+        )
+    return table.iloc[:, ::-1] if find_benchmark(benchmark, table.columns) else table
+
+
+def check_horizon(horizon: Any, n: int) -> int:
+    """Require a horizon that leaves at least four spans without overlap."""
+    return check_int(f"horizon, with {count(n, 'row')},", horizon, 1, n // 4)
+
+
+def sample_facts(recipe: str, rows: Rows, horizon: int) -> list[tuple[str, object]]:
+    """Give the lines that end every summary."""
+    ahead = [("Horizon", f"{horizon} periods")] * (horizon > 1)
+    return [("Recipe", recipe), ("Rows", str(rows)), *ahead]
 
 
 def named_solver(solver: SolverSpec) -> Solver | None:

@@ -17,7 +17,14 @@ from convexinf.options import Array, Missing, check_choice, check_probability
 from convexinf.programs import Quantile
 from convexinf.text import count, listing
 
-_LOSSES = ("squared", "absolute", "qlike", "qlike-paper", "check", "fz0")
+LOSSES = {
+    "squared": "squared error",
+    "absolute": "absolute error",
+    "qlike": "QLIKE loss",
+    "qlike-paper": "reversed QLIKE loss",
+    "check": "check loss",
+    "fz0": "FZ0 loss",
+}
 
 
 def forecast_losses(
@@ -58,7 +65,14 @@ def forecast_losses(
     DataFrame
         One column for each method. ``attrs["rows"]`` counts the rows used, unmatched and missing.
     """
-    check_choice("loss", loss, _LOSSES)
+    return score_forecasts(outcome, forecasts, loss, tau, shortfalls, missing)[0]
+
+
+def score_forecasts(
+    outcome: Any, forecasts: Any, loss: str, tau: float | None, shortfalls: Any, missing: Missing
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Return the losses, and the warnings given, for a result's notes."""
+    check_choice("loss", loss, LOSSES)
     if loss in ("check", "fz0"):
         tau = check_probability(f"With loss={loss!r}, tau", tau)
     elif tau is not None:
@@ -89,16 +103,18 @@ def forecast_losses(
             values = _score(y, table.to_numpy(), loss, tau)
     refuse("forecasts must have finite losses", table, ~np.isfinite(values), "overflowing")
     central = ["forecasts"] if tau is None else []
-    if not check_plausible(data.frames, same_units=data.frames, forecasts=central) and tau:
-        check_tail(tau, float(np.mean(y < table.to_numpy())))
+    notes = check_plausible(data.frames, same_units=data.frames, forecasts=central)
+    if tau is not None and not notes:
+        notes = check_tail(tau, float(np.mean(y < table.to_numpy())))
     # Outcomes before the first forecast are usual. Forecasts without an outcome are not.
     unscored = len(as_frame("forecasts", forecasts)) - data.rows.used - data.rows.missing
     if unscored:
         partner = "outcome" if shortfalls is None else "outcome or no shortfall"
-        warn(f"Left out {count(unscored, 'row')} of forecasts with no {partner} of that label.")
+        message = f"Left out {count(unscored, 'row')} of forecasts with no {partner} of that label."
+        notes += (warn(message),)
     losses = pd.DataFrame(values, index=data.index, columns=table.columns)
     losses.attrs["rows"] = dataclasses.asdict(data.rows)
-    return losses
+    return losses, notes
 
 
 def _score(y: Array, forecast: Array, loss: str, tau: float | None) -> Array:

@@ -20,6 +20,8 @@ from convexinf.resampling.engine import draw_batches
 
 _MAX_PERSISTENCE = 0.98
 _MEMORIES_PER_COSINE = 2.5
+_STUDENT = 2.4  # the square of a 5% critical value of t is about exp(2.4 / v) times the normal's
+_SLOW_SHARES = np.array([1, 0.8, 0.6, 0.45, 0.3, 0.2, 0.12, 0.07, 0.04, 0.02, 0.01])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class CosineMeans:
         self,
         statistic: Callable[[Array], Array] | None = None,
         *,
+        freedom: int | None = None,
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = None,
@@ -63,7 +66,8 @@ class CosineMeans:
         """Draw the k centred t-ratios jointly, each over its own simulated standard error.
 
         `statistic` maps a (size, k) batch of them to one value for each row, such as the maximum.
-        A series without sampling error has ratios of zero.
+        A series without sampling error has ratios of zero. A `freedom` below v simulates noisier
+        standard errors, with the correlations that all v cosines give.
         """
         lengths = np.linalg.norm(self.errors, axis=0)
         unit = self.errors / np.where(lengths > 0, lengths, 1.0)
@@ -72,7 +76,7 @@ class CosineMeans:
         root = values[:rank, None] * right[:rank]
         # A fixed sign makes a seed give the same draws in any units.
         root *= np.where(root @ np.cos(np.arange(root.shape[1])) < 0, -1.0, 1.0)[:, None]
-        batch = functools.partial(_ratios, root, self.freedom, statistic)
+        batch = functools.partial(_ratios, root, freedom or self.freedom, statistic)
         return Draws(
             draw_batches(
                 batch, n_resamples, cells=root.size, rng=rng, n_jobs=n_jobs, progress=progress
@@ -108,6 +112,51 @@ def cosine_freedom(series: Array, horizon: int = 1) -> int:
     return int(max(2, min(0.4 * n ** (2 / 3), n / (_MEMORIES_PER_COSINE * memory))) + 1e-9)
 
 
+def shortest_interval(
+    series: Array, horizon: int = 1, fitted: Array | None = None
+) -> tuple[Array, Array]:
+    """Give each column a number of cosines v, and the factor that undoes their variance's bias.
+
+    A slow drift under much noise hardly shows in the first autocorrelation, yet it can multiply the
+    variance of a mean. So the spectra of AR(1) plus noise, on a grid, are weighted by their Whittle
+    likelihood. The factor is their geometric mean of the height at zero over the average on v
+    cosines, and v makes the corrected interval shortest. It is at least 2, and at most n^(2/3) and
+    n / (2.5 horizon). `fitted` has orthonormal columns that were projected out of the series.
+    """
+    from scipy.fft import dct
+
+    n = len(series)
+    power = dct(_centred(series), norm="ortho", axis=0) ** 2
+    if fitted is not None:
+        taken = np.sum(dct(fitted, norm="ortho", axis=0) ** 2, axis=1, keepdims=True)
+        power /= np.maximum(1 - taken, 0.1)
+    edges, spectra, bias = _spectra(n)
+    misfit = (1 / spectra) @ np.add.reduceat(power, edges[:-1], axis=0)
+    deviance = (n - 1) * np.log(np.where(misfit > 0, misfit, 1.0))
+    deviance += (np.log(spectra) @ np.diff(edges))[:, None] * misfit.any(axis=0)
+    weights = np.exp((deviance.min(axis=0) - deviance) / 2)
+    most = max(int(n / (_MEMORIES_PER_COSINE * horizon)), 2)
+    factors = bias[:, 1:most].T @ (weights / weights.sum(axis=0))
+    numbers = np.arange(len(factors)) + 2
+    best = np.argmin(factors + _STUDENT / numbers[:, None], axis=0)
+    return numbers[best], np.exp(factors[best, np.arange(len(best))])
+
+
+@functools.lru_cache(maxsize=4)
+def _spectra(n: int) -> tuple[Array, Array, Array]:
+    """Return bands of cosines, each candidate's height on them, and its log bias for each v."""
+    slope = np.append(0, 1 - np.geomspace(0.9, max(0.01, 2 / n), 24))[:, None]
+
+    def heights(cosines: Array) -> Array:
+        slow = (1 - slope**2) / (1 - 2 * slope * np.cos(np.pi * cosines / n) + slope**2)
+        return np.vstack([1 - share + share * slow for share in _SLOW_SHARES])
+
+    edges = np.unique(np.geomspace(1, n, 60).round().astype(int))
+    low = heights(np.arange(int(n ** (2 / 3) + 1e-9) + 1))
+    bias = low[:, :1] * np.arange(1, low.shape[1]) / low[:, 1:].cumsum(axis=1)
+    return edges, heights((edges[1:] + edges[:-1] - 1) / 2), np.log(bias)
+
+
 def _centred(columns: Array) -> Array:
     """Subtract the means, leaving exact zeros in a constant column."""
     shifted = columns - columns[0]
@@ -122,12 +171,12 @@ def _ratios(
     rng: np.random.Generator,
 ) -> Array:
     """Draw a Gaussian vector, and its variances from Bartlett's factor of a Wishart matrix."""
-    rank = len(root)
-    factor, diagonal = np.zeros((size, rank, rank)), np.arange(rank)
-    rows, columns = np.triu_indices(rank, 1)
+    rank, height = len(root), min(len(root), freedom)
+    factor, diagonal = np.zeros((size, height, rank)), np.arange(height)
+    rows, columns = np.triu_indices(height, 1, rank)
     factor[:, rows, columns] = rng.standard_normal((size, len(rows)))
-    factor[:, diagonal, diagonal] = np.sqrt(rng.chisquare(freedom - diagonal, (size, rank)))
-    errors = (factor.reshape(-1, rank) @ root).reshape(size, rank, -1)
+    factor[:, diagonal, diagonal] = np.sqrt(rng.chisquare(freedom - diagonal, (size, height)))
+    errors = (factor.reshape(-1, rank) @ root).reshape(size, height, -1)
     spread = np.sqrt(np.einsum("srk,srk->sk", errors, errors) / freedom)
     ratios = rng.standard_normal((size, rank)) @ root / np.where(spread > 1e-6, spread, np.inf)
     return np.asarray(ratios if statistic is None else statistic(ratios))

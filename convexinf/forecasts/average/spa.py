@@ -3,74 +3,31 @@
 from __future__ import annotations
 
 import functools
-import itertools
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows
 from convexinf.data.plausibility import check_plausible
-from convexinf.errors import InputError, received, warn
-from convexinf.forecasts.conditional.persistence import measure_persistence
-from convexinf.forecasts.conditional.states import States
-from convexinf.forecasts.conditional.windows import build_windows
-from convexinf.forecasts.inputs import Differences, find_benchmark, loss_differences, read_losses
-from convexinf.options import Array, Missing, Seed, check_resamples, check_rng
-from convexinf.parallel import check_jobs
-from convexinf.resampling import IID, Draws, Scheme, Stationary
+from convexinf.forecasts.average.options import Sampling, check_sampling
+from convexinf.forecasts.average.result import SPAResult
+from convexinf.forecasts.inputs import find_benchmark, loss_differences, read_losses
+from convexinf.forecasts.scores import overall_averages
+from convexinf.options import Array, Missing, Recipe, Seed, check_size
+from convexinf.resampling import Draws, Scheme, Stationary
 from convexinf.resampling.engine import draw_batches
-from convexinf.results import Description, TestResult, frozen
-from convexinf.text import listing
 
 _MIN_SPREAD = 1e-8  # of a difference with unit root mean square
-_CLEAR_MARGIN = 2.0  # in critical values
-_MAX_SKEW = 0.1  # of the sample mean
-_MIN_MEMORIES = 150  # the rows, in units of 2 rho / (1 - rho)
 _CELLS = 512  # arch draws one resample at a time, so this only sets batches of 256
-
-
-@frozen
-class SPAResult(TestResult):
-    """The result of `spa_test`. Its `pvalue` is Hansen's consistent one.
-
-    Attributes
-    ----------
-    benchmark : str
-    rivals : DataFrame
-        For each rival: the `mean_difference` of its loss from the benchmark's, its `statistic`, its
-        `pvalue` from the draws of the joint test, and whether it `beats` the benchmark.
-    pvalue_bounds : tuple of float
-        Hansen's lower and upper p-values.
-    block_length : int
-    rows : Rows
-    """
-
-    benchmark: str
-    rivals: pd.DataFrame
-    pvalue_bounds: tuple[float, float]
-    block_length: int
-    rows: Rows
-
-    def _describe(self) -> Description:
-        title = f"Loss minus that of {self.benchmark}"
-        return Description(
-            title="Superior predictive ability, on average over all dates",
-            facts=[
-                *self._test_facts(),
-                ("Lower and upper p-values", self.pvalue_bounds),
-                ("Mean block length", self.block_length),
-                ("Rows", str(self.rows)),
-            ],
-            tables={title: self.rivals} if len(self.rivals) else {},
-            conclusion=self._verdict(),
-        )
 
 
 def spa_test(
     losses: Any,
     *,
     benchmark: str | int,
+    horizon: int = 1,
+    recipe: Recipe = "calibrated",
     scheme: Scheme | None = None,
     alpha: float = 0.05,
     n_resamples: int = 999,
@@ -82,8 +39,7 @@ def spa_test(
     """Test whether a benchmark forecast is at least as good as every rival on average.
 
     With Y_j the loss of rival j minus the benchmark's, the null hypothesis is E[Y_j] >= 0 for all
-    j, and the statistic is max(0, max_j -mean(Y_j) / se_j), as in Hansen (2005). The stationary
-    bootstrap estimates se_j again in every resample, as `arch.bootstrap.SPA` does.
+    j, and the statistic is max(0, max_j -mean(Y_j) / se_j), as in Hansen (2005).
 
     Parameters
     ----------
@@ -91,8 +47,16 @@ def spa_test(
         One row for each date and one column for each method. Smaller is better.
     benchmark : str or int
         A column's name, or its position from zero.
+    horizon : int
+        How many periods ahead the forecasts are, at most n / 4.
+    recipe : {"calibrated", "paper"}
+        "calibrated" finds each ratio as `diebold_mariano_test` does, puts it on the normal scale,
+        and draws them jointly. "paper" is Hansen's stationary bootstrap, which estimates se_j again
+        in every resample as `arch.bootstrap.SPA` does. It rejects a true null too often when the
+        differences are persistent.
     scheme : Stationary or IID, optional
-        By default `Stationary()`, with an automatic block length. Lengths are rounded.
+        The bootstrap of "paper", which passing one selects. By default blocks have an automatic
+        mean length of at least `horizon`. Lengths are rounded.
     alpha : float
     n_resamples : int
     rng : int, SeedSequence or Generator, optional
@@ -104,79 +68,76 @@ def spa_test(
     -------
     SPAResult
     """
-    n_resamples, alpha = check_resamples(n_resamples, alpha)
-    check_jobs(n_jobs, progress)
-    generator = check_rng(rng)
-    if not (scheme is None or type(scheme) in (Stationary, IID)):
-        raise InputError(f"scheme must be Stationary(...) or IID(); received {received(scheme)}.")
     frames, rows = read_losses(losses, missing)
-    table = frames["losses"]
-    doubts = check_plausible(frames, serial=True)
+    table, sampling = frames["losses"], check_sampling(locals(), rows.used)
     differences = loss_differences(table, find_benchmark(benchmark, table.columns), None)
-    means = differences.values.mean(axis=0)
-
-    # arch cannot studentize a constant difference, whose sign alone settles the matter.
-    varies = differences.values.std(axis=0) > _MIN_SPREAD
-    ratios, maxima, block = -means / _MIN_SPREAD, np.zeros((n_resamples, 3)), 1
-    if varies.any():
-        varying = differences.values[:, varies]
-        resolved = (scheme or Stationary()).resolve(varying)
-        block = round(getattr(resolved, "block_length", 1))
-        ratios[varies] = -means[varies] / _std_error(varying, block)
-        batch = functools.partial(_maxima, varying, block)
-        maxima = draw_batches(
-            batch, n_resamples, cells=_CELLS, rng=generator, n_jobs=n_jobs, progress=progress
-        )
-    lower, draws, upper = (Draws(column, Stationary(block)) for column in maxima.T)
+    values, scheme, variance = differences.values, None, "not needed"
+    ratios, maxima, block = np.zeros(0), np.zeros((sampling.n_resamples, 3)), 1
+    if sampling.recipe == "paper":
+        ratios, maxima, block = _bootstrap(values, sampling)
+        scheme, variance = Stationary(block), f"stationary bootstrap, mean block length {block}"
+    elif differences.rivals:
+        first, copies = differences.distinct()
+        found = overall_averages(values[:, first], sampling.horizon)
+        ratios, variance = found.score[0, copies], found.describe()
+        drawn, shifts = sampling.draw_scores(found), _shifts(found.score[0], rows.used)
+        maxima = np.column_stack([(drawn + shift).max(axis=1, initial=0.0) for shift in shifts])
+        block = round(rows.used / found.freedom.min())
+    lower, draws, upper = (Draws(column, scheme) for column in maxima.T)
     statistic = float(ratios.max(initial=0.0))
     pvalues = np.array([draws.pvalue(ratio) for ratio in ratios])
-    critical = draws.critical_value(alpha)
-    narrow = critical < statistic < _CLEAR_MARGIN * critical
     return SPAResult(
         statistic=statistic,
         pvalue=draws.pvalue(statistic),
-        critical_value=critical,
-        alpha=alpha,
+        critical_value=draws.critical_value(sampling.alpha),
+        alpha=sampling.alpha,
         draws=draws,
         null=differences.null,
         benchmark=differences.benchmark,
         rivals=pd.DataFrame(
             {
-                "mean_difference": means * differences.scale,
+                "mean_difference": values.mean(axis=0) * differences.scale,
                 "statistic": ratios,
                 "pvalue": pvalues,
-                "beats": pvalues <= alpha,
+                "beats": pvalues <= sampling.alpha,
             },
             index=pd.Index(differences.rivals, name="rival", dtype=object),
         ),
         pvalue_bounds=(lower.pvalue(statistic), upper.pvalue(statistic)),
         block_length=block,
+        horizon=sampling.horizon,
         rows=rows,
-        notes=(*doubts, *map(warn, _cautions(differences) if narrow else []), *differences.notes()),
+        recipe=sampling.recipe,
+        notes=(*check_plausible(frames, serial=True), *differences.notes()),
+        _variance=variance,
     )
 
 
-def _cautions(differences: Differences) -> list[str]:
-    """Name the features of the data under which the bootstrap rejects a true null too often."""
-    residuals = (differences.values - differences.values.mean(axis=0)).T
-    n = residuals.shape[1]
-    stateless = States(("",), np.zeros((n, 1)), (None,), np.ones(n, dtype=bool))
-    slow = measure_persistence(residuals, build_windows(stateless)).slow
-    rho = np.sum(residuals[:, 1:] * residuals[:, :-1], axis=1) / np.maximum(
-        np.sum(residuals**2, axis=1), _MIN_SPREAD
+def _shifts(ratios: Array, n: int) -> Array:
+    """Give the null means of the ratios behind Hansen's lower, consistent and upper p-values."""
+    hopeless = ratios < -math.sqrt(2 * math.log(math.log(n)))
+    return np.stack([np.minimum(ratios, 0.0), ratios * hopeless, np.zeros(len(ratios))])
+
+
+def _bootstrap(values: Array, sampling: Sampling) -> tuple[Array, Array, int]:
+    """Return the ratios, the draws of their maximum and the block length."""
+    check_size("losses", 10 * values.size)
+    # A constant difference cannot be studentized, and its sign alone settles the matter.
+    varies, ratios = values.std(axis=0) > _MIN_SPREAD, -values.mean(axis=0) / _MIN_SPREAD
+    if not varies.any():
+        return ratios, np.zeros((sampling.n_resamples, 3)), 1
+    varying = values[:, varies]
+    block = sampling.block_length(varying)
+    ratios[varies] = -varying.mean(axis=0) / _std_error(varying, block)
+    maxima = draw_batches(
+        functools.partial(_maxima, varying, block),
+        sampling.n_resamples,
+        cells=_CELLS,
+        rng=sampling.rng,
+        n_jobs=sampling.n_jobs,
+        progress=sampling.progress,
     )
-    slow = slow | (n * (1 - rho) < 2 * _MIN_MEMORIES * rho)
-    skewed = np.sum(residuals**3, axis=1) > _MAX_SKEW * np.sum(residuals**2, axis=1) ** 1.5
-    return [
-        f"The rejection is narrow, and the loss differences of "
-        f"{listing(itertools.compress(differences.rivals, found))} {feature}. This test then "
-        "rejects a true null too often, so treat the rejection as tentative."
-        for found, feature in (
-            (slow, "drift slowly for a sample this short"),
-            (skewed, "have a long right tail"),
-        )
-        if found.any()
-    ]
+    return ratios, maxima, block
 
 
 def _maxima(differences: Array, block: int, size: int, rng: np.random.Generator) -> Array:
@@ -184,8 +145,7 @@ def _maxima(differences: Array, block: int, size: int, rng: np.random.Generator)
     from arch.bootstrap import StationaryBootstrap
 
     mean, error = differences.mean(axis=0), _std_error(differences, block)
-    close = mean <= error * np.sqrt(2 * np.log(np.log(len(differences))))
-    centres, maxima = np.stack([np.minimum(mean, 0), mean * close, mean]), []
+    centres, maxima = mean + error * _shifts(-mean / error, len(differences)), []
     for (drawn,), _ in StationaryBootstrap(block, differences, seed=rng).bootstrap(size):
         own = _std_error(drawn, block)  # zero where a rival differs on few dates and none is drawn
         ratios = (centres - drawn.mean(axis=0)) / np.where(own > _MIN_SPREAD * error, own, error)

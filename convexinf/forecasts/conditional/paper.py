@@ -11,12 +11,14 @@ import numpy as np
 
 from convexinf.data.features.bases import bspline_basis
 from convexinf.errors import InputError
+from convexinf.forecasts.conditional.cells import Cells
 from convexinf.forecasts.conditional.recipe import Evidence, Settings
-from convexinf.forecasts.conditional.states import Cells, States
 from convexinf.forecasts.inputs import MIN_ROWS, Differences
+from convexinf.forecasts.states import States
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.resampling import GaussianMultiplier, long_run_covariance
+from convexinf.resampling.covariance import default_lags
 from convexinf.solvers import solve
 from convexinf.text import count, listing
 
@@ -44,6 +46,7 @@ class Bases:
     candidates: dict[int, Array]
     grid: Array
     cells: Cells
+    cautions: tuple[str, ...] = ()
 
 
 def build_bases(states: States, settings: Settings) -> Bases:
@@ -97,7 +100,7 @@ def series_evidence(differences: Differences, bases: Bases, settings: Settings) 
     residuals[:, np.mean(residuals**2, axis=0) < _MIN_ERROR**2] = 0.0
     check_size("losses", (12 * n + 8 * coef.size) * coef.size)
     scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
-    lags = settings.lags_for(n)
+    lags = max(settings.overlap(n) - 1, default_lags(n) if settings.lags is None else 0)
     try:
         meat = long_run_covariance(scores, lags=lags, prewhiten=settings.prewhiten, center=False)
     except InputError as error:

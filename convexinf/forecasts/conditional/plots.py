@@ -5,18 +5,18 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
+from convexinf.forecasts.conditional.cells import narrowest_ranges
 from convexinf.forecasts.conditional.recipe import Evidence
-from convexinf.forecasts.conditional.states import States, narrowest_ranges
 from convexinf.forecasts.inputs import Differences
-from convexinf.plotting import ALERT, SHADE, finish, line_style, one_panel, panels
+from convexinf.forecasts.plots import MAX_NAMED, finish_beside
+from convexinf.forecasts.states import States
+from convexinf.plotting import ALERT, SHADE, line_style, panels
 from convexinf.text import percent, plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_NAMED = 8
 _MARKERS = "osD^vP*X"
 
 
@@ -36,28 +36,8 @@ def plot_differences(
             panel.set_xticks(range(len(labels)), map(plot_label, labels))
             panel.set_xlim(-0.5, len(labels) - 0.5)
         name = f"Rival's loss minus {differences.benchmark}'s"
-        finish(panel, title=title, x=states.names[i], y=name)
+        finish_beside(panel, title=title, x=states.names[i], y=name)
     return axes[0]
-
-
-def plot_pvalues(ax: Any, methods: pd.DataFrame, alpha: float, title: str) -> Axes:
-    """Draw each method's p-value beside the level."""
-    ax = one_panel(ax)
-    pvalues, inside = methods["pvalue"].to_numpy(), methods["included"].to_numpy()
-    place = np.arange(len(pvalues))
-    for chosen, name, marker, color in (
-        (inside, "In the set", "o", line_style(0)["color"]),
-        (~inside, "Rejected", "X", ALERT),
-    ):
-        if chosen.any():
-            ax.plot(pvalues[chosen], place[chosen], marker, ms=9, color=color, label=name)
-    ax.axvline(alpha, color="black", linestyle="--", label=f"{percent(alpha)} level")
-    ax.set_xscale("log")
-    ax.set_xlim(min(pvalues.min(), alpha) / 2, 1.5)
-    ax.set_yticks(place, map(plot_label, methods.index))
-    ax.set_ylim(len(place) - 0.5, -0.5)
-    ax.grid(axis="y", linewidth=0.4)
-    return finish(ax, title=title, x="p-value as the benchmark", y="Method")
 
 
 def _draw_curves(
@@ -77,7 +57,7 @@ def _draw_curves(
         style = line_style(j)
         if not joined:
             style.update(linestyle="", marker=_MARKERS[j % len(_MARKERS)], markersize=4)
-        named = len(differences.rivals) <= _MAX_NAMED
+        named = len(differences.rivals) <= MAX_NAMED
         ax.plot(
             x, estimate[:, j], linewidth=1.1, label=plot_label(name) if named else None, **style
         )

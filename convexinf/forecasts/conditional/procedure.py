@@ -19,9 +19,9 @@ from convexinf.forecasts.conditional.calibrated import local_evidence
 from convexinf.forecasts.conditional.paper import Bases, build_bases, series_evidence
 from convexinf.forecasts.conditional.recipe import Evidence, Settings, check_settings
 from convexinf.forecasts.conditional.result import CSPAResult, SuperiorSet
-from convexinf.forecasts.conditional.states import States, read_comparison
 from convexinf.forecasts.conditional.windows import Windows, build_windows
 from convexinf.forecasts.inputs import Differences, find_benchmark, loss_differences
+from convexinf.forecasts.states import States, read_comparison
 from convexinf.options import Missing, Recipe, Seed, check_flag
 from convexinf.parallel import run_tasks
 from convexinf.programs import Programs
@@ -35,6 +35,7 @@ def cspa_test(
     *,
     benchmark: str | int,
     region: Any = None,
+    horizon: int = 1,
     recipe: Recipe = "calibrated",
     alpha: float = 0.05,
     n_resamples: int = 9999,
@@ -67,15 +68,19 @@ def cspa_test(
         A column's name, or its position from zero.
     region : (low, high), mapping or boolean series, optional
         The states to test over. A mapping gives (low, high) by column; None is an open end.
+    horizon : int
+        How many periods ahead the forecasts are, at most n / 4. The errors of neighbouring
+        forecasts then overlap, and the state must be known that many periods before its row.
     recipe : {"calibrated", "paper"}
-        "calibrated" tests averages of Y_j over windows of the state's ranks, with a correction for
-        skewness. "paper" regresses Y_j on a series in the state. It has more power, and rejects a
-        true null too often when the conditional mean is flat or kinked or the losses are skewed.
+        "calibrated" tests averages of each Y_j, and of the rivals pooled, over windows of the
+        state's ranks. "paper" regresses Y_j on a series in the state, and rejects a true null too
+        often when the conditional mean is flat or kinked or the losses are skewed.
     alpha : float
     n_resamples : int
         The number of Gaussian draws.
     lags : int, optional
-        Of the long-run variance, at most n / 4. By default floor(0.75 n^(1/3)).
+        Of the long-run variance, at most n / 4. For "paper" the default is floor(0.75 n^(1/3)),
+        and at least ``horizon - 1`` are used. "calibrated" takes it as a horizon of ``lags + 1``.
     terms : int, optional
         For "paper": the number of series terms; with several states, one more than the total
         degree. By default AIC chooses 3, 4 or 5.
@@ -98,8 +103,8 @@ def cspa_test(
     CSPAResult
     """
     contest = Contest.prepare(locals())
-    result, cautions = contest.test(find_benchmark(benchmark, contest.losses.columns))
-    return dataclasses.replace(result, notes=(*contest.doubts, *map(warn, cautions), *result.notes))
+    result = contest.test(find_benchmark(benchmark, contest.losses.columns))
+    return dataclasses.replace(result, notes=(*contest.doubts, *result.notes))
 
 
 def superior_set(
@@ -108,6 +113,7 @@ def superior_set(
     *,
     pairwise: bool = True,
     region: Any = None,
+    horizon: int = 1,
     recipe: Recipe = "calibrated",
     alpha: float = 0.05,
     n_resamples: int = 9999,
@@ -134,7 +140,7 @@ def superior_set(
         As for `cspa_test`.
     pairwise : bool
         Also test every method against every single rival, which takes k (k - 1) more tests.
-    region, recipe, alpha, n_resamples, lags, terms, basis, trim, prewhiten
+    region, horizon, recipe, alpha, n_resamples, lags, terms, basis, trim, prewhiten
         As for `cspa_test`.
     rng, solver, n_jobs, progress, missing
         As for `cspa_test`. With the same seed, each p-value equals that of the separate call.
@@ -147,7 +153,7 @@ def superior_set(
     check_flag("pairwise", pairwise)
     names = contest.losses.columns
     run = functools.partial(run_tasks, n_jobs=n_jobs, progress=progress, description="Testing")
-    results, cautions = zip(*run(contest.test, range(len(names))), strict=True)
+    results = list(run(contest.test, range(len(names))))
     tests: dict[str, CSPAResult] = dict(zip(names, results, strict=True))
     methods = pd.DataFrame(
         [(test.statistic, test.pvalue, test.bound, not test.reject) for test in results],
@@ -170,11 +176,7 @@ def superior_set(
         alpha=contest.settings.alpha,
         rows=contest.rows,
         recipe=recipe,
-        notes=(
-            *contest.doubts,
-            *map(warn, dict.fromkeys(itertools.chain(*cautions))),
-            *itertools.chain(*(test.notes for test in results)),
-        ),
+        notes=(*contest.doubts, *itertools.chain(*(test.notes for test in results))),
         programs=Programs(
             {
                 f"{step} against {name}": functools.partial(test.programs.__getitem__, step)
@@ -203,24 +205,21 @@ class Contest:
         settings = check_settings(arguments)
         data = (arguments[name] for name in ("losses", "state", "region", "missing"))
         table, states, rows = read_comparison(*data)
+        settings.overlap(rows.used)
         paper = settings.recipe == "paper"
         layout = build_bases(states, settings) if paper else build_windows(states)
-        return cls(
-            table, states, rows, layout, settings, check_plausible({"losses": table}, serial=True)
-        )
+        doubts = check_plausible({"losses": table}, serial=True)
+        doubts += tuple(map(warn, (*layout.cautions, *states.cautions(layout.inside))))
+        return cls(table, states, rows, layout, settings, doubts)
 
-    def test(self, benchmark: int) -> tuple[CSPAResult, list[str]]:
-        """Test one benchmark. The caller issues the cautions, so that a worker cannot lose them."""
+    def test(self, benchmark: int) -> CSPAResult:
+        """Test one benchmark."""
         differences = loss_differences(self.losses, benchmark, self.layout.inside)
+        if differences.rivals and self.settings.recipe != "paper":
+            differences = differences.with_pool()
         evidence = self.weigh(differences)
-        cautions = list(evidence.cautions)
-        tested = self.states.values[self.layout.inside]
-        for name, column in zip(self.states.names, tested.T, strict=True):
-            if column.min() == column.max():
-                effect = "plays no part" if tested.shape[1] > 1 else "leaves an unconditional test"
-                cautions.append(f"The state {name} is constant on the dates tested, and {effect}.")
         draws, alpha, names = evidence.draws, self.settings.alpha, differences.rivals
-        result = CSPAResult(
+        return CSPAResult(
             statistic=float(evidence.score.max()) if names else 0.0,
             pvalue=evidence.pvalue,
             critical_value=draws.critical_value(alpha),
@@ -230,8 +229,9 @@ class Contest:
             benchmark=differences.benchmark,
             bound=float(np.min(evidence.upper * differences.scale)) if names else 0.0,
             region_rows=int(self.states.inside.sum()),
-            trimmed=int(self.states.inside.sum()) - len(tested),
+            trimmed=int(self.states.inside.sum() - self.layout.inside.sum()),
             terms=evidence.terms,
+            horizon=int(self.settings.horizon),
             rows=self.rows,
             recipe=self.settings.recipe,
             notes=tuple(differences.notes()),
@@ -240,7 +240,6 @@ class Contest:
             _evidence=evidence,
             _states=self.states,
         )
-        return result, cautions
 
     def duel(self, pair: tuple[int, int]) -> float:
         """Return the p-value of the second method as the benchmark against the first alone."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from convexinf.errors import InputError, received
-from convexinf.forecasts.conditional.states import Cells
-from convexinf.forecasts.inputs import named_solver
+from convexinf.forecasts.conditional.cells import Cells
+from convexinf.forecasts.inputs import check_horizon, named_solver
 from convexinf.options import (
     Array,
     Recipe,
@@ -26,7 +26,6 @@ from convexinf.options import (
 from convexinf.parallel import check_jobs
 from convexinf.programs import Program
 from convexinf.resampling import Draws, GaussianMultiplier
-from convexinf.resampling.covariance import default_lags
 from convexinf.solvers import Solver
 
 _MAX_TERMS = 30
@@ -40,6 +39,7 @@ class Settings:
     recipe: Recipe
     alpha: float
     n_resamples: int
+    horizon: Any
     lags: Any
     terms: int | None
     basis: str
@@ -50,10 +50,11 @@ class Settings:
     n_jobs: int | None
     progress: bool
 
-    def lags_for(self, n: int) -> int:
-        """Return the number of lags in a long-run variance over `n` dates."""
+    def overlap(self, n: int) -> int:
+        """Return how many neighbouring dates the options say are dependent, among `n`."""
         # With more lags the variance of scores that sum to zero shrinks towards zero.
-        return default_lags(n) if self.lags is None else check_int("lags", self.lags, 0, n // 4)
+        lags = 0 if self.lags is None else check_int("lags", self.lags, 0, n // 4)
+        return max(check_horizon(self.horizon, n), lags + 1)
 
     def draw(self, multiplier: GaussianMultiplier, statistic: Callable[[Array], Array]) -> Draws:
         """Draw a statistic. Every call with one multiplier sees the same Gaussian vectors."""
@@ -79,7 +80,6 @@ class Evidence:
     draws: Draws
     programs: Mapping[str, Callable[[], Program]]
     facts: tuple[tuple[str, object], ...] = ()
-    cautions: tuple[str, ...] = ()
     terms: int | None = None
 
     @property

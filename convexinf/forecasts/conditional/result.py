@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.forecasts.conditional.plots import plot_differences, plot_pvalues
+from convexinf.forecasts.conditional.cells import narrowest_ranges
+from convexinf.forecasts.conditional.plots import plot_differences
 from convexinf.forecasts.conditional.recipe import Evidence
-from convexinf.forecasts.conditional.states import States, narrowest_ranges
-from convexinf.forecasts.inputs import Differences
+from convexinf.forecasts.inputs import Differences, sample_facts
+from convexinf.forecasts.plots import plot_pvalues
+from convexinf.forecasts.states import States
 from convexinf.options import Recipe
 from convexinf.results import Description, Result, TestResult, frozen
 from convexinf.storage import to_json
@@ -38,10 +40,11 @@ class CSPAResult(TestResult):
         How many rows lie in the region, and how many of those ``recipe="paper"`` trimmed.
     terms : int or None
         The number of series terms under ``recipe="paper"``.
+    horizon : int
     rows : Rows
     recipe : str
     programs : mapping
-        One for each rival, fitted to its differences over their root mean square.
+        One for each rival and their pool, fitted to its differences over their root mean square.
     """
 
     benchmark: str
@@ -49,6 +52,7 @@ class CSPAResult(TestResult):
     region_rows: int
     trimmed: int
     terms: int | None
+    horizon: int
     rows: Rows
     recipe: Recipe
     _differences: Differences
@@ -63,6 +67,19 @@ class CSPAResult(TestResult):
         the strongest evidence for the rival; its least upper `bound`; and whether it `beats` the
         benchmark.
         """
+        table = self._findings()
+        return table if self._differences.pool is None else table.iloc[:-1]
+
+    @property
+    def pooled(self) -> pd.Series | None:
+        """The same row for the rivals' pooled difference, if the test has one.
+
+        The pool is their average, weighted by one over each difference's standard deviation. Where
+        it beats the benchmark some rival does, even if the data cannot say which.
+        """
+        return None if self._differences.pool is None else self._findings().iloc[-1]
+
+    def _findings(self) -> pd.DataFrame:
         found, scale, names = self._evidence, self._differences.scale, self._differences.rivals
         best, each = found.score.argmax(axis=0), np.arange(len(names))
         pvalues = np.array([self.draws.pvalue(value) for value in found.score[best, each]])
@@ -82,10 +99,15 @@ class CSPAResult(TestResult):
 
     @property
     def losing_states(self) -> pd.DataFrame:
-        """Each `rival` that beats the benchmark, with the narrowest places that show it."""
+        """Each `rival` that beats the benchmark, with the narrowest places that show it.
+
+        The pool is listed, as "(pooled)", only if no single rival is.
+        """
         cells, states = self._evidence.cells, self._states
         table: dict[str, list[Any]] = {"rival": [], **cells.take([]).columns(states)}
         for name, upper in zip(self._differences.rivals, self._evidence.upper.T, strict=True):
+            if name == self._differences.pool and table["rival"]:
+                break
             ranges = narrowest_ranges(cells, upper < 0, states)
             table["rival"] += [name] * len(ranges.low)
             for key, column in ranges.columns(states).items():
@@ -94,7 +116,7 @@ class CSPAResult(TestResult):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Every rival in every window or at every grid point.
+        """Every rival, and the pool, in every window or at every grid point.
 
         The columns are `rival`, the place, `estimate`, `std_error`, `upper`, `statistic`, and
         whether the pair was `selected` for the draws. The upper bounds are not a uniform band.
@@ -114,8 +136,8 @@ class CSPAResult(TestResult):
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result as valid JSON values, with `rivals` and `losing_states`."""
-        tables = {"rivals": self.rivals, "losing_states": self.losing_states}
+        """Return the result as valid JSON values, with `rivals`, `pooled`, `losing_states`."""
+        tables = {"rivals": self.rivals, "losing_states": self.losing_states, "pooled": self.pooled}
         return {**super().to_dict(), **to_json(tables)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -126,7 +148,7 @@ class CSPAResult(TestResult):
         return plot_differences(ax, self._differences, self._evidence, self._states, self.alpha)
 
     def _data_facts(self) -> list[tuple[str, object]]:
-        facts: list[tuple[str, object]] = [("Recipe", self.recipe), ("Rows", str(self.rows))]
+        facts = sample_facts(self.recipe, self.rows, self.horizon)
         if self.region_rows < self.rows.used:
             facts.append(("Rows in the region", f"{self.region_rows:,}"))
         if self.trimmed:
@@ -135,19 +157,25 @@ class CSPAResult(TestResult):
 
     def _describe(self) -> Description:
         facts = [*self._test_facts(), (f"Upper bound ({percent(1 - self.alpha)})", self.bound)]
-        tables, conclusion, rivals = {}, self._verdict(), self.rivals
+        tables, conclusion, rivals = {}, self._verdict(), self._findings()
         if len(rivals):
-            shown = rivals[["mean_difference", "statistic", "pvalue", "where"]]
-            tables[f"Loss minus that of {self.benchmark}, and where each rival does best"] = shown
+            shown = rivals[["mean_difference", "statistic", "pvalue"]]
+            tables[f"Loss minus that of {self.benchmark}"] = (
+                shown if self.reject else shown.assign(closest_call=rivals["where"])
+            )
         if self.reject:
             ranges = self.losing_states.groupby("rival", sort=False)["where"]
             limit = 3 if len(self._states.names) == 1 else 1
             places = ranges.agg(lambda where: listing(where, limit))
             tables[f"Where {self.benchmark} loses"] = places.to_frame()
-            best = rivals.iloc[int(rivals["statistic"].to_numpy().argmax())]
-            conclusion = (
-                f"{conclusion[:-1]}; the clearest gain is by {best.name}, for {best['where']}."
-            )
+            best = rivals.loc[places.index, "statistic"].idxmax()
+            finding = f"the clearest gain is by {best}, for {places[best]}"
+            if best == self._differences.pool:
+                finding = (
+                    f"only the rivals pooled show a gain, for {places[best]}, so some rival is "
+                    "better there but the data do not say which"
+                )
+            conclusion = f"{conclusion[:-1]}; {finding}."
         return Description(
             title="Conditional superior predictive ability",
             facts=[*facts, *self._data_facts(), *self._evidence.facts],

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from convexinf.errors import InputError
-from convexinf.forecasts.conditional.states import Cells, States
+from convexinf.forecasts.conditional.cells import Cells
+from convexinf.forecasts.states import States, midranks
 from convexinf.options import Array, check_size
 from convexinf.solvers.least_squares.direct import orthonormal_basis
 from convexinf.text import listing
@@ -26,16 +27,16 @@ class Windows:
 
     Attributes
     ----------
-    weights : array, window by date
+    weights : array, window by date in the region
         Each row sums to one.
-    overlap : array, window by lag
-        The uncentred autocorrelations of the weights.
-    trend : array, date by column
-        An orthonormal basis for smooth functions of the state, zero outside the region.
+    broad : array, window by date in the region
+        Wide windows that cover every date, for measuring the local size of the losses.
+    trend : array, date in the region by column
+        An orthonormal basis for smooth functions of the state.
     """
 
     weights: Array
-    overlap: Array
+    broad: Array
     trend: Array
     cells: Cells
     inside: Array
@@ -46,8 +47,8 @@ def build_windows(states: States) -> Windows:
     """Lay hats over the ranks of each numeric state, and an indicator on each category."""
     values = states.values[states.inside]
     n = len(values)
-    check_size("state", 600 * states.values.size)  # about 60 windows, and their transforms
-    ranks = np.column_stack([_midranks(column) for column in values.T])
+    check_size("state", 300 * states.values.size)  # about 60 windows, and their copies
+    ranks = np.column_stack([midranks(column) for column in values.T])
     families, trend = [], [np.ones((n, 1))]
     cautions: list[str] = []
     for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
@@ -67,24 +68,12 @@ def build_windows(states: States) -> Windows:
             "this is a test of the average loss. A numeric state needs at least 100 rows."
         )
     low, high, center = np.stack([_extent(column, rows) for column in values.T], axis=-1)
-    weights = np.zeros((len(rows), len(states.inside)))
-    weights[:, states.inside] = rows
-    basis = orthonormal_basis(np.hstack(trend))
-    padded = np.zeros((len(states.inside), basis.shape[1]))
-    padded[states.inside] = basis
+    # The faint constant covers the dates of rare categories.
+    broad = np.vstack([np.full(n, 1e-3), *(levels[:2][-1] for levels in families if levels)])
+    broad = broad[broad.any(axis=1)]  # ties can leave a hat empty
     cells = Cells(low, high, center, limited, drawn)
-    return Windows(weights, autocorrelations(weights), padded, cells, states.inside, (*cautions,))
-
-
-def autocorrelations(rows: Array) -> Array:
-    """Return sum_t v_t v_(t-l) / sum_t v_t^2 for each row, at lags 1 to n - 1. Zeros give zeros."""
-    from scipy import fft
-
-    n = rows.shape[-1]
-    length = fft.next_fast_len(2 * n - 1, real=True)
-    spectrum = fft.rfft(rows, length)
-    sums = fft.irfft(spectrum.real**2 + spectrum.imag**2, length)
-    return np.asarray(sums[..., 1:n] / np.where(sums[..., :1] > 0, sums[..., :1], 1.0))
+    basis = orthonormal_basis(np.hstack(trend))
+    return Windows(rows, broad, basis, cells, states.inside, (*cautions,))
 
 
 def span(values: Array, weights: Array) -> tuple[Array, Array]:
@@ -92,12 +81,6 @@ def span(values: Array, weights: Array) -> tuple[Array, Array]:
     order = np.argsort(values)
     present, ordered = (weights > 0)[:, order], values[order]
     return ordered[present.argmax(axis=1)], ordered[::-1][present[:, ::-1].argmax(axis=1)]
-
-
-def _midranks(values: Array) -> Array:
-    """Return (rank - 1/2) / n, where ties share their mean rank."""
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray((counts.cumsum() - counts / 2)[which] / len(values))
 
 
 def _hats(ranks: Array, half_width: float) -> Array:

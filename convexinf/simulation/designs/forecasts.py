@@ -17,6 +17,7 @@ import pandas as pd
 from convexinf.forecasts import SPAResult, spa_test
 from convexinf.options import (
     Array,
+    Recipe,
     Seed,
     check_flag,
     check_int,
@@ -76,6 +77,14 @@ def cspa_kink(*, rng: Seed = None, n: int = 1000, rivals: int = 1) -> Sample:
     return _sample(2 * np.maximum(x - 1, 0) + _autoregression(generator, n, rivals, 0.0), x)
 
 
+def cspa_step(*, rng: Seed = None, n: int = 500, rivals: int = 3) -> Sample:
+    """Draw Y = 3 1{x > 1} + exp(AR(0)) - exp(1/2) with x = AR(0.5): a step with lognormal noise."""
+    generator = check_rng(rng)
+    x = _autoregression(generator, n, 1, 0.5)
+    noise = np.exp(_autoregression(generator, n, rivals, 0.0)) - math.exp(0.5)
+    return _sample(3 * (x > 1) + noise, x)
+
+
 def cspa_qlike(*, rng: Seed = None, n: int = 1000, rivals: int = 3, skewed: bool = False) -> Sample:
     """Draw differences of Patton's QLIKE loss between equally good variance forecasts.
 
@@ -115,8 +124,23 @@ def cspa_overlapping(
     """Draw Y as moving sums of `horizon` normals, as in multi-step forecasts; x = AR(0.9)."""
     generator, horizon = check_rng(rng), check_int("horizon", horizon, 1)
     x = _autoregression(generator, n, 1, 0.9)
-    totals = _autoregression(generator, n + horizon, rivals, 0.0).cumsum(axis=0)
-    return _sample(totals[horizon:] - totals[:-horizon], x)
+    return _sample(_moving_sums(generator, n, rivals, horizon), x)
+
+
+def squared_errors(
+    *, rng: Seed = None, n: int = 300, rivals: int = 1, horizon: int = 1, gain: float = 0.0
+) -> Sample:
+    """Draw differences of the squared errors e - u / 2 of multi-step forecasts; x = AR(0.9).
+
+    e, and each method's own u, are moving sums of `horizon` normals, which the sample passes on.
+    Y is lowered by ``gain * horizon``, and the null holds for gain <= 0.
+    """
+    generator, horizon = check_rng(rng), check_int("horizon", horizon, 1)
+    x = _autoregression(generator, n, 1, 0.9)
+    sums = _moving_sums(generator, n, check_int("rivals", rivals, 1) + 2, horizon)
+    losses = (sums[:, :1] - sums[:, 1:] / 2) ** 2
+    differences = losses[:, 1:] - losses[:, :1] - check_number("gain", gain) * horizon
+    return _sample(differences, x, null=gain <= 0, horizon=horizon)
 
 
 def cspa_quantile(
@@ -141,10 +165,24 @@ def cspa_quantile(
 
 
 def spa_without_state(
-    losses: Any, state: Any, *, benchmark: str, n_resamples: int = 199, rng: Seed = None
+    losses: Any,
+    state: Any,
+    *,
+    benchmark: str,
+    horizon: int = 1,
+    recipe: Recipe = "calibrated",
+    n_resamples: int = 199,
+    rng: Seed = None,
 ) -> SPAResult:
     """Run `spa_test` on a sample of these designs, ignoring its state."""
-    return spa_test(losses, benchmark=benchmark, n_resamples=n_resamples, rng=rng)
+    return spa_test(
+        losses,
+        benchmark=benchmark,
+        horizon=horizon,
+        recipe=recipe,
+        n_resamples=n_resamples,
+        rng=rng,
+    )
 
 
 def spa_warnings(result: SPAResult, sample: Sample) -> dict[str, float]:
@@ -165,7 +203,12 @@ def _autoregression(
     return np.asarray(lfilter([1.0], [1.0, -persistence], shocks, axis=0))
 
 
-def _sample(differences: Array, state: Array, *, null: bool = True) -> Sample:
+def _moving_sums(generator: np.random.Generator, n: int, columns: int, horizon: int) -> Array:
+    totals = _autoregression(generator, n + horizon, columns, 0.0).cumsum(axis=0)
+    return np.asarray(totals[horizon:] - totals[:-horizon])
+
+
+def _sample(differences: Array, state: Array, *, null: bool = True, **options: Any) -> Sample:
     names = ["benchmark", *(f"rival{j + 1}" for j in range(differences.shape[1]))]
     data: dict[str, Any] = {
         "losses": pd.DataFrame(np.insert(differences, 0, 0.0, axis=1), columns=names),
@@ -173,6 +216,7 @@ def _sample(differences: Array, state: Array, *, null: bool = True) -> Sample:
         if state.shape[1] == 1
         else pd.DataFrame(state, columns=[f"x{i + 1}" for i in range(state.shape[1])]),
         "benchmark": "benchmark",
+        **options,
     }
     return Sample(data=data, truth={"null": null})
 
@@ -186,6 +230,8 @@ DESIGNS = (
     cspa_slow,
     cspa_overlapping,
     cspa_quantile,
+    cspa_step,
+    squared_errors,
 )
 MEASURES = (spa_warnings,)
 PROCEDURES = (spa_without_state,)

@@ -8,7 +8,9 @@ from scipy import stats
 import convexinf as ci
 from convexinf.forecasts.average import spa
 from convexinf.resampling import IID, Stationary, Subsampling
+from convexinf.simulation.designs.forecasts import squared_errors
 
+both = pytest.mark.parametrize("recipe", ["calibrated", "paper"])
 run = functools.partial(ci.spa_test, benchmark="base", n_resamples=199, rng=0)
 
 
@@ -44,20 +46,22 @@ def test_a_poor_rival_moves_only_the_upper_pvalue(losses):
     assert result.pvalue_bounds[0] <= result.pvalue == alone.pvalue < result.pvalue_bounds[1]
 
 
-def test_units_and_duplicates_change_nothing(losses):
-    expected = run(losses)
+@both
+def test_units_and_duplicates_change_nothing(losses, recipe):
+    expected = run(losses, recipe=recipe)
     for changed in (losses * 1e-30, losses * 1e200, losses.assign(again=losses["near"])):
-        result = run(changed)
+        result = run(changed, recipe=recipe)
         assert (result.pvalue, result.block_length) == (expected.pvalue, expected.block_length)
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize(("shift", "pvalue"), [(0.0, 1.0), (0.3, 1.0), (-0.3, 1 / 200)])
-def test_constant_differences(losses, shift, pvalue, check_result):
+@both
+def test_constant_differences(losses, shift, pvalue, recipe):
     for others in (["base"], ["base", "far"]):
-        result = run(losses[others].assign(other=losses["base"] + shift))
+        result = run(losses[others].assign(other=losses["base"] + shift), recipe=recipe)
         assert result.pvalue == pvalue
-    check_result(result)
+        assert result.to_dict()["reject"] == (pvalue < 1)
 
 
 def test_all_rivals_better_or_none(losses):
@@ -77,7 +81,7 @@ def test_series_are_paired_by_label(losses):
 def test_block_lengths_are_whole_and_positive(losses):
     for seed in range(8):
         noise = np.random.default_rng(seed).normal(size=(250, 2))
-        assert run(noise, benchmark=0, n_resamples=19).block_length >= 1
+        assert run(noise, benchmark=0, recipe="paper", n_resamples=19).block_length >= 1
     long = run(losses, scheme=Stationary(30.4), rng=np.random.SeedSequence(1))
     assert long.block_length == 30
     assert long.statistic != pytest.approx(run(losses, scheme=IID()).statistic)
@@ -96,21 +100,20 @@ def test_bad_input(losses):
     assert run(losses, missing="drop").rows.missing == 1
 
 
-@pytest.mark.parametrize("feature", ["drift slowly", "long right tail"])
-def test_a_narrow_rejection_names_what_makes_it_doubtful(feature):
-    rng = np.random.default_rng(3)
-    slow = rng.normal(size=500) + 0.7 * np.sin(np.arange(500) * np.pi / 125)
-    gap = slow if feature == "drift slowly" else rng.lognormal(size=500)
-    gap = (gap - gap.mean()) / gap.std()
-    test = functools.partial(run, scheme=IID())
-    with pytest.warns(ci.ConvexinfWarning, match=feature):
-        narrow = test({"base": np.zeros(500), "other": gap - 2.8 / np.sqrt(500)})
-    assert (narrow.reject, len(narrow.notes)) == (True, 1)
-    assert test({"base": np.zeros(500), "other": gap - 1}).notes == ()
+def test_one_rival_gives_the_one_sided_pairwise_test(losses, check_result):
+    pair = losses[["base", "near"]]
+    for horizon in (1, 40):
+        expected = ci.diebold_mariano_test(pair, benchmark=0, horizon=horizon, alternative="less")
+        result = run(pair, horizon=horizon, n_resamples=19_999)
+        assert result.pvalue == pytest.approx(expected.pvalue, abs=4 * np.sqrt(0.2 / 19_999))
+    check_result(result)
 
 
-def test_a_narrow_rejection_warns_of_strong_autocorrelation():
-    gap = ci.simulation.cspa_flat(rng=0, n=250, persistence=0.8).data["losses"]["rival1"]
-    gap = (gap - gap.mean()) / gap.std() - 2.8 / np.sqrt(250)
-    with pytest.warns(ci.ConvexinfWarning, match="drift slowly"):
-        run({"base": np.zeros(250), "other": gap}, scheme=IID())
+def test_the_papers_blocks_span_the_horizon(losses):
+    assert run(losses, recipe="paper", horizon=25, n_resamples=19).block_length == 25
+
+
+def test_size_at_a_horizon_of_a_fifth_of_the_sample():
+    samples = (squared_errors(rng=seed, n=100, rivals=3, horizon=20) for seed in range(150))
+    found = [run(sample.data["losses"], benchmark=0, horizon=20).reject for sample in samples]
+    assert sum(found) <= 16  # a 5% test exceeds this with probability 0.001

@@ -1,5 +1,4 @@
 import functools
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -20,20 +19,20 @@ run = functools.partial(ci.cspa_test, benchmark="base", n_resamples=499, rng=0)
 
 
 @pytest.mark.parametrize(
-    ("loss", "recipe", "statistics", "included"),
+    ("loss", "statistics", "included"),
     [
-        ("qlike-paper", "calibrated", [4.471, 6.080, 6.391, 0.872], ["HARQ"]),
-        ("qlike-paper", "paper", [7.412, 6.420, 6.166, 3.687], []),
-        ("qlike", "calibrated", [12.447, 4.437, 2.048, 1.249], ["HAR", "HARQ"]),
-        ("qlike", "paper", [7.947, 2.477, 2.010, 1.029], ["AR22", "HAR", "HARQ"]),
+        ("qlike-paper", [7.412, 6.420, 6.166, 3.687], []),
+        ("qlike", [7.947, 2.477, 2.010, 1.029], ["AR22", "HAR", "HARQ"]),
     ],
 )
-def test_real_data_statistics(volatility_file, loss, recipe, statistics, included):
+def test_real_data_statistics(volatility_file, loss, statistics, included):
     data = volatility_file("sp500_rv_forecasts.csv")
     losses = ci.forecast_losses(data["RV"], data[["AR1", "AR22", "HAR", "HARQ"]], loss=loss)
-    found = ci.superior_set(losses, data["VIX_lag"], recipe=recipe, pairwise=False, rng=0)
+    test = functools.partial(ci.superior_set, losses, data["VIX_lag"], pairwise=False, rng=0)
+    found = test(recipe="paper")
     np.testing.assert_allclose(found.methods["statistic"], statistics, atol=0.002)
     assert found.included == included
+    assert test(n_resamples=999).included == ["HARQ"]
 
 
 @both
@@ -79,7 +78,6 @@ def test_default_ignores_increasing_maps_and_duplicate_rivals(contest):
 
 
 @both
-@pytest.mark.filterwarnings("ignore:The rejection of benchmark is narrow")
 def test_pvalue_bound_and_critical_value_agree(recipe):
     verdicts = set()
     for seed in range(40):
@@ -87,7 +85,8 @@ def test_pvalue_bound_and_critical_value_agree(recipe):
         data = design(rng=seed, n=200, rivals=2).data
         result = ci.cspa_test(**data, recipe=recipe, alpha=0.2, n_resamples=99, rng=seed)
         assert result.reject == (result.bound < 0) == (result.statistic > result.critical_value)
-        assert result.reject == bool(len(result.losing_states)) == result.rivals["beats"].any()
+        beats = [*result.rivals["beats"], result.pooled is not None and result.pooled["beats"]]
+        assert result.reject == bool(len(result.losing_states)) == any(beats)
         verdicts.add(result.reject)
     assert verdicts == {True, False}
 
@@ -108,7 +107,7 @@ def test_hopeless_rivals_do_not_raise_the_critical_value(recipe):
 def test_named_solver_is_used_and_agrees(contest, recipe, counting_solver):
     options = {"recipe": recipe} | ({"terms": 4} if recipe == "paper" else {})
     closed, solved = run(*contest, **options), run(*contest, solver=counting_solver, **options)
-    assert counting_solver.calls == len(closed.programs) == 2
+    assert counting_solver.calls == len(closed.programs) == (2 if recipe == "paper" else 3)
     np.testing.assert_allclose(
         solved.estimates["estimate"], closed.estimates["estimate"], atol=1e-5
     )
@@ -238,7 +237,7 @@ def test_constant_state_is_the_unconditional_test(contest, recipe, check_result)
     with pytest.warns(ci.ConvexinfWarning, match="unconditional"):
         result = run(contest[0], np.ones(600), recipe=recipe)
     check_result(result)
-    np.testing.assert_allclose(result.estimates["estimate"], result.rivals["mean_difference"])
+    np.testing.assert_allclose(result.estimates["estimate"][:2], result.rivals["mean_difference"])
 
 
 def test_short_sample_warns(contest):
@@ -285,6 +284,7 @@ def test_containers_missing_rows_and_jobs(contest):
         ({"alpha": 0.5}, "alpha"),
         ({"n_resamples": 10}, "n_resamples"),
         ({"lags": 10**12}, "lags"),
+        ({"horizon": 151}, "horizon, with 600 rows"),
         ({"terms": 4}, "unless recipe='paper'"),
         ({"recipe": "paper", "terms": 10**12}, "terms"),
         ({"recipe": "paper", "trim": 0.01}, "trim must leave"),
@@ -296,28 +296,42 @@ def test_bad_input(contest, change, message):
         run(**{"losses": contest[0], "state": contest[1], **change})
 
 
-def test_only_a_slow_component_widens_the_draws():
-    # One window and one rival leave a single Gaussian, whose spread is the widening.
-    def spread(weight):
-        losses = cspa_slow(rng=1, n=600, rivals=1, weight=weight).data["losses"]
-        with pytest.warns(ci.ConvexinfWarning, match="constant"):
-            result = ci.cspa_test(losses, np.ones(600), benchmark=0, rng=0)
-        return result.draws.values.std(), "Slow component" in result.summary()
-
-    assert spread(0.0) == (pytest.approx(1, abs=0.03), False)
-    assert spread(0.6) == (pytest.approx(1.48, abs=0.04), True)  # A = 69.8 and B = 60.5
+def test_a_slow_drift_widens_the_standard_error():
+    # Its first autocorrelation is only 0.25, but it makes the mean's variance 11 times larger.
+    samples = [cspa_slow(rng=seed, rivals=1, weight=0.6).data for seed in range(15)]
+    errors = [ci.cspa_test(**data, n_resamples=19).estimates["std_error"][0] for data in samples]
+    assert np.mean(errors) == pytest.approx(np.sqrt((1 + 0.36 * 39) / 1000), rel=0.25)
 
 
-def test_a_narrow_rejection_with_a_slow_component_warns():
-    data = cspa_slow(rng=1, rivals=1, weight=0.6).data
-    seen = set()
-    for gain in np.linspace(0, 2, 21):
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            result = run(data["losses"] - [0, gain], data["state"], benchmark=0)
-        assert len(caught) == len(result.notes)
-        seen.add((result.reject, any("tentative" in note for note in result.notes)))
-    assert seen == {(False, False), (True, True), (True, False)}
+def test_the_pool_finds_what_no_single_rival_shows(check_result):
+    noise = np.random.default_rng(4).normal(size=(400, 8))
+    rivals = pd.DataFrame(noise - noise.mean(axis=0) - 0.08).add_prefix("r") * np.arange(1, 9)
+    result = run(rivals.assign(base=0.0), np.arange(400) % 2 == 0)
+    check_result(result)
+    assert (result.reject, result.rivals["beats"].any(), result.pooled["beats"]) == (1, 0, 1)
+    assert set(result.losing_states["rival"]) == {"(pooled)"}
+    assert result.summary().endswith("the data do not say which.")
+    weights = 1 / rivals.std()
+    assert result.pooled["mean_difference"] == pytest.approx(rivals.mean() @ weights / sum(weights))
+    assert run(rivals[["r0"]].assign(base=0.0), np.arange(400)).pooled is None
+
+
+@both
+def test_the_headline_gives_the_range_in_the_table(contest, recipe):
+    result = run(*contest, recipe=recipe)
+    (where,) = result.losing_states["where"]
+    assert result.summary().endswith(f"for {where}.")
+    assert result.summary().count("VIX from") == result.summary().count(where) == 2
+
+
+@pytest.mark.parametrize(
+    ("recipe", "variance"), [("calibrated", " 4 equal-weighted cosines"), ("paper", " 59 lags")]
+)
+def test_a_horizon_sets_the_variance(contest, recipe, variance):
+    result = run(*contest, horizon=60, recipe=recipe)
+    assert variance in result.summary()
+    assert result.statistic == run(*contest, lags=59, recipe=recipe).statistic
+    assert result.statistic != pytest.approx(run(*contest, recipe=recipe).statistic)
 
 
 def test_a_region_of_scattered_dates_keeps_the_serial_correlation():

@@ -25,7 +25,7 @@ def test_empty_set_is_explained(contest, check_result):
     check_result(found)
     assert found.included == []
     assert "every method is beaten by another in some state" in found.summary()
-    assert len(found.programs) == 6
+    assert len(found.programs) == 3 * 3  # two rivals and their pool, for each method
 
 
 def test_twins_are_both_included(contest, check_result):

@@ -1,0 +1,1 @@
+"""Two forecasts against each other: Diebold-Mariano, Clark-West and Giacomini-White."""

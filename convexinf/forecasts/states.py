@@ -1,0 +1,92 @@
+"""The state variables that a comparison conditions on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from convexinf.data.alignment import Rows
+from convexinf.data.inputs import as_table, has_labels
+from convexinf.data.regions import region_mask
+from convexinf.errors import InputError
+from convexinf.forecasts.inputs import MIN_ROWS, read_losses
+from convexinf.options import Array, Missing
+from convexinf.text import count
+
+_MAX_STATES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """The state variables, with categories as codes, and the dates that lie in the region."""
+
+    names: tuple[str, ...]
+    values: Array
+    categories: tuple[tuple[str, ...] | None, ...]  # the labels of a variable's codes
+    inside: Array
+
+    def shown(self, variable: Any, value: float) -> Any:
+        """Give a variable's value, or its label if it is a category."""
+        labels = self.categories[variable]
+        return value if labels is None else labels[int(value)]
+
+    def cautions(self, tested: Array) -> list[str]:
+        """Name the variables that never change."""
+        effect = "plays no part" if len(self.names) > 1 else "leaves an unconditional test"
+        return [
+            f"The state {name} is constant on the dates tested, and {effect}."
+            for name, column in zip(self.names, self.values[tested].T, strict=True)
+            if column.min() == column.max()
+        ]
+
+    def scope(self, tested: Array) -> str:
+        """Name the states that a hypothesis covers."""
+        return f"at any {'' if tested.all() else 'tested '}value of {' and '.join(self.names)}"
+
+
+def read_comparison(
+    losses: Any, state: Any, region: Any, missing: Missing
+) -> tuple[pd.DataFrame, States, Rows]:
+    """Align losses and states, code the categories and find the region."""
+    table = as_table("state", state)
+    if table.shape[1] > _MAX_STATES:
+        raise InputError(
+            f"state must have at most {_MAX_STATES} columns, because more leave too few dates in "
+            f"each state; received {table.shape[1]}."
+        )
+    columns, categories = zip(*(_coded(column) for _, column in table.items()), strict=True)
+    if any(categories):
+        coded = dict(zip(table.columns, columns, strict=True))
+        state = pd.DataFrame(coded, index=table.index) if has_labels(state, table) else coded
+    frames, rows = read_losses(losses, missing, state=state)
+    frame = frames["state"]
+    inside = np.ones(rows.used, dtype=bool)
+    if region is not None:
+        kinds = zip(frame.columns, categories, strict=True)
+        # A range of category codes would mean nothing, and `region_mask` refuses objects.
+        inside = region_mask(region, frame.astype({name: object for name, c in kinds if c}))
+        if inside.sum() < MIN_ROWS:
+            raise InputError(
+                f"region must hold at least {MIN_ROWS} rows; received one with "
+                f"{count(int(inside.sum()), 'row')}."
+            )
+    states = States(tuple(frame.columns), frame.to_numpy(), categories, inside)
+    return frames["losses"], states, rows
+
+
+def midranks(values: Array) -> Array:
+    """Return (rank - 1/2) / n, where ties share their mean rank."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - counts / 2)[which] / len(values))
+
+
+def _coded(column: pd.Series) -> tuple[Any, tuple[str, ...] | None]:
+    """Turn text, flags and pandas categories into codes. `align` checks everything else."""
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    if kind not in ("string", "boolean", "categorical"):
+        return column.array, None
+    codes, labels = pd.factorize(column, sort=True)
+    return np.where(codes < 0, np.nan, codes), tuple(map(str, labels))

@@ -1,0 +1,56 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import convexinf as ci
+
+QUICK = ("--seed", 3, "--n-resamples", 99)
+SAME = {"rng": 3, "n_resamples": 99}
+CALL = ("compare", "forecasts.csv", "--outcome", "c", "--benchmark", "b", *QUICK)
+
+
+@pytest.fixture
+def table(command, returns):
+    frame = returns.assign(d=returns["c"] + returns["a"] / 2, x=np.arange(300) % 17)
+    frame.to_csv("forecasts.csv")
+    return ci.read_table("forecasts.csv")
+
+
+def test_the_command_is_the_call(command, table):
+    flags = ("--state", "x", "--lag-state", "--horizon", 3, "--loss", "absolute", "--json")
+    state = table["x"].shift(3).dropna().rename("x[t-3]")
+    expected = ci.compare_forecasts(
+        table["c"], table[["a", "b", "d"]], state, benchmark="b", horizon=3, loss="absolute", **SAME
+    )
+    assert command(*CALL, *flags).results[0] == expected.to_dict()
+
+
+def test_choosing_the_methods(command, table):
+    def methods(*flags):
+        return command(*CALL, *flags, "--json").results[0]["table"]["index"]
+
+    assert methods("--drop", "x") == ["a", "b", "d"]
+    assert methods("--method", "d") == ["b", "d"]
+    assert "mean loss of x" in command(*CALL).err
+    assert "must come with --state" in command(*CALL, "--lag-state", status=2).err
+
+
+def test_a_state_from_another_file_and_the_papers_table(command, table):
+    pd.Series(np.where(table["x"] > 8, "high", "low"), table.index, name="regime").to_csv("s.csv")
+    flags = ("--drop", "x", "--state", "regime", "--state-file", "s.csv", "--start", "2020-03")
+    found = command(*CALL, *flags, "--latex")
+    assert "Warning" not in found.err
+    assert "Rows: 257." in found.out
+    assert "Conditional" in found.out.partition(r"\midrule")[0]
+
+
+def test_realized_variance(command, data_dir):
+    flags = ("--outcome", "RV", "--benchmark", "HAR", "--state", "VIX_lag", "--loss", "qlike")
+    file = data_dir / "volatility/sp500_rv_forecasts.csv"
+    found = command("compare", file, *flags, *QUICK, "--json")
+    table = pd.DataFrame(**{k: found.results[0]["table"][k] for k in ("data", "index", "columns")})
+    np.testing.assert_allclose(table["ratio"] * table["mean_loss"]["HAR"], table["mean_loss"])
+    assert table.loc["AR1", "pvalue"] < 0.01
+    assert not table.loc["AR1", "conditional_set"]
+    assert table.loc["HARQ", ["average_set", "conditional_set"]].all()
+    assert "Warning" not in found.err

@@ -1,0 +1,76 @@
+import functools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import convexinf as ci
+from convexinf.resampling import Stationary
+
+both = pytest.mark.parametrize("recipe", ["calibrated", "paper"])
+run = functools.partial(ci.model_confidence_set, n_resamples=199, rng=0)
+
+
+@pytest.fixture
+def losses():
+    noise = np.random.default_rng(5).normal(size=(200, 4))
+    table = pd.DataFrame(noise - noise.mean(axis=0), columns=["near", "poor", "best", "fair"])
+    return table + np.array([5.1, 6, 5, 5.2])
+
+
+@pytest.mark.parametrize(
+    ("options", "block"), [({"recipe": "paper"}, None), ({"scheme": Stationary(3)}, 3)]
+)
+def test_paper_recipe_matches_arch(losses, options, block):
+    from arch.bootstrap import MCS
+
+    peer = MCS(losses, 0.05, 199, block, seed=np.random.default_rng(0))
+    peer.compute()
+    found = run(losses, **options)
+    np.testing.assert_allclose(found.pvalues, peer.pvalues["Pvalue"][losses.columns])
+    assert set(found.included) == set(peer.included)
+    assert found.recipe == "paper"
+
+
+def test_two_methods_give_the_pairwise_pvalue(losses):
+    pair = losses[["best", "fair"]]
+    expected = ci.diebold_mariano_test(pair, benchmark="best").pvalue
+    found = run(pair, n_resamples=19_999).pvalues
+    assert found["best"] == 1
+    assert found["fair"] == pytest.approx(expected, abs=4 * np.sqrt(expected / 19_999))
+
+
+@both
+def test_the_set_and_its_options(losses, recipe, check_result):
+    found = run(losses, recipe=recipe)
+    check_result(found)
+    assert found.included[:2] == ["near", "best"]
+    assert "poor" not in found.included
+    assert list(found.pvalues.sort_values().index) == ["poor", "fair", "near", "best"]
+    assert run(losses * 1e-150, recipe=recipe).pvalues.equals(found.pvalues)
+    assert not run(losses, recipe=recipe, horizon=40).pvalues.equals(found.pvalues)
+    assert "fair" not in run(losses, recipe=recipe, alpha=0.45).included
+
+
+@both
+@pytest.mark.filterwarnings("error")
+def test_copies_share_a_pvalue_and_a_constant_gap_decides(losses, recipe, check_result):
+    found = run(losses.assign(twin=losses["best"], late=losses["best"] + 0.01), recipe=recipe)
+    check_result(found)
+    assert found.pvalues[losses.columns].equals(run(losses, recipe=recipe).pvalues)
+    assert found.pvalues[["twin", "late"]].tolist() == [1, 1 / 200]
+    assert "twin is identical to best" in found.notes[0]
+    assert run({"a": losses["best"], "b": losses["best"]}, recipe=recipe).included == ["a", "b"]
+
+
+def test_bad_input(losses):
+    with pytest.raises(ci.InputError, match="one for each observation"):
+        run([[0.38, 0.56, 0.49]])
+    with pytest.raises(ci.InputError, match="horizon"):
+        run(losses, horizon=51)
+    with pytest.raises(ci.InputError, match="losses must not need"):
+        run(np.random.default_rng(0).random((30, 3000)))
+    losses.iloc[3, 1] = np.nan
+    with pytest.raises(ci.InputError, match="missing"):
+        run(losses)
+    assert run(losses, missing="drop").rows.missing == 1
