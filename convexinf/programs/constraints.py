@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import operator
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -83,7 +84,9 @@ class FunctionConstraint:
                 f"The constraint {self.label!r} must be convex by CVXPY's rules; received a "
                 "non-convex one. Only convex <= concave and affine == affine are allowed."
             )
-        return stated
+        # These cones are comparisons by another name, and so can become rows and have multipliers.
+        signs = {cp.NonNeg: operator.ge, cp.Zero: operator.eq}
+        return [signs[type(c)](c.expr, 0) if type(c) in signs else c for c in stated]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Results must pickle even when the constraint is a lambda.

@@ -17,7 +17,7 @@ from convexinf.options import Array
 from convexinf.programs import ElasticNet, GroupLasso, Lasso, Program
 from convexinf.programs.losses import Absolute, Huber, Quantile, Squared, StackedQuantiles
 from convexinf.solvers.least_squares.direct import centered_data
-from convexinf.solvers.protocol import OPTIMAL, Solution, failure
+from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, failure
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -124,17 +124,24 @@ class ThroughCvxpy:
         solutions = []
         for strength in strengths:
             statement.set_strength(strength)
-            status = self.run(statement.problem, once=len(strengths) == 1)
+            status, crossover = self._finish(statement.problem, once=len(strengths) == 1)
             if status != OPTIMAL:
                 return [failure(self._diagnosed(status, program, statement.problem))]
             seconds = stating + (statement.problem.compilation_time or 0.0)
             coef, intercept = np.array(statement.coef.value), float(statement.intercept.value)
             multipliers = statement.multipliers() if program.constraints else None
-            solutions.append(
-                Solution(coef, intercept, compile_seconds=seconds, multipliers=multipliers)
-            )
+            record: dict[str, Any] = {
+                "compile_seconds": seconds,
+                "multipliers": multipliers,
+                "crossover": crossover,
+            }
+            solutions.append(Solution(coef, intercept, **record))
             stating = 0.0
         return solutions
+
+    def _finish(self, problem: cp.Problem, once: bool) -> tuple[str, Crossover | None]:
+        """Solve to full accuracy, and return the status with any crossover that it took."""
+        return self.run(problem, once=once), None
 
     def _diagnosed(self, status: str, program: Program, problem: cp.Problem) -> str:
         """Settle "infeasible_or_unbounded", and refuse a verdict that cannot be true."""

@@ -61,7 +61,11 @@ def test_parts_are_labelled(curved):
 @pytest.mark.parametrize("intercept", [True, False])
 def test_affine_functions_become_the_rows_that_they_state(intercept):
     def limits(b):
-        return [cp.diff(b.fitted[:3]) >= b.intercept, b.all <= [1, np.inf, 3], 2 * b["x2"] == 7]
+        return [
+            cp.NonNeg(cp.diff(b.fitted[:3]) - b.intercept),
+            b.all <= [1, np.inf, 3],
+            cp.Zero(2 * b["x2"] - 7),
+        ]
 
     linear = ci.Program(X, Y, constraints=["x1 >= 1", limits], intercept=intercept).linear_rows
     coef, level = np.array([0.5, -2.0, 4.0]), 3.0 * intercept

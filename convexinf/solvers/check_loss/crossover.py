@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import time
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
+from convexinf.solvers.check_loss.general_crossover import move_to_vertex
 from convexinf.solvers.check_loss.problem import (
     CheckProblem,
     Unsolved,
@@ -20,10 +22,17 @@ from convexinf.solvers.check_loss.solvers import HighsDual, Simplex
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
 from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, failure
 
+if TYPE_CHECKING:
+    import cvxpy as cp
+
 # More accuracy than this costs far more than the few pivots that it would save.
 ROUGH_SETTINGS = {
     "OSQP": {"eps_abs": 1e-4, "eps_rel": 1e-4, "max_iter": 5000, "polishing": False, "scaling": 0},
     "SCS": {"eps_abs": 1e-4, "eps_rel": 1e-4, "max_iters": 5000, "normalize": False},
+}
+_AS_STATED = {  # a program that has not been whitened needs the solver's own scaling
+    "OSQP": ROUGH_SETTINGS["OSQP"] | {"scaling": 10},
+    "SCS": ROUGH_SETTINGS["SCS"] | {"normalize": True},
 }
 _LIMITS = {"max_iter", "max_iters", "time_limit", "time_limit_secs"}
 _APPROXIMATE = ("optimal_inaccurate", "user_limit")
@@ -35,10 +44,11 @@ class FirstOrder(ThroughCvxpy):
 
     A quantile program is given to them as its dual, with orthonormal constraints. The rows that
     their answer fits most nearly are the first basis of a simplex, which finishes and certifies.
+    Any other linear program crosses over in the form that CVXPY gives it.
     """
 
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
-        """Cross over on a quantile program, and solve any other as it stands."""
+        """Solve a quantile program through its dual, and any other as it stands."""
         program = program._linearized()
         if not (is_check_program(program) and len(program.names) + program.intercept):
             return super().solve(program, strengths)
@@ -50,6 +60,16 @@ class FirstOrder(ThroughCvxpy):
             ]
         except Unsolved as error:
             return [failure(str(error))]
+
+    def _finish(self, problem: cp.Problem, once: bool) -> tuple[str, Crossover | None]:
+        if not (problem.variables() and problem.is_lp()):
+            return super()._finish(problem, once)
+        status = self.run(problem, once=once, settings=[_AS_STATED[self.name]])
+        return move_to_vertex(problem, self.name, once) if self._is_near(status) else (status, None)
+
+    def _is_near(self, status: str) -> bool:
+        # Our own limit only says when to cross over; one that the user set is to be kept.
+        return status == OPTIMAL or (status in _APPROXIMATE and not _LIMITS & set(self.options))
 
     def _cross_over(self, program: Program, problem: CheckProblem) -> Solution:
         start, compile_seconds = self._approximate(problem)
@@ -92,9 +112,7 @@ class FirstOrder(ThroughCvxpy):
         dual = cp.Problem(cp.Minimize(-outcomes @ duals), [balance, *limits])
         stating = time.perf_counter() - started
         status = self.run(dual, settings=[ROUGH_SETTINGS[self.name]])
-        # Our own limit only says when to cross over; one that the user set is to be kept.
-        near = status == OPTIMAL or (status in _APPROXIMATE and not _LIMITS & set(self.options))
-        if not near or balance.dual_value is None:
+        if not self._is_near(status) or balance.dual_value is None:
             raise Unsolved(status if "limit" in status else f"dual {status}")
         return balance.dual_value @ whitening, stating + (dual.compilation_time or 0.0)
 

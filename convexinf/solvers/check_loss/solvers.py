@@ -10,9 +10,17 @@ from typing import Any
 import numpy as np
 
 from convexinf.compiled import has_numba
-from convexinf.errors import InputError
 from convexinf.options import Array, check_flag, check_int, check_probability
 from convexinf.programs import Program
+from convexinf.solvers.check_loss.highs import (
+    BASIC,
+    LOWER,
+    UPPER,
+    by_column,
+    new_highs,
+    run_highs,
+    starting_basis,
+)
 from convexinf.solvers.check_loss.problem import (
     Answer,
     CheckProblem,
@@ -27,15 +35,6 @@ from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 
 _MAX_SIMPLEX_COLUMNS = 5000  # its basis inverse is dense
 _MAX_DENSIFIED = 2_000_000  # cells of a sparse design that the simplex writes out
-_HIGHS_SETTINGS = {
-    "output_flag": False,
-    "presolve": "off",
-    "solver": "simplex",
-    "simplex_scale_strategy": 0,
-    "primal_feasibility_tolerance": 1e-9,
-    "dual_feasibility_tolerance": 1e-9,
-    "small_matrix_value": 1e-12,
-}
 # For wild designs. The certificate, not these tolerances, decides whether the answer stands.
 _HIGHS_RETRY = {
     "simplex_scale_strategy": 2,
@@ -60,7 +59,7 @@ class QuantileSolver:
     name: str
     exact_zeros = True
     _min_ratio: float  # row fixing pays once the data are this many times its subsample
-    _lazy_above: int  # with more constraints than this, imposing them as needed pays
+    _lazy_above = 500  # with more constraints than this, imposing them as needed pays
 
     def __init__(self, tol: float = 1e-9, max_iter: int = 100_000, row_fixing: bool = True) -> None:
         self.tol = check_probability("tol", tol)
@@ -103,7 +102,6 @@ class HighsDual(QuantileSolver):
 
     name = "highs-dual"
     _min_ratio = 3.0
-    _lazy_above = 500
 
     def __init__(self, **options: Any) -> None:
         own = {name: options.pop(name) for name in {"tol", "max_iter", "row_fixing"} & set(options)}
@@ -113,17 +111,7 @@ class HighsDual(QuantileSolver):
             self._highs()
 
     def _highs(self) -> Any:
-        import highspy
-
-        highs = highspy.Highs()
-        limit = {"simplex_iteration_limit": self.max_iter}
-        for name, value in (_HIGHS_SETTINGS | limit | self.options).items():
-            if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-                raise InputError(
-                    f"The options of solver {self.name!r} must be its own or ones that HiGHS "
-                    f"accepts; received {name}={value!r}."
-                )
-        return highs
+        return new_highs({"simplex_iteration_limit": self.max_iter} | self.options)
 
     def _pivot(self, problem: CheckProblem) -> Answer:
         (k, size), unit = problem.columns.shape, problem.dual_unit
@@ -131,19 +119,19 @@ class HighsDual(QuantileSolver):
         low = np.append(high[: problem.n] - 1, np.full(problem.m, -np.inf))
         highs, none = self._highs(), np.zeros(0, dtype=np.int32)
         highs.addRows(k, -costs[0], costs[0], 0, none, none, np.zeros(0))
-        highs.addCols(size, -problem.y, low / unit, high / unit, *_by_column(problem.columns))
+        highs.addCols(size, -problem.y, low / unit, high / unit, *by_column(problem.columns))
         if problem.start is not None:
             highs.setBasis(_basis_near(problem, problem.start))
         coefs, duals, pivots = np.empty(costs.shape), np.empty((len(costs), size)), 0
         for level, cost in enumerate(costs):
             for j in np.flatnonzero(cost != costs[max(level - 1, 0)]).tolist():
                 highs.changeRowBounds(j, -cost[j], cost[j])
-            status = _run(highs)
+            status = run_highs(highs)
             if status != OPTIMAL and "limit" not in status:
                 highs.clearSolver()
                 for name, value in (_HIGHS_RETRY | self.options).items():
                     highs.setOptionValue(name, value)
-                status = _run(highs)
+                status = run_highs(highs)
             if status != OPTIMAL:
                 # An unbounded dual means conflicting constraints, which dispatch looks into.
                 raise Unsolved("iteration limit" if "iteration" in status else f"dual {status}")
@@ -153,35 +141,13 @@ class HighsDual(QuantileSolver):
         return Answer(0.0 - coefs, duals * unit, pivots)
 
 
-def _by_column(matrix: Any) -> tuple[int, Array, Array, Array]:
-    """Return a matrix as HiGHS takes it: the count of entries, starts, positions and values."""
-    if not isinstance(matrix, np.ndarray):
-        matrix = matrix.tocsc()
-        return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-    k, n = matrix.shape
-    starts = np.arange(0, n * k, k, dtype=np.int32)
-    return n * k, starts, np.tile(np.arange(k, dtype=np.int32), n), matrix.T.ravel()
-
-
 def _basis_near(problem: CheckProblem, start: Array) -> Any:
-    """Return the basis of the rows nearest to the start, which HiGHS mends if it is singular."""
-    import highspy
-
-    kinds, size = highspy.HighsBasisStatus, len(problem.y)
-    residuals = np.append(problem.y - start @ problem.columns, start)
-    codes = (residuals > 0).astype(int)
-    codes[problem.n : size] = 1
-    codes[problem.nearest_rows()[: len(residuals) - size]] = 2
-    statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], dtype=object)[codes].tolist()
-    basis = highspy.HighsBasis()
-    basis.col_status, basis.row_status = statuses[:size], statuses[size:]
-    basis.valid = basis.alien = True
-    return basis
-
-
-def _run(highs: Any) -> str:
-    highs.run()
-    return str(highs.modelStatusToString(highs.getModelStatus())).lower()
+    """Return the basis of the rows nearest to the start."""
+    size, residuals = len(problem.y), np.append(problem.y - start @ problem.columns, start)
+    codes = np.where(residuals > 0, UPPER, LOWER)
+    codes[problem.n : size] = UPPER
+    codes[problem.nearest_rows()[: len(start)]] = BASIC
+    return starting_basis(codes[:size], codes[size:])
 
 
 class Simplex(QuantileSolver):
@@ -192,7 +158,6 @@ class Simplex(QuantileSolver):
 
     name = "simplex"
     _min_ratio = 8.0
-    _lazy_above = 500
 
     def __init__(self, *, fallback: bool = True, **options: Any) -> None:
         super().__init__(**options)
@@ -222,11 +187,8 @@ class Simplex(QuantileSolver):
             columns if isinstance(columns, np.ndarray) else columns.toarray()
         )
         coefs, duals = np.empty(costs.shape), np.empty((len(costs), len(y)))
-        high, start, basis = (
-            problem.highest_duals,
-            problem.nearest_rows(),
-            np.empty(len(columns), np.int64),
-        )
+        high, start = problem.highest_duals, problem.nearest_rows()
+        basis = np.empty(len(columns), np.int64)
         pivots = _kernel()(columns, y, high, m, costs, start, self.max_iter, coefs, duals, basis)
         if pivots < 0:
             raise Unsolved("iteration limit" if pivots == -1 else "constraints not met")
@@ -239,12 +201,8 @@ class Simplex(QuantileSolver):
         start = stack._replace(columns=columns[0], y=y[0, 0], costs=costs[0]).nearest_rows()
         kernel, high, limit = _kernel(), stack.highest_duals, self.max_iter
         for g, basis in enumerate(np.empty(columns.shape[:2], np.int64)):
-            if (
-                kernel(
-                    columns[g], y[g, 0], high, m, costs[g], start, limit, coefs[g], duals[g], basis
-                )
-                < 0
-            ):
+            given = columns[g], y[g, 0], high, m, costs[g], start, limit
+            if kernel(*given, coefs[g], duals[g], basis) < 0:
                 coefs[g] = np.nan
             start = basis
         return Answer(coefs, duals)

@@ -1,3 +1,4 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -42,6 +43,18 @@ def test_no_uncertified_answer_is_returned(monkeypatch):
     monkeypatch.setattr(solvers.QuantileSolver, "method", spoiled)
     with pytest.raises(ci.SolverError, match="crossover failed"):
         ci.solve(PROGRAM, solver="OSQP")
+
+
+@pytest.mark.parametrize("name", ["OSQP", "SCS"])
+def test_a_piecewise_linear_constraint_crosses_over_too(name):
+    limits = ["x3 == 0.1", lambda b: cp.norm1(b.all) <= 0.8]
+    options = {"loss": ci.Quantile(0.11), "penalty": ci.Lasso(1.0), "constraints": limits}
+    program, strengths = ci.Program(X[:120, :5], Y[:120], **options), [0.02, 0.001]
+    path, exact = (ci.solvers.solve_path(program, strengths, solver=s) for s in (name, "CLARABEL"))
+    for found, other in zip(path, exact, strict=True):
+        assert found.crossover.pivots < 20 and other.multipliers[1] > 0.01
+        np.testing.assert_allclose(found.coef, other.coef, rtol=1e-6)  # and the same zeros
+        np.testing.assert_allclose(found.multipliers, other.multipliers, rtol=1e-6)
 
 
 def test_the_comparison_times_the_crossover_apart():
