@@ -48,12 +48,15 @@ def plot_quantiles(
         ax.plot([], [], label=text, **style, **marks)
     if shortfall is not None:
         ax.plot(when, shortfall.to_numpy(), linewidth=0.9, label="shortfall", **line_style(1))
-    return legend_above(finish(ax, title=title, x="Period", y=str(y.name), legend=False))
+    return finish_outcomes(ax, title, str(y.name))
 
 
-def legend_above(ax: Axes) -> Axes:
-    """Add a legend in room made for it above the data."""
+def finish_outcomes(ax: Axes, title: str, name: str) -> Axes:
+    """Label the plot, write sums of money in full, and make room for a legend above the data."""
+    finish(ax, title=title, x="Period", y=name, legend=False)
     (low, high), entries = ax.get_ylim(), len(ax.get_legend_handles_labels()[0])
+    if 1e4 < high - low < 1e12:
+        ax.yaxis.set_major_formatter("{x:,.0f}")
     ax.set_ylim(low, high + 0.09 * (high - low) * ((entries + 2) // 3))
     ax.legend(loc="upper center", ncols=3, fontsize="small", frameon=False)
     return ax

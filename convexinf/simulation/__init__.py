@@ -8,6 +8,7 @@ from convexinf.simulation.designs.almost import (
     almost_uniform,
     almost_warnings,
 )
+from convexinf.simulation.designs.backtests import backtest_leverage
 from convexinf.simulation.designs.conditional import (
     conditional_dominance_as_simulated,
     conditional_garch,
@@ -56,6 +57,7 @@ __all__ = [
     "almost_uniform",
     "almost_warnings",
     "backtest_garch",
+    "backtest_leverage",
     "backtest_rejections",
     "caviar_coverage",
     "caviar_example_1",

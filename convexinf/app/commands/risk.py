@@ -96,7 +96,8 @@ def var(
         # Scripts read the CAViaR fit at position 0 and the comparison at 1.
         analyses.insert(1, _analysis("backtest", compared, tests))
         lead = [2, 3 if len(analyses) == 4 else 1]
-    problem = {"seed": 0} | common.problem(data, analyses)
+    title = "Value at risk and expected shortfall"
+    problem = {"seed": 0, "title": title} | common.problem(data, analyses)
     done = run_flags(problem, workers, output, also=forecasts, lead=lead)
     if forecasts is not None:
         from convexinf.app.output.outcomes import table_csv
@@ -143,7 +144,7 @@ def backtest(
     levels = list(map(_confidence, level))
     data = {"file": file_table(file, reading.options()), "outcomes": table_from("file", y)}
     inputs: dict[str, Any] = {"y": table_from("outcomes", **common.dates())}
-    readings = []
+    kinds = {}
     for name, columns in (("quantiles", var), ("shortfalls", shortfall)):
         if columns:
             data[name] = table_from("file", columns)
@@ -154,20 +155,20 @@ def backtest(
             data[name]["transform"] = [sign, *shift * next_row]
             names = list(figures) if name == "quantiles" else inputs["quantiles"]["rename"]
             inputs[name] = table_from(name, rename=names[: len(columns)], **common.dates())
-            kind = "positive loss figures" if positive else "signed, with losses negative"
-            readings.append(f"{listing(figures)} as {kind}")
-    readings.append(f"{y} as {'a loss when positive' if losses else 'a profit when positive'}")
+            kinds[name] = "positive loss figures" if positive else "signed, with losses negative"
+    title = f"Backtest at {listing(map(percent, levels))}, taking {listing(var)} as "
+    title += kinds["quantiles"]
     timing = "the next row" if next_row else "its own row"
     if horizon > 1:
-        timing = f"the {horizon} rows {'after' if next_row else 'up to'} its own"
-    title = (
-        f"Backtest at {listing(map(percent, levels))}, taking {', '.join(readings)}, and each "
-        f"figure as a forecast for {timing}"
-    )
+        timing = f"the sum of the {horizon} rows {'after' if next_row else 'up to'} its own"
+    source = f"Each figure is taken as a forecast for {timing}, and {y} as a "
+    source += f"{'loss' if losses else 'profit'} when positive."
+    for own, beside in zip(shortfall, var, strict=False):
+        source += f" {own} is taken as {kinds['shortfalls']}, at the level of {beside}."
     taus = [level if losses else round(1 - level, 12) for level in levels]
     options = common.options(tau=taus if taus[1:] else taus[0], horizon=horizon, pvalues=pvalues)
     analysis = _analysis("backtest", inputs, options | _test_options(testing))
-    problem = {"seed": 0, "title": title} | common.problem(data, [analysis])
+    problem = {"seed": 0, "title": title, "source": source} | common.problem(data, [analysis])
     run_flags(problem, Workers(), output, lead=[0])
 
 

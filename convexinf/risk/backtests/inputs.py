@@ -173,9 +173,11 @@ def _shortfalls(
     gaps = ((own - named) * [1 if levels[name] <= 0.5 else -1 for name in named]).to_numpy()
     rounding = 1e-9 * np.abs(own.to_numpy()).max(axis=0)
     if (inside := (gaps < -rounding) | (gaps.max(axis=0) <= rounding)).any():
+        advice = "Both must be for the same level."
+        if (gaps < 0).all():
+            advice += " Both keep their sign, so pass the negative of figures stated as losses."
         raise InputError(
             "shortfalls must lie further into the tail than their quantiles; received "
-            f"{locate(shortfalls, inside, 'nearer or equal')}. Both keep their sign, so pass the "
-            "negative of figures stated as losses, and both must be for the same level."
+            f"{locate(shortfalls, inside, 'nearer or equal')}. {advice}"
         )
     return named

@@ -20,6 +20,7 @@ from convexinf.options import (
 from convexinf.programs import Quantile
 from convexinf.risk.backtests import coverage
 from convexinf.risk.backtests.calibrated import simulated_tests
+from convexinf.risk.backtests.doubts import doubts
 from convexinf.risk.backtests.inputs import Paired, pair
 from convexinf.risk.backtests.paper import asymptotic_tests
 from convexinf.risk.backtests.result import BacktestResult
@@ -85,7 +86,8 @@ def backtest(
         residuals and Nolde and Ziegel's Wald statistic. They can reject far too often.
     alpha : float
     n_resamples : int, optional
-        By default 4,999, falling to 999 as the expected breaches rise from 50 to 125.
+        By default 4,999, falling to 999 as the expected breaches rise from 50 to 125, and at
+        most 1,999 with overlap.
     rng : int, SeedSequence or Generator, optional
         Without it, every call uses the same draws.
     missing : {"raise", "drop"}
@@ -120,7 +122,7 @@ def backtest(
             "breaches": breaches,
             "pvalue": tests[name].loc["overall", "pvalue"],
         }
-        notes += check_tail(level, hits / n)
+        notes += check_tail(level, hits / n) or doubts(name, record)
     if n_resamples is None:
         notes.append(
             "Asymptotic p-values can reject correct forecasts far too often when breaches are "
@@ -155,6 +157,7 @@ def _draws(data: Paired, pvalues: str, n_resamples: int | None, alpha: float) ->
         return None
     if n_resamples is None:
         expected = data.rows.used * max(min(tau, 1 - tau) for tau in data.levels.values())
-        thousands = min(max(int(250 / expected), 1), 5)  # the time goes with draws times breaches
+        # The time goes with draws times breaches, and overlapping sums are slower to draw.
+        thousands = min(max(int(250 / expected), 1), 5 if data.span == 1 else 2)
         n_resamples = max(1000 * thousands - 1, round(2 / alpha))
     return check_resamples(n_resamples, alpha)[0]

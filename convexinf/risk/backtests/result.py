@@ -8,6 +8,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.results import Description, Result, frozen
+from convexinf.risk.backtests.coverage import traffic_light
 from convexinf.risk.hits import find_hits
 from convexinf.risk.plots import plot_quantiles
 from convexinf.text import display, label, listing, percent
@@ -17,18 +18,19 @@ if TYPE_CHECKING:
 
 # Each test, and what a small p-value says.
 TESTS = {
-    "binomial": "the number of breaches is wrong",
-    "kupiec": "the number of breaches is wrong",
-    "independence": "a breach changes the chance of the next",
-    "conditional_coverage": "breaches are too many, too few or bunched",
+    "binomial": "the breach rate is wrong",
+    "kupiec": "the breach rate is wrong",
+    "independence": "one breach predicts the next",
+    "conditional_coverage": "rate or timing is wrong",
     "dq": "breaches can be foreseen",
-    "duration": "the waits between breaches are not random",
+    "duration": "breaches are not random",
 }
 SHORTFALL_TESTS = {
-    "shortfall_residuals": "breaches go further than the shortfall says",
-    "shortfall_calibration": "the number or the depth of breaches is wrong",
+    "shortfall_residuals": "the shortfall is too small",
+    "shortfall_calibration": "rate or shortfall is wrong",
 }
-_MEANINGS = TESTS | SHORTFALL_TESTS | {"overall": "any of these, allowing for their number"}
+_MEANINGS = TESTS | SHORTFALL_TESTS | {"overall": "any of these holds"}
+_BASEL_ROWS = 250
 
 
 @frozen
@@ -110,10 +112,9 @@ class BacktestResult(Result):
     def _of_one(self) -> tuple[list[tuple[str, object]], dict[str, pd.DataFrame], str]:
         row, name, n = self.table.iloc[0], self.table.index[0], self.rows.used
         sign, side = (1, "below") if row["tau"] <= 0.5 else (-1, "above")
-        breaches, expected = (
-            row["breaches"],
-            f"{display(min(row['tau'], 1 - row['tau']) * n)} expected",
-        )
+        breaches, tail = row["breaches"], min(row["tau"], 1 - row["tau"])
+        days = find_hits(sign * self._y.to_numpy(), sign * self._quantiles[name].to_numpy())
+        expected = f"{display(tail * n)} expected"
         exact = "exact" if not self._overlapping else "simulated"
         facts: list[tuple[str, object]] = [
             ("Breaches", f"{breaches:,} {side} ({breaches / n:.2%}), {expected}"),
@@ -121,8 +122,11 @@ class BacktestResult(Result):
             ("Overall p-value", self.pvalue),
             ("Coverage p-value", f"{self.tests.loc['binomial', 'pvalue']:.4g} ({exact})"),
         ]
+        if n > _BASEL_ROWS and self.horizon == 1:
+            recent = int(days[-_BASEL_ROWS:].sum())
+            light = traffic_light(recent, _BASEL_ROWS, tail)
+            facts.insert(2, (f"Last {_BASEL_ROWS} rows", f"{light}, with {recent} breached"))
         if breaches and not self._shortfalls.empty:
-            days = find_hits(sign * self._y.to_numpy(), sign * self._quantiles[name].to_numpy())
             seen, said = (display(x[days].mean()) for x in (self._y, self._shortfalls[name]))
             facts.append(("Mean breach", f"{seen}, against a forecast shortfall of {said}"))
         facts.append(("Mean check loss", row["check_loss"]))
@@ -148,6 +152,7 @@ class BacktestResult(Result):
         pvalues = pvalues.loc[[test for test in _MEANINGS if test in pvalues.index], table.index]
         failed = list(table.index[table["pvalue"] <= self.alpha])
         verdict = f"rejects {listing(failed)}" if failed else "rejects none of them"
+        verdict += "; passing does not show that a forecast is right" * (len(failed) < len(table))
         lights = [
             f"{colour} for {listing(table.index[table['traffic_light'] == colour])}"
             for colour in ("red", "yellow", "green")
@@ -158,9 +163,9 @@ class BacktestResult(Result):
         )
         return (
             [],
-            {"Coverage and loss": table, "p-values": pvalues.rename_axis(index=None, columns=None)},
-            f"At the {percent(self.alpha)} level the overall test of each forecast {verdict}; "
-            f"passing does not show that a forecast is right. The traffic light is {light}.",
+            {"Coverage and loss": table, "p-values": pvalues.rename_axis("test")},
+            f"At the {percent(self.alpha)} level the overall test of each forecast {verdict}. "
+            f"The traffic light is {light}.",
         )
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.plotting import finish, line_style, one_panel, time_axis
+from convexinf.plotting import line_style, one_panel, time_axis
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.hits import moving_sums
-from convexinf.risk.plots import OUTCOME_STYLE, legend_above
+from convexinf.risk.plots import OUTCOME_STYLE, finish_outcomes
 from convexinf.text import display, label, percent, plot_label
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ class RiskForecast(Result):
                 text = f"Next {percent(tau)} {measure}: {display(row[measure])}"
                 style: dict[str, Any] = line_style(position) | {"linestyle": dashes}
                 ax.axhline(row[measure], label=text, linewidth=1.2, **style)
-        return legend_above(finish(ax, title=self._title(), x="Period", y=name, legend=False))
+        return finish_outcomes(ax, self._title(), name)
 
     def _title(self) -> str:
         return f"Value at risk and expected shortfall of {self._y.name}"

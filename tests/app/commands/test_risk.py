@@ -70,7 +70,9 @@ def test_backtest_takes_a_desk_file_in_any_convention(command, desk, flags, word
     found = command("backtest", "desk.csv", *flags, "--shortfall", "ES", "--json")
     expected = ci.backtest(desk["pnl"], desk["q"], shortfalls=-desk["ES"], rng=0).tests
     np.testing.assert_allclose(found.results[0]["tests"]["data"], expected, rtol=1e-6)
-    assert words in found.document["title"] and "Warning" not in found.err
+    assert (
+        words in found.document["title"] + found.document["source"] and "Warning" not in found.err
+    )
 
 
 def test_backtest_of_figures_made_the_evening_before(command, desk):

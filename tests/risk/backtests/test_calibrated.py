@@ -58,6 +58,7 @@ def test_the_overall_pvalue_lies_between_the_smallest_and_bonferroni():
         ({"scale": 0.6, "horizon": 5}, "binomial"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The shortfalls of")
 def test_each_test_catches_its_fault(fault, test):
     result = ci.backtest(**backtest_leverage(rng=0, n=3000, **fault).data, n_resamples=199)
     assert result.tests.loc[test, "pvalue"] <= 0.02 and result.reject

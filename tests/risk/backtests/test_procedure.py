@@ -226,3 +226,8 @@ def test_one_rejected_forecast_is_named_in_the_singular():
     y = np.where(np.random.default_rng(0).random(400) < 0.05, -2.0, 0.0)
     result = asymptotic(y, {"good": np.full(400, -1.0), "bad": np.full(400, -3.0)}, alpha=0.001)
     assert "rejects bad;" in result.summary()
+
+
+def test_the_last_250_rows_get_their_own_light():
+    summary = with_hits(np.arange(2000) >= 1990, tau=0.01).summary()
+    assert "traffic light is green" in summary and "red, with 10 breached" in summary

@@ -1,0 +1,46 @@
+"""Slips in a file of forecasts that would mislead a backtest without making it fail."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from convexinf.errors import warn
+from convexinf.options import Array
+from convexinf.risk.backtests.breaches import Record
+from convexinf.risk.forecasting.shocks import Gaussian
+
+
+def doubts(name: str, record: Record) -> tuple[str, ...]:
+    """Warn of forecasts that saw their outcomes, and of shortfalls made for another level."""
+    centre = float(np.median(record.y))
+    reach = centre - record.quantiles
+    if record.tail > 0.25 or reach.min() <= 0:
+        return ()
+    found = []
+    if record.span == 1 and _moves_with(reach, np.abs(record.y - centre)):
+        found.append(
+            f"The forecasts {name!r} widen on the very rows whose outcomes are large, so they seem "
+            "to have been made after those outcomes. If each is for the row after its own, shift "
+            "them down one row: .shift(1), or --next-row on the command line."
+        )
+    if record.shortfalls is not None:
+        normal, level = Gaussian(), np.array([record.tail])
+        usual = (normal.shortfalls(level) / normal.quantiles(level)).item() - 1
+        gap = float(np.mean((record.quantiles - record.shortfalls) / reach))
+        if gap < usual / 2:
+            found.append(
+                f"The shortfalls of {name!r} lie only {gap:.1%} beyond their quantiles, where even "
+                f"a normal distribution gives {usual:.0%}. The shortfall tests need both at one "
+                "level: a 97.5% shortfall goes with the 97.5% value at risk, not the 99%."
+            )
+    return tuple(map(warn, found))
+
+
+def _moves_with(reach: Array, sizes: Array) -> bool:
+    """Tell whether each revision of the forecast foretells its own error, as no true one can."""
+    revisions, errors = np.diff(np.log(reach)), (sizes / reach)[1:]
+    if len(revisions) < 20 or np.ptp(revisions) < 1e-9 or np.ptp(errors) == 0:
+        return False
+    correlation = np.corrcoef(pd.Series(revisions).rank(), pd.Series(errors).rank())[0, 1]
+    return bool(correlation > max(0.3, 5 / np.sqrt(len(revisions))))
