@@ -48,7 +48,10 @@ def long_run(case: str, persistence: float, rng: Generator) -> Rates:
     """The curve is 0.5 everywhere in the long run, but not in the periods sampled."""
     design = {"case": case, "shape": "flat", "persistence": persistence, "n_assets": 250}
     data = ci.simulation.sorts_panel(rng=rng, **design).data
-    return curve_tests(ci.beta_sorts(**data, variance="long-run", rng=rng, **DRAWS), 0.5)
+    result = ci.beta_sorts(**data, variance="long-run", rng=rng, **DRAWS)
+    usual = result.with_variance("fama-macbeth").high_minus_low_test().reject
+    shown = result.bands is not None
+    return curve_tests(result, 0.5) | {"default high - low": usual, "both shown": shown}
 
 
 def simulated(kind: str, rng: Generator) -> Rates:

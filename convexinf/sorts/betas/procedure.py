@@ -17,7 +17,7 @@ from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, check_choice, check_flag, check_int, check_size
 from convexinf.parallel import check_jobs
 from convexinf.programs import Program, Programs
-from convexinf.programs.constraints import Constraints
+from convexinf.programs.constraints import Constraints, stack_rows
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 from convexinf.sorts.betas.bounds import bind
@@ -91,6 +91,7 @@ def rolling_betas(
         Keep only the window before each such period, for monthly sorts on daily data.
     constraints : str, callable or a list of them, optional
         Over the factors' names, such as "0 <= market <= 3". A lone factor is also called "beta".
+        Linear ones are solved for all windows at once, unless they involve ``b.fitted``.
     columns : mapping, optional
         The names of a long table's "date", "asset" and "return" columns, if they are not evident.
     risk_free, to_percent
@@ -187,7 +188,9 @@ def plan_windows(
     rows = min(length, len(timeline.index)) + 32
     assets = (2 * rows + 64 * (k + 1)) * len(timeline.assets)
     check_size(f"returns, {name} and window", 64 * rows * (k + 2) ** 2 + assets)
-    bound = bind(constraints, timeline.names)
+    bound = bind(constraints, timeline.names, min(length, len(timeline.index)))
+    limits = len(stack_rows(bound, k).equal)
+    check_size("constraints", 8 * 32 * limits * min(len(timeline.assets), 500))
     return Windows(
         factors=timeline.factors,
         names=timeline.names,

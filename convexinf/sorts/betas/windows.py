@@ -256,7 +256,8 @@ def _solve_remaining(
 ) -> None:
     """Solve as programs the windows that the batch could not, or all if it may not."""
     batched, estimated = windows.batched, ~np.isnan(out.coef[1])
-    for row, column in np.argwhere(out.binding & ~estimated if batched else estimated):
+    remaining = out.binding & ~estimated if batched else estimated
+    for row, column in np.argwhere(remaining):
         step = f"beta of {label(assets[column])} at {label(periods[row])}"
         program = windows.program(returns[:, column], windows.targets[row], step)
         solution = solve(program, solver=windows.solver)
@@ -265,10 +266,10 @@ def _solve_remaining(
             moved = solution.intercept - free[0] + program.X @ (solution.coef - free[1:])
             out.binding[row, column] = np.abs(moved).max() > 1e-5 * program.y.std()
         out.coef[:, row, column] = solution.intercept, *solution.coef
-    if out.binding.any():
+    out.std_error[:, out.binding] = np.nan
+    if (near := out.binding & remaining).any():
         sizes = _spread(returns) / np.array([_spread(factor) for factor in windows.factors.T])
-        slopes = snap_to_bounds(out.coef[1:, out.binding], sizes, windows.constraints)
-        out.coef[1:, out.binding], out.std_error[:, out.binding] = slopes, np.nan
+        out.coef[1:, near] = snap_to_bounds(out.coef[1:, near], sizes, windows.constraints)
 
 
 def _spread(values: Array) -> float:

@@ -6,7 +6,6 @@ import functools
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,44 +18,15 @@ _FEWEST_MEMBERS = 5
 _SPREAD = np.array([0, 0.05, 0.95, 1])
 
 
-class Cuts(NamedTuple):
-    """The breakpoints of one signal, of which `lowest` are at its minimum."""
-
-    breaks: Array
-    lowest: int
-
-    def locate(self, values: Array) -> Array:
-        """Return the portfolio, from 0, whose interval holds each value."""
-        places = (values >= self.breaks[:, None]).sum(axis=0, dtype=np.int16)
-        if self.lowest:  # those breakpoints would leave the lowest portfolio empty
-            places[places <= self.lowest] = 0
-        return np.asarray(places)
-
-
-class Partition(NamedTuple):
-    """One period's breakpoints. A dependent sort has a `first` for each place in `second`."""
-
-    first: Sequence[Cuts]
-    second: Cuts | None = None
-
-    def cells(self, signals: Array, shape: tuple[int, ...]) -> Array:
-        """Number the cell of each column of `signals`, with the second margin changing fastest."""
-        if self.second is None:
-            return self.first[0].locate(signals[0])
-        groups = self.second.locate(signals[1])
-        places = self.first[0].locate(signals[0]).astype(np.int32)
-        for group, cuts in enumerate(self.first[1:], 1):
-            own = np.flatnonzero(groups == group)
-            places[own] = cuts.locate(signals[0].take(own))
-        return np.asarray(places * shape[1] + groups)
-
-
 @dataclass(frozen=True, eq=False)
 class Sort:
     """Sections cut into cells.
 
     Attributes
     ----------
+    breaks : an array for each margin, by period, breakpoint and group
+        Unused breakpoints are infinite. The first margin of a dependent sort has a group for each
+        portfolio of the second, and any other margin has one group.
     counts : array by period and margin
         The numbers of portfolios asked for.
     shape : tuple of int
@@ -66,7 +36,7 @@ class Sort:
     """
 
     sections: Sequence[Section]
-    partitions: Sequence[Partition]
+    breaks: Sequence[Array]
     cells: Sequence[Array]
     counts: Array
     shape: tuple[int, ...]
@@ -138,7 +108,13 @@ class Sort:
 
     def cells_at(self, points: Array) -> Array:
         """Return the cell that holds each point (a row of signals) in each period."""
-        return np.array([partition.cells(points.T, self.shape) for partition in self.partitions])
+        first = self.breaks[0]
+        if len(self.shape) == 1:
+            return _places(first, points[:, 0])
+        groups = _places(self.breaks[1], points[:, 1])
+        if self.dependent:
+            first = np.take_along_axis(first, groups[:, None], axis=2)
+        return np.asarray(_places(first, points[:, 0]) * self.shape[1] + groups)
 
     def subset(self, keep: Array) -> Sort:
         """Keep the periods marked True."""
@@ -146,7 +122,7 @@ class Sort:
         return replace(
             self,
             sections=[self.sections[row] for row in rows],
-            partitions=[self.partitions[row] for row in rows],
+            breaks=[own[rows] for own in self.breaks],
             cells=[self.cells[row] for row in rows],
             counts=self.counts[rows],
             spread=self.spread[:, rows],
@@ -154,9 +130,17 @@ class Sort:
 
     def at_widest(self) -> Sort:
         """Sort again with the largest number of portfolios in every period."""
-        if (self.counts == self.shape).all():
+        rows = np.flatnonzero((self.counts != self.shape).any(axis=1)).tolist()
+        if not rows:
             return self
-        return sort_assets(self.sections, np.full_like(self.counts, self.shape), self.dependent)
+        counts, cells = np.full_like(self.counts, self.shape), list(self.cells)
+        again = sort_assets([self.sections[row] for row in rows], counts[rows], self.dependent)
+        breaks = [own.copy() for own in self.breaks]
+        for whole, part in zip(breaks, again.breaks, strict=True):
+            whole[rows] = part
+        for row, own in zip(rows, again.cells, strict=True):
+            cells[row] = own
+        return replace(self, breaks=breaks, cells=cells, counts=counts)
 
     @functools.cached_property
     def _returns(self) -> Array:
@@ -180,7 +164,9 @@ class Sort:
 def portfolio_counts(sections: Sequence[Section], most: Sequence[int], vary: bool) -> Array:
     """Return the number of portfolios in each period along each margin."""
     sizes = np.array([[len(section.returns)] for section in sections])
-    setters = [[len(s.returns) if s.setters is None else s.setters.sum()] for s in sections]
+    setters = [
+        [len(s.returns) if s.setters is None else np.count_nonzero(s.setters)] for s in sections
+    ]
     wanted = np.floor(most * np.sqrt(sizes / sizes.max()) + 0.5 + 1e-9) if vary else np.array(most)
     room = np.minimum(sizes // _FEWEST_MEMBERS, setters)
     # Margins shrink in proportion, until the cells have room.
@@ -188,42 +174,58 @@ def portfolio_counts(sections: Sequence[Section], most: Sequence[int], vary: boo
     return np.maximum(np.minimum(wanted, limit), 2).astype(int)
 
 
-def cut(ordered: Array, number: int, least: float) -> Cuts:
-    """Take the (floor(n j / J) + 1)th smallest of n sorted values as breakpoint j of J."""
-    if not len(ordered):
-        return Cuts(ordered, 0)
-    breaks = ordered[len(ordered) * np.arange(1, number) // number]
-    return Cuts(breaks, int(breaks.searchsorted(least, "right")))
-
-
 def sort_assets(sections: Sequence[Section], counts: Array, dependent: bool) -> Sort:
-    """Cut each period into `counts` portfolios along each margin."""
+    """Cut each period into `counts` portfolios along each margin.
+
+    Breakpoint j of J is the (floor(n j / J) + 1)th smallest of the n values that set them.
+    """
     shape = tuple(counts.max(axis=0).tolist())
     check_size("n_portfolios", 8 * len(counts) * math.prod(shape))
     places = (np.array([[len(section.returns)] for section in sections]) - 1) * _SPREAD
     ranks = np.hstack([np.floor(places), np.ceil(places)]).astype(int)
-    ends, partitions, cells = np.empty((len(shape), *ranks.shape)), [], []
-    for row, section in enumerate(sections):
+    ends, cells = np.empty((len(shape), *ranks.shape)), []
+    groups = (shape[1], 1) if dependent else (1,) * len(shape)
+    breaks = [np.full((len(counts), n - 1, g), np.inf) for n, g in zip(shape, groups, strict=True)]
+    for row, (section, numbers) in enumerate(zip(sections, counts.tolist(), strict=True)):
         signals, setters = section.signals, section.setters
         ordered = np.sort(signals, axis=1)
-        ends[:, row], least = ordered[:, ranks[row]], ordered[:, 0]
+        ends[:, row], least = ordered.take(ranks[row], axis=1), ordered[:, 0]
         if setters is not None:
             ordered = np.sort(signals.compress(setters, axis=1), axis=1)
-        cuts = list(map(cut, ordered, counts[row], least))
-        first = _cut_within(section, cuts[1], counts[row]) if dependent else cuts[:1]
-        partitions.append(Partition(first, *cuts[1:]))
-        cells.append(partitions[-1].cells(signals, shape))
+        for j in range(dependent, len(shape)):
+            _cut(ordered[j], numbers[j], least[j], breaks[j][row, :, 0])
+        own = _places(breaks[-1][row], signals[-1])
+        if len(shape) == 2:
+            first = breaks[0][row]
+            if dependent:
+                _cut_within(section, own, numbers[0], first)
+                first = first.take(own, axis=1)
+            own += _places(first, signals[0]) * shape[1]
+        cells.append(own)
     below, above = np.split(ends, 2, axis=2)
     spread = below + (places % 1) * (above - below)
-    return Sort(sections, partitions, cells, counts, shape, spread, dependent)
+    return Sort(sections, breaks, cells, counts, shape, spread, dependent)
 
 
-def _cut_within(section: Section, outer: Cuts, counts: Array) -> list[Cuts]:
+def _places(breaks: Array, values: Array) -> Array:
+    """Return the portfolio, from 0, whose interval holds each value."""
+    passed, small = (values >= breaks).view(np.uint8), breaks.shape[-2] < 256
+    return np.asarray(np.add.reduce(passed, -2, np.uint8 if small else np.int32), dtype=np.int32)
+
+
+def _cut(ordered: Array, number: int, least: float, out: Array) -> None:
+    """Write the breakpoints of sorted values, where `least` is the lowest among all assets."""
+    if n := len(ordered):
+        out[: number - 1] = ordered.take(np.arange(n, n * number, n) // number)
+        if out[0] <= least:  # such breakpoints would leave the lowest portfolio empty
+            out[out <= least] = out[out > least].min(initial=np.inf)
+
+
+def _cut_within(section: Section, groups: Array, number: int, out: Array) -> None:
     """Cut the first signal inside each portfolio of the second."""
-    values, groups, found = section.signals[0], outer.locate(section.signals[1]), []
-    for group in range(counts[1]):
-        own = np.flatnonzero(groups == group)
-        members = values[own]
-        setters = members if section.setters is None else members.compress(section.setters[own])
-        found.append(cut(np.sort(setters), counts[0], members.min(initial=np.inf)))
-    return found
+    values, least = section.signals[0], np.full(out.shape[1], np.inf)
+    np.minimum.at(least, groups, values)
+    if section.setters is not None:
+        values, groups = values.compress(section.setters), groups.compress(section.setters)
+    for group, (lowest, own) in enumerate(zip(least, out.T, strict=True)):
+        _cut(np.sort(values.compress(groups == group)), number, lowest, own)

@@ -76,7 +76,10 @@ def run_sort(selection: Selection, plan: Plan, solver: Solver | None) -> Study:
         list, zip(*map(selection.section, range(len(timeline.index))), strict=True)
     )
     reasons = selection.reasons(tallies, _FEWEST_ASSETS)
-    few = [s.setters is not None and s.setters.sum() < _FEWEST_ASSETS for s in sections]
+    setters = np.array(
+        [np.inf if s.setters is None else np.count_nonzero(s.setters) for s in sections]
+    )
+    few = setters < _FEWEST_ASSETS
     reasons[(reasons == "") & few] = f"with fewer than {_FEWEST_ASSETS} assets for the breakpoints"
     require_periods(reasons, "sorted")
 
@@ -98,8 +101,8 @@ def run_sort(selection: Selection, plan: Plan, solver: Solver | None) -> Study:
     )
     account = selection.account(tallies, reasons)
     periods = {"assets": sort.members.sum(axis=1), "portfolios": (sort.members > 0).sum(axis=1)}
-    if setters := [s.setters.sum() for s in sort.sections if s.setters is not None]:
-        periods["breakpoint_assets"] = setters
+    if selection.breakpoints is not None:
+        periods["breakpoint_assets"] = setters[positions]
     return Study(
         timeline=timeline,
         path=path,

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,8 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SPARE_PERIODS = 10  # beyond the number of factors
-_COLUMNS = ("mean_return", "mean_return_t", "alpha", "std_error", "statistic", "pvalue")
-_LAST_COLUMNS = ("lower", "upper", "r_squared", "periods")
+_OF_ALPHA = {"statistic": "alpha_t", "pvalue": "alpha_pvalue"}
 
 
 @frozen
@@ -46,7 +44,7 @@ class Alphas(Result):
     grs : JointAlphaTest or None
         The test that all alphas are zero. It needs more periods than portfolios and factors.
     method : str
-        How the standard errors of high minus low were computed.
+        How the standard errors were computed.
     alpha : float
         The level of the intervals and of the test.
     rows : Rows
@@ -97,19 +95,18 @@ class Alphas(Result):
             )
             facts.append(("Gibbons-Ross-Shanken", words))
             conclusion += f" {grs._verdict()}"
-        shown = self.table[["mean_return", "mean_return_t", "alpha", "statistic", "r_squared"]]
+        shown = self.table[
+            ["mean_return", "mean_return_t", "alpha", *_OF_ALPHA, "r_squared"]
+        ].rename(columns=_OF_ALPHA)
         ratios = (self.loadings / self.loading_errors).add_suffix("_t")
         both = pd.concat([self.loadings, ratios], axis=1)
+        paired = np.arange(both.shape[1]).reshape(2, -1).T.ravel()
         return Description(
             title=f"Alphas of the sorted portfolios against {names}",
             facts=facts,
             tables={
-                "Mean returns and alphas, with t-ratios": shown.rename(
-                    columns={"statistic": "alpha_t"}
-                ),
-                "Loadings, with t-ratios": both.iloc[
-                    :, np.arange(both.shape[1]).reshape(2, -1).T.ravel()
-                ],
+                "Mean returns and alphas, with t-ratios": shown,
+                "Loadings, with t-ratios": both.iloc[:, paired],
             },
             conclusion=conclusion,
         )
@@ -128,42 +125,45 @@ def fit_alphas(
     X, Y, names = factors.to_numpy(), returns.to_numpy(), list(factors.columns)
     check_int("The number of factors", len(names), 1, 100)
     require_variation("factors", factors)
-    fitted = {
-        name: _fit(X[known], y[known], names, errors, solver, f"alpha of {name}")
-        for name, y, known in zip(returns.columns, Y.T, ~np.isnan(Y.T), strict=True)
-    }
-    found = {name: fit for name, fit in fitted.items() if fit is not None}
-    if returns.columns[-1] not in found:
+    index, known = pd.Index(returns.columns, name="portfolio"), ~np.isnan(Y.T)
+    together: dict[bytes, list[int]] = {}  # portfolios that exist in the same periods
+    for column, rows in enumerate(known):
+        together.setdefault(rows.tobytes(), []).append(column)
+    fits = [
+        _fit(X[known[own[0]]], returns.iloc[known[own[0]], own], names, errors, solver)
+        for own in together.values()
+    ]
+    found = [fit for fit in fits if fit is not None]
+    method = next((fit.method for fit in found if index[-1] in fit.table.index), None)
+    if method is None:
         raise InputError(
             f"factors must be linearly independent, and known in {len(names) + _SPARE_PERIODS} "
             f"sorted periods; received {listing(names)} in {returns.iloc[:, -1].count():,}."
         )
-    index = pd.Index(returns.columns, name="portfolio")
-
-    def by_portfolio(part: int) -> pd.DataFrame:
-        return pd.DataFrame([fit[part] for fit in found.values()], list(found)).reindex(index)
-
+    table, loadings, loading_errors = (
+        pd.concat([fit[part] for fit in found]).reindex(index) for part in range(3)
+    )
+    fitted = table["periods"].notna()
     formed = returns.iloc[:, :n_portfolios].dropna(axis=1, how="all")
     complete = formed.notna().all(axis=1).to_numpy()
     grs = joint_test(formed.to_numpy()[complete], X[complete], errors.alpha, n_resamples, rng)
     notes = list(check_returns(formed, "factors", factors))
-    if len(found) < len(fitted):
-        lacking = listing(repr(name) for name in fitted if name not in found)
+    if not fitted.all():
+        lacking = listing(map(repr, index[~fitted]))
         notes.append(f"Portfolios {lacking} were formed in too few periods for an alpha.")
     if grs is None or not complete.all():
         notes.append(
             f"The joint test {'uses only' if grs else 'cannot be made from'} the "
             f"{count(int(complete.sum()), 'period')} in which every portfolio exists."
         )
-    loadings = by_portfolio(1)
-    taken = {name: f"loading {name}" for name in (*_COLUMNS, *_LAST_COLUMNS)}
-    steps = {f"alpha of {name}": returns[name].to_numpy() for name in found}
+    taken = {name: f"loading {name}" for name in table}
+    steps = {f"alpha of {name}": y for name, y in zip(index[fitted], Y.T[fitted], strict=True)}
     return Alphas(
-        table=pd.concat([by_portfolio(0), loadings.rename(columns=taken)], axis=1),
+        table=pd.concat([table, loadings.rename(columns=taken)], axis=1),
         loadings=loadings,
-        loading_errors=by_portfolio(2),
+        loading_errors=loading_errors,
         grs=grs,
-        method=found[returns.columns[-1]][3],
+        method=method,
         alpha=errors.alpha,
         rows=aligned.rows,
         notes=tuple(notes),
@@ -174,22 +174,35 @@ def fit_alphas(
     )
 
 
+class _Fits(NamedTuple):
+    table: pd.DataFrame
+    loadings: pd.DataFrame
+    loading_errors: pd.DataFrame
+    method: str
+
+
 def _fit(
-    X: Array, y: Array, names: list[str], errors: Errors, solver: Solver | None, step: str
-) -> tuple[Mapping[str, float], Mapping[str, float], Mapping[str, float], str] | None:
-    """Return one portfolio's row of the table, its loadings and their errors, and the method."""
-    if len(y) < len(names) + _SPARE_PERIODS:
+    X: Array, returns: pd.DataFrame, names: list[str], errors: Errors, solver: Solver | None
+) -> _Fits | None:
+    """Fit portfolios without missing returns, unless there are too few periods."""
+    if len(X) < len(names) + _SPARE_PERIODS:
         return None
-    _, residuals, rank = regress(X, y[:, None], solver, step)
+    Y, index = returns.to_numpy(), returns.columns
+    coef, residuals, rank = regress(X, Y, solver, "alpha")
     if rank <= len(names):
         return None
-    mean = errors.fit(["mean"], X[:, :0], y)[0].iloc[0]
-    table, found = errors.fit([str(j) for j in range(rank)], X, y)
-    r_squared = 1 - np.mean(residuals**2) / y.var() if y.var() else np.nan
-    values = [mean["estimate"], mean["statistic"], *table.iloc[0], r_squared, len(y)]
-    slopes = table.iloc[1:].set_axis(names)
-    row = dict(zip((*_COLUMNS, *_LAST_COLUMNS), values, strict=True))
-    return row, slopes["estimate"].to_dict(), slopes["std_error"].to_dict(), found.method
+    means, _ = errors.fit(index, X[:, :0], Y)
+    terms, found = errors.fit(index.repeat(rank), X, Y, coef.T)
+    table = terms.iloc[::rank].rename(columns={"estimate": "alpha"})
+    table.insert(0, "mean_return", means["estimate"])
+    table.insert(1, "mean_return_t", means["statistic"])
+    spread = np.where(Y.var(axis=0) > 0, Y.var(axis=0), np.nan)
+    table = table.assign(r_squared=1 - np.mean(residuals**2, axis=0) / spread, periods=len(Y))
+    loadings, loading_errors = (
+        pd.DataFrame(terms[column].to_numpy().reshape(-1, rank)[:, 1:], index, names)
+        for column in ("estimate", "std_error")
+    )
+    return _Fits(table, loadings, loading_errors, found.method)
 
 
 def _program(X: Array, y: Array, names: list[str], step: str) -> Program:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -23,10 +23,16 @@ class Errors(NamedTuple):
     lags: int | None
     alpha: float
 
-    def fit(self, terms: Sequence[str], X: Array, y: Array) -> tuple[pd.DataFrame, Sandwich]:
-        """Regress y on a constant and X, and return the table of `terms` with its covariance."""
+    def fit(
+        self, terms: Iterable[str], X: Array, y: Array, solved: Array | None = None
+    ) -> tuple[pd.DataFrame, Sandwich]:
+        """Regress each column of y on a constant and X, and tabulate one fit after another.
+
+        `solved` holds the coefficients, if a named solver may have found them.
+        """
         design = np.column_stack([np.ones(len(y)), X])
         coef, found = least_squares_sandwich(design, y, cov=self.cov, lags=self.lags)
+        coef = coef if solved is None else solved
         table = coefficient_table(
             terms, coef.ravel(), found.std_error.ravel(), found.df.ravel(), self.alpha
         )

@@ -209,3 +209,32 @@ def test_bad_factors(panel):
     ]:
         with pytest.raises(ci.InputError, match=message):
             ci.rolling_betas(returns, bad)
+
+
+@pytest.mark.filterwarnings("ignore:A constraint binds")
+def test_linear_constraints_need_no_program(make_panel, monkeypatch):
+    returns, factors = make_panel(n=26, assets=4, holes=False)
+    noise = np.random.default_rng(0).normal(size=(26, 6))
+    factors = factors.join(pd.DataFrame(noise, factors.index).add_prefix("f"))
+    limits = [lambda b: [b.all >= 0, b.all <= 0.3], "market + value + f0 == 0.5", "market <= 0.3"]
+    with monkeypatch.context() as patched:
+        patched.delattr("convexinf.sorts.betas.windows.solve")
+        found = ci.rolling_betas(returns, factors, window=24, constraints=limits)
+    betas = np.array([beta[24:] for beta in found.betas.values()])
+    assert (betas.min(), betas.max()) == (0, 0.3)
+    for (row, column), _ in np.ndenumerate(betas[0]):
+        program = found.program(returns.index[24 + row], returns.columns[column])
+        assert_allclose(betas[:, row, column], ci.solve(program, solver="CLARABEL").coef, atol=1e-6)
+
+
+def test_a_constraint_on_the_fit_holds_in_each_window(make_panel):
+    returns, factors = make_panel(n=14, assets=3, holes=False)
+    market = factors["market"]
+    found = ci.rolling_betas(returns, market, window=12, constraints=lambda b: b.fitted >= -3)
+    lowest = [
+        (
+            found.intercept.iloc[t].to_numpy() + np.outer(market[t - 12 : t], found.beta.iloc[t])
+        ).min()
+        for t in (12, 13)
+    ]
+    assert_allclose(lowest, -3)

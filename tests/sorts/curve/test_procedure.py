@@ -5,7 +5,6 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import convexinf as ci
-from convexinf.sorts.portfolios.sorting import cut
 
 GRID = [0.4, 0.7, 1.0, 1.3, 1.6]
 
@@ -106,8 +105,6 @@ def test_the_classical_table_is_a_quantile_sort(make_panel, sort):
 
 def test_ties_stay_together_whatever_their_order(sort):
     beta = np.array([[0.0, 0, 0, 0, 1, 2]])
-    assert cut(beta[0], 3, 0.0).locate(beta[0]).tolist() == [0, 0, 0, 0, 2, 2]
-
     rng = np.random.default_rng(2)
     betas, returns = np.tile(beta, (60, 5)), rng.normal(size=(60, 30))
     for order in (np.arange(30), rng.permutation(30)):
