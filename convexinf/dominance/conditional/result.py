@@ -12,6 +12,7 @@ from convexinf.dominance.conditional.plots import plot_state
 from convexinf.models.location_scale.result import LocationScaleFit
 from convexinf.options import Recipe
 from convexinf.plotting import panels
+from convexinf.programs import Squared
 from convexinf.results import Description, TestResult, frozen
 from convexinf.text import display, label
 
@@ -78,6 +79,16 @@ class ConditionalDominanceResult(TestResult):
         name = self.state.name
         return f"row {name}" if isinstance(name, int | np.integer) else label(name)
 
+    def _declared(self) -> list[tuple[str, object]]:
+        """Name the model's loss and constraints, where they are not the default."""
+        steps = {part: self.programs[f"{part} refit for x"] for part in ("mean", "scale")}
+        loss = steps["mean"].loss
+        facts: list[tuple[str, object]] = [] if loss == Squared() else [("Loss", repr(loss))]
+        for part, program in steps.items():
+            if program.constraints:
+                facts.append((f"Constraints on the {part}", [c.label for c in program.constraints]))
+        return facts
+
     def _describe(self) -> Description:
         worst, tables = "none: the fitted distributions never cross the wrong way", {}
         if self.supremum > 0:
@@ -89,6 +100,7 @@ class ConditionalDominanceResult(TestResult):
             *self._test_facts(),
             ("Rows", self.rows),
             ("Covariates", len(self._fits[0].mean_coef)),
+            *self._declared(),
             ("Selected for the mean", self.mean_selected),
             ("Selected for the scale", self.scale_selected),
             ("Clearest violation", worst),

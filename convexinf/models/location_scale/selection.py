@@ -85,6 +85,8 @@ class Selector:
                 pilot = self._refit(response, coef != 0, f"pilot of the {step}", None)[0]
                 noise, error = self._noise(response - pilot.fitted, response)
                 coef = self._lasso(response, noise * self.deviation, step, constraints)
+                if not coef.any():  # another round would repeat this one
+                    break
             kept = np.abs(coef) * self.deviation > self.threshold * error
         if constraints and (kept != (coef != 0)).any():
             try:

@@ -74,3 +74,37 @@ def test_collinear_and_constant_columns_under_constraints(small, run):
     assert result.mean_selected == ["a", "twin", "one"]
     assert result.supremum == pytest.approx(free.supremum)
     np.testing.assert_allclose(result.draws.values, free.draws.values, atol=1e-6)
+
+
+def test_the_summary_names_a_declared_loss_and_constraints(small, run):
+    model = ci.LocationScale(loss=ci.Absolute(), scale_constraints="b >= 0")
+    declared, plain = (run(*small(), model=m, n_resamples=19).summary() for m in (model, None))
+    for words in ("Absolute()", "Constraints on the scale  b >= 0"):
+        assert words in declared and words not in plain
+
+
+def test_tuning_may_stand_in_the_model_or_beside_it(small, run):
+    tuning, options = {"recipe": "paper", "strength": 0.3}, {"grid_points": 50, "n_resamples": 19}
+    inside = run(*small(), model=ci.LocationScale(**tuning), **options)
+    beside = run(*small(), model=ci.LocationScale(), **tuning, **options)
+    assert inside.recipe == "paper" and inside.programs["mean lasso for x"].strength == 0.3
+    np.testing.assert_array_equal(inside.draws.values, beside.draws.values)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"model": ci.Model()}, "model must be None or a LocationScale"),
+        ({"model": ci.LocationScale(strength=1), "strength": 2}, "strength must be set once"),
+        ({"model": ci.LocationScale(loss=ci.Absolute()), "screening": True}, "screening must be"),
+        ({"model": ci.LocationScale(mean_constraints="zz >= 0")}, "zz"),
+    ],
+)
+def test_bad_models(small, run, options, message):
+    with pytest.raises(ci.InputError, match=message):
+        run(*small(), **options)
+
+
+def test_conflicting_constraints_are_named(small, run):
+    with pytest.raises(ci.SolverError, match="cannot hold together.*a >= 1.*a <= 0"):
+        run(*small(), model=ci.LocationScale(mean_constraints=["a >= 1", "c >= 0", "a <= 0"]))
