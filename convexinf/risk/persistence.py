@@ -14,9 +14,9 @@ import numpy as np
 from convexinf.errors import SolverError
 from convexinf.options import Array
 from convexinf.programs import Program, Quantile
-from convexinf.programs.constraints import Constraints, LinearConstraint, stack_rows
+from convexinf.programs.constraints import Constraints, stack_rows
 from convexinf.risk.recursion import MAX_RADIUS, filtered
-from convexinf.solvers import solve
+from convexinf.solvers.batch import batched_quantile_fits
 from convexinf.solvers.protocol import SolverSpec
 
 _HALVINGS = 20
@@ -118,25 +118,3 @@ def filtered_designs(columns: Array, betas: Array, rows: slice) -> Array:
     """Return these rows of the columns as filtered by each row of `betas`, one design for each."""
     series = np.ascontiguousarray(columns.T).T  # so that each filter runs along memory
     return np.array([filtered(series, beta)[rows].T for beta in betas]).transpose(0, 2, 1)
-
-
-def batched_quantile_fits(
-    X: Array, y: Array, tau: float, *, rows: Any, equal: Any, solver: SolverSpec, step: str
-) -> tuple[Array, Array]:
-    """Return the coefficients and the mean loss of each design: NaN and infinity if infeasible."""
-    coefs, losses = np.full((len(X), X.shape[2]), np.nan), np.full(len(X), np.inf)
-    for g, outcome in enumerate(np.broadcast_to(y, X.shape[:2])):
-        program = Program(X[g], outcome, loss=Quantile(tau), intercept=False, step=step)
-        found = solve(program, solver=solver)
-        if len(equal):
-            own = np.insert(rows[g] if rows.ndim == 3 else rows, -1, 0.0, axis=1)
-            bound = LinearConstraint("bounds", own, equal)
-            try:
-                if bound.excess(found.coef, 0.0).max() > 0:
-                    found = solve(program._replace(constraints=(bound,)), solver=solver)
-            except SolverError as error:
-                if error.status != "infeasible":
-                    raise
-                continue
-        coefs[g], losses[g] = found.coef, program.mean_loss(found.coef)
-    return coefs, losses

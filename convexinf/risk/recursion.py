@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from convexinf.options import Array
 
 MAX_RADIUS = 0.99
+STABLE = MAX_RADIUS + 1e-7  # a binding constraint is met only to the solver's tolerance
 
 
 def lagged(values: Array, lags: int) -> Array:

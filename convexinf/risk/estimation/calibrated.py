@@ -9,14 +9,15 @@ import numpy as np
 from convexinf.models import Model
 from convexinf.models.tuning.estimation import estimate, learn, trace
 from convexinf.programs import AdaptiveLasso, Lasso, Program
-from convexinf.risk.estimation.fitting.refit import Refit, refit
+from convexinf.risk.estimation.covariance import density
+from convexinf.risk.estimation.fitting.refit import SCREENING, Refit, final_fit, refit
 from convexinf.risk.estimation.fitting.regression import NEGLIGIBLE, InfeasibleError, on_terms
 from convexinf.risk.estimation.fitting.window import Estimate, Window
-from convexinf.risk.estimation.intervals import density
 from convexinf.risk.estimation.specification import Support
 
 _ROUNDS = 3
 _MULTIPLES = 2.0 ** np.arange(6, -3, -1)
+_SCORE_SLACK = 4.0  # the most that screening may leave in a score, well under the price of a term
 _CONSTANT: Support = (0,)
 
 
@@ -24,8 +25,8 @@ def select_and_refit(window: Window) -> Estimate:
     """Choose a support unless the user fixed one, and fit its recursion."""
     spec, search = window.spec, _Search(window)
     if spec.support is not None:
-        fit = refit(window, spec.support, search.design, search.loss_scale)
-        return Estimate(window, fit.theta, spec.support, {**search.programs, "refit": fit.program})
+        fit, program = final_fit(window, spec.support, search.design)
+        return Estimate(window, fit.theta, spec.support, {**search.programs, "refit": program})
     best, winners = _CONSTANT, {_CONSTANT}
     for _ in range(_ROUNDS):
         best = search.prune([*search.propose(), _CONSTANT, spec.first_order])
@@ -36,9 +37,11 @@ def select_and_refit(window: Window) -> Estimate:
     scores = search.scores
     if scores[spec.first_order] - scores[best] < spec.margin:
         best = spec.first_order
-    fit = search.fits[best]
-    feasible = {support: scores[support] for support in search.fits}
-    return Estimate(window, fit.theta, best, {**search.programs, "refit": fit.program}, feasible)
+    fit, program = final_fit(window, best, search.design, search.fits[best])
+    search.record(best, fit)
+    programs = {**search.programs, "refit": program}
+    rivals = {support: rival.theta for support, rival in search.fits.items()}
+    return Estimate(window, fit.theta, best, programs, {s: scores[s] for s in rivals}, rivals)
 
 
 class _Search:
@@ -50,6 +53,9 @@ class _Search:
         self.density = density((window.y - window.stand_in)[spec.burn_in :], spec.tau)
         self.loss_scale = 2 * self.density / spec.variance
         self.price = (1 + 2 / (spec.n * spec.variance)) * math.log(spec.n)
+        # A share of the loss is worth more points in a longer sample.
+        share = _SCORE_SLACK / (self.loss_scale * window.total_loss(window.stand_in))
+        self.effort = SCREENING._replace(tolerance=min(SCREENING.tolerance, share))
         self.programs: dict[str, Program] = {"first stage": window.first_stage.program}
         self.fits: dict[Support, Refit] = {}
         self.scores: dict[Support, float] = {}
@@ -103,9 +109,11 @@ class _Search:
         if support in self.scores:
             return
         try:
-            fit = refit(self.window, support, self.design, self.loss_scale)
+            self.record(support, refit(self.window, support, self.design, self.effort))
         except InfeasibleError:
             self.scores[support] = math.inf
-        else:
-            self.fits[support] = fit
-            self.scores[support] = self.loss_scale * fit.loss + self.price * len(support)
+
+    def record(self, support: Support, fit: Refit) -> None:
+        """Keep a fit with its score."""
+        self.fits[support] = fit
+        self.scores[support] = self.loss_scale * fit.loss + self.price * len(support)

@@ -11,7 +11,7 @@ import pandas as pd
 from convexinf.data.alignment import Rows, align
 from convexinf.data.inputs import require_variation
 from convexinf.data.plausibility import check_plausible
-from convexinf.options import Missing, check_choice, check_number
+from convexinf.options import Array, Missing, check_choice, check_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,11 @@ class History:
     def first_stage_inputs(self) -> pd.DataFrame:
         """The series that the first stage reads."""
         return self.x if self.drivers is None else self.drivers
+
+    @property
+    def arrays(self) -> list[Array]:
+        """y, x and the first stage's inputs."""
+        return [frame.to_numpy() for frame in (self.y, self.x, self.first_stage_inputs)]
 
     def check_plausible(self) -> tuple[str, ...]:
         """Warn if y seems to be a price, or if the lags cross a long gap in the dates."""

@@ -1,80 +1,116 @@
-"""The density of the residuals at their quantile, and the covariance of the coefficients."""
+"""Intervals for the coefficients and the next quantile, by inverting the profile of the loss.
+
+The loss is far from quadratic in the quantile lags, so it is evaluated exactly at many values of
+them. At each it is convex in the other terms, and a quadratic stands in for it.
+"""
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
-from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.risk.estimation.fitting.window import Estimate
-from convexinf.risk.recursion import with_intercept
+from convexinf.risk.estimation.covariance import row_densities
+from convexinf.risk.estimation.fitting.regression import profile
+from convexinf.risk.estimation.fitting.window import Estimate, Window
+from convexinf.risk.estimation.specification import Support
+from convexinf.risk.persistence import persistence_grid
+from convexinf.risk.recursion import MAX_RADIUS, filtered
 
-_SINGULAR = 1e-10
+_CLOSE = 6.0  # in the score, a Bayes factor of 20
+_GRID = 24
+_RAY = np.array([0.3, 0.6, 0.8, 1.0, 1.3, 1.8])  # in half-widths of the Wald interval
+_STRETCHES = 1 + 0.5 ** np.arange(1, 6)
+_JUMPS = 30
 
 
-def band(residuals: Array, tau: float) -> tuple[float, float]:
-    """Return Hall and Sheather's h, and the distance between the quantiles at tau - h and tau + h.
+def intervals(estimate: Estimate, alpha: float, rng: np.random.Generator) -> Array:
+    """Return (lower, upper) for every term and then the next quantile, in the user's units.
 
-    The residuals are in standard units. Those that the fit makes zero are left out.
+    Each spans the intervals of the selected model and of those that score nearly as well.
     """
-    sizes = np.abs(residuals)
-    free = residuals[sizes >= 1e-6 * sizes.mean()]
-    z = float(ndtri(tau))
-    height = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
-    h = (1.96**2 * 1.5 * height**2 / ((2 * z * z + 1) * len(free))) ** (1 / 3)
-    h = min(h, 0.9 * min(tau, 1 - tau))
-    low, high = np.quantile(free, [tau - h, tau + h])
-    if high - low <= 1e-8:
-        raise InputError(
-            f"y must be continuously distributed near its quantile at tau={tau:g}; received a "
-            "series whose residuals are tied there, as when most values are equal or the "
-            "regressors determine y exactly."
+    best = min(estimate.scores.values(), default=0.0)
+    close = {s: theta for s, theta in estimate.rivals.items() if estimate.scores[s] < best + _CLOSE}
+    found = np.array(
+        [
+            _Region(estimate.window, support, theta, alpha).explore(rng)
+            for support, theta in (close | {estimate.support: estimate.theta}).items()
+        ]
+    )
+    return np.column_stack([found[:, 0].min(axis=0), found[:, 1].max(axis=0)])
+
+
+class _Region:
+    """The coefficients of one model whose loss is near enough to its least.
+
+    The targets are the terms and the next quantile. For a target with gradient c, twice the rise
+    of the loss at the truth is about chi-squared times ``v c'D^-1 G'G D^-1 c / c'D^-1 c``.
+    """
+
+    def __init__(self, window: Window, support: Support, theta: Array, alpha: float) -> None:
+        spec, path = window.spec, window.path(theta)
+        self.window, self.support, self.beta = window, support, theta[spec.split :]
+        self.least = window.total_loss(path)
+        gradient = window.gradient(theta, path, support)
+        fitted = gradient[spec.rows]
+        self.densities, freedom = row_densities(window, path, fitted)
+        slopes = np.vstack([window.units[0][:, support], window.y_scale * gradient[-1]])
+        responses = slopes @ self._inverse_curvature(fitted)
+        variances = spec.variance * ((fitted @ responses.T) ** 2).sum(axis=0)
+        curvatures = (slopes * responses).sum(axis=1)
+        moves = curvatures > 0  # a term that this model leaves out is zero all over the region
+        ratios = np.divide(variances, curvatures, out=np.zeros(len(moves)), where=moves)
+        self.budgets = stdtrit(freedom, 1 - alpha / 2) ** 2 * ratios
+        steps = np.zeros((moves.sum(), len(theta)))
+        steps[:, support] = (
+            responses[moves] * np.sqrt(self.budgets[moves] / curvatures[moves])[:, None]
         )
-    return h, float(high - low)
+        self.wald_steps = steps[:, spec.split :]
 
+    def explore(self, rng: np.random.Generator) -> Array:
+        """Return the lowest and the highest value of each target that a search over beta finds."""
+        lags = self.window.spec.lags_of(self.support)
+        betas = np.vstack([self.beta, *self._first_points(lags)])
+        ends = self._ends(betas)
+        for stretch in _STRETCHES if lags else ():
+            extremes = np.unique([ends[:, 0].argmin(axis=0), ends[:, 1].argmax(axis=0)])
+            more = self.beta + stretch * (betas[extremes] - self.beta)
+            if len(lags) > 1:  # the region may bend away from every ray
+                inside = betas[np.isfinite(ends[:, 0]).any(axis=1)]
+                first, second = rng.choice(inside, (2, _JUMPS))
+                jumps = rng.choice(betas[extremes], _JUMPS) + (stretch - 1) * (first - second)
+                more = np.vstack([more, jumps])
+            betas, ends = np.vstack([betas, more]), np.concatenate([ends, self._ends(more)])
+        return np.array([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
 
-def density(residuals: Array, tau: float) -> float:
-    """Estimate the density of the residuals at their tau-quantile."""
-    h, width = band(residuals, tau)
-    return 2 * h / width
+    def _first_points(self, lags: list[int]) -> list[Array]:
+        """Return a grid on each quantile lag alone, and rays to the ends of the Wald intervals."""
+        axes = np.eye(len(self.beta))
+        grids = [np.outer(persistence_grid(_GRID, MAX_RADIUS ** (j + 1)), axes[j]) for j in lags]
+        # With one lag every ray lies on one line, and the lag's own is the longest.
+        steps = self.wald_steps[np.abs(self.wald_steps).argmax(axis=0)[lags]]
+        steps = self.wald_steps if len(lags) > 1 else steps
+        return [*grids, *(self.beta + np.outer([*_RAY, *-_RAY], step) for step in steps)]
 
+    def _ends(self, betas: Array) -> Array:
+        """Return each target's range at each beta: from +inf to -inf where it has none."""
+        window, spec = self.window, self.window.spec
+        linear, (units, shift) = spec.linear_part(self.support), window.units
+        thetas, losses = profile(window, self.support, betas)
+        # The estimate is inside its own region, whatever the solver's rounding.
+        rises = np.where((betas == self.beta).all(axis=1), 0.0, losses - self.least)
+        rooms = self.budgets - 2 * np.maximum(rises, 0.0)[:, None]
+        ends = np.tile([[np.inf], [-np.inf]], (len(betas), 1, len(self.budgets)))
+        for i in np.flatnonzero((rooms >= 0).any(axis=1)):
+            columns = filtered(window.lags[:, linear], betas[i])
+            slopes = np.vstack([units[:, linear], window.y_scale * columns[-1]])
+            spread = (slopes @ self._inverse_curvature(columns[spec.rows]) * slopes).sum(axis=1)
+            forecast = window.y_center + slopes[-1] @ thetas[i, linear]
+            centres, open_ = np.append(units @ thetas[i] + shift, forecast), rooms[i] >= 0
+            halves = np.sqrt(np.maximum(rooms[i] * spread, 0.0))
+            ends[i][:, open_] = (centres + np.outer([-1, 1], halves))[:, open_]
+        return ends
 
-def covariance(estimate: Estimate, inputs: Array) -> Array | None:
-    """Return the sandwich covariance of the support in the user's units, or None if singular."""
-    window, support = estimate.window, estimate.support
-    if not support:
-        return np.zeros((0, 0))
-    published = window.spec.recipe == "paper"
-    bread, scores = _two_step_parts(estimate, inputs) if published else _recursive_parts(estimate)
-    size = np.sqrt(np.diag(bread))
-    if size.min() <= 0 or np.linalg.eigvalsh(bread / np.outer(size, size))[0] < _SINGULAR:
-        return None
-    influence = window.units[0][np.ix_(support, support)] @ np.linalg.solve(bread, scores.T)
-    return window.spec.variance * influence @ influence.T
-
-
-def _recursive_parts(estimate: Estimate) -> tuple[Array, Array]:
-    window, spec = estimate.window, estimate.window.spec
-    path = window.path(estimate.theta)
-    residuals = (window.y - path)[spec.rows]
-    gradient = window.gradient(estimate.theta, path, estimate.support)
-    _, width = band(residuals, spec.tau)
-    near = gradient[np.abs(residuals) <= width / 2]
-    return near.T @ near / width, gradient
-
-
-def _two_step_parts(estimate: Estimate, inputs: Array) -> tuple[Array, Array]:
-    """The scores are corrected for the error of the first stage."""
-    window, spec = estimate.window, estimate.window.spec
-    design = window.design(window.stand_in)[spec.rows]
-    residuals = window.y[spec.rows] - design @ estimate.theta
-    chosen = design[:, estimate.support]
-    drivers = with_intercept(window.first_stage.design(inputs)[spec.burn_in : -1])
-    cross = np.zeros((chosen.shape[1], drivers.shape[1]))
-    for lag, beta in enumerate(estimate.theta[spec.split :], 1):
-        cross += beta * chosen.T @ drivers[spec.q - lag : len(drivers) - lag]
-    correction = np.linalg.lstsq(drivers.T @ drivers, cross.T)[0]
-    return density(residuals, spec.tau) * chosen.T @ chosen, chosen - drivers[spec.q :] @ correction
+    def _inverse_curvature(self, columns: Array) -> Array:
+        """Invert D. Collinear terms still determine the forecast, so singularity is no error."""
+        return np.linalg.pinv((columns.T * self.densities) @ columns, rcond=1e-13, hermitian=True)

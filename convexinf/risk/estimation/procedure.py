@@ -14,9 +14,9 @@ from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, Recipe, check_probability
 from convexinf.programs.constraints import Constraints
 from convexinf.risk.estimation.calibrated import select_and_refit
+from convexinf.risk.estimation.covariance import covariance
 from convexinf.risk.estimation.fitting.window import Estimate, Window
 from convexinf.risk.estimation.history import History, read_history
-from convexinf.risk.estimation.intervals import covariance
 from convexinf.risk.estimation.paper import two_step
 from convexinf.risk.estimation.result import CaviarResult
 from convexinf.risk.estimation.specification import Options, Specification, specify
@@ -24,6 +24,7 @@ from convexinf.risk.recursion import radius
 from convexinf.solvers.protocol import SolverSpec
 
 _PERSISTENT = 0.98
+_SURE_SELECTION = 20  # rows beyond the quantile
 
 
 def caviar(
@@ -41,6 +42,7 @@ def caviar(
     margin: float = 0.0,
     alpha: float = 0.05,
     recipe: Recipe = "calibrated",
+    strength: float | Literal["cv"] | None = None,
     solver: SolverSpec = None,
     missing: Missing = "raise",
 ) -> CaviarResult:
@@ -54,7 +56,9 @@ def caviar(
     check loss sets terms to zero. The default recipe refits each support S that the lasso proposes
     by the summed check loss L of its own recursion, and keeps the one with the lowest score
     ``2 f L / v + |S| (1 + 2 / (n v)) log(n)``. Here v = tau (1 - tau), n counts the fitted rows,
-    and f is the density of the first-stage residuals at zero. The refit is a local search.
+    and f is the density of the first-stage residuals at zero. A refit searches over the
+    coefficient of a lone quantile lag and solves for the rest exactly. With more lags it descends
+    from several starts.
 
     Parameters
     ----------
@@ -85,7 +89,12 @@ def caviar(
     alpha : float
         The intervals have level 1 - alpha.
     recipe : {"calibrated", "paper"}
-        "paper" is the published two-step estimator, tuned by cross-validation, with no refit.
+        "paper" is the published two-step estimator, with no refit. Four times it minimizes
+        ``mean(check loss) + strength * sum_j |b_j / c_j|``, where c is the estimate before.
+    strength : float or "cv", optional
+        For ``recipe="paper"``, in the units of y. By default ``0.2 log(n) sqrt(v) / (n f)``, with
+        f from the unpenalized fit. "cv" takes the largest within one standard error of the best,
+        over five contiguous folds.
     solver : str or Solver, optional
     missing : {"raise", "drop"}
         Rows on either side of a dropped one count as consecutive.
@@ -97,8 +106,8 @@ def caviar(
     options, alpha = Options.among(locals()), check_probability("alpha", alpha, 0.5)
     history = read_history(y, regressors, drivers, missing)
     spec = specify(history, options, len(history.y), "y")
-    x, inputs = history.x.to_numpy(), history.first_stage_inputs.to_numpy()
-    found = _estimate(spec, history.y.to_numpy(), x, inputs)
+    values, x, inputs = history.arrays
+    found = _estimate(spec, values, x, inputs)
     path, spread = found.quantiles(x, inputs), covariance(found, inputs)
     size = radius(found.coef[spec.split :])
     selected = [spec.names[j] for j in found.support]
@@ -115,9 +124,9 @@ def caviar(
         rows=history.rows,
         programs=found.programs,
         notes=history.check_plausible() + _notes(found, path, size, singular=spread is None),
+        strength=found.strength,
+        _estimate=found,
         _history=history,
-        _start=spec.rows.start,
-        _p=spec.p,
         _forecast=float(path[-1]),
         _recursive_forecast=float(found.recursion(x)[-1]) if size < 1 else np.nan,
     )
@@ -140,8 +149,7 @@ def window_forecaster(
             )
         spec = dataclasses.replace(spec, support=spec.first_order)
     spec.warn_of_few_hits()
-    frames = history.y, history.x, history.first_stage_inputs
-    return functools.partial(_forecasts, spec), [frame.to_numpy() for frame in frames]
+    return functools.partial(_forecasts, spec), history.arrays
 
 
 def _forecasts(spec: Specification, y: Array, x: Array, inputs: Array) -> Array:
@@ -178,20 +186,20 @@ def _notes(found: Estimate, path: Array, size: float, *, singular: bool) -> tupl
         effect = "explodes" if size >= 1 else "forgets its starting value very slowly"
         warnings.append(f"The quantile lags have radius {size:.3f}, so the recursion {effect}.")
     if singular:
-        warnings.append(
-            "There are no standard errors: the selected terms are collinear among the rows "
-            "near the quantile."
-        )
+        warnings.append("There are no standard errors: the selected terms are collinear.")
     elif spec.recipe == "paper":
         warnings.append(
             "With recipe='paper', intervals for the intercept and the quantile lags cover far "
             "less often than their level says. Use the default recipe for inference."
         )
-    else:
+    elif spec.support is None and spec.n * spec.variance < _SURE_SELECTION:
         caveats.append(
-            "The intervals take these terms as the true ones. They cover somewhat less often than "
-            "their level says if so, and much less often if not."
+            "With so few rows beyond the quantile, the selection often misses a true term. The "
+            "intervals allow for close rivals, but the standard errors do not."
         )
     if spec.constraints or spec.stationary:
-        caveats.append("The standard errors ignore the constraints, and are invalid if one binds.")
+        caveats.append(
+            "The standard errors ignore the constraints, and are invalid if one binds. An interval "
+            "may reach past a bound."
+        )
     return (*spec.warn_of_few_hits(), *map(warn, warnings), *caveats)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,17 +12,23 @@ from scipy.special import ndtri
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError
-from convexinf.options import Recipe, check_choice
+from convexinf.options import Array, Recipe, Seed, check_choice, check_probability, check_rng
 from convexinf.programs import Quantile
 from convexinf.results import Description, Result, frozen
+from convexinf.risk.estimation.calibrated import select_and_refit
+from convexinf.risk.estimation.fitting.window import Estimate, Window
 from convexinf.risk.estimation.history import History
+from convexinf.risk.estimation.intervals import intervals
 from convexinf.risk.estimation.plots import plot_news_impact
 from convexinf.risk.hits import find_hits
 from convexinf.risk.plots import plot_quantiles
+from convexinf.storage import to_json
 from convexinf.text import count, label, percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SEED = 0  # of the search behind `table`, so that a result always prints the same
 
 
 @frozen
@@ -34,7 +42,7 @@ class CaviarResult(Result):
     selected : list of str
         The terms in the model, including "intercept".
     covariance : DataFrame
-        Of the selected coefficients.
+        Of the selected coefficients, taking those terms as the true ones.
     quantiles : Series
         The in-sample quantile of each row. The first rows only start the recursion, and are NaN
         with ``recipe="paper"``.
@@ -44,6 +52,8 @@ class CaviarResult(Result):
         The largest root modulus of the quantile lags. Below 1, the recursion is stable.
     tau, alpha : float
     recipe : str
+    strength : float or None
+        That of the adaptive lasso, if ``recipe="paper"`` selected the terms.
     rows : Rows
     """
 
@@ -57,20 +67,34 @@ class CaviarResult(Result):
     alpha: float
     recipe: Recipe
     rows: Rows
+    strength: float | None = None
+    _estimate: Estimate
     _history: History
-    _start: int
-    _p: int
     _forecast: float
     _recursive_forecast: float
 
     @property
     def table(self) -> pd.DataFrame:
-        """The estimate, std_error, lower and upper of each selected term."""
+        """The estimate, std_error, lower and upper of each selected term.
+
+        With the default recipe an interval holds the values at which the loss, minimized over the
+        other terms, stays near its least, in this model or in one that scores within 6 of the best.
+        It need not be symmetric. With ``recipe="paper"`` it is the normal interval.
+        """
         estimate, error = self.coef[self.selected], np.sqrt(np.diag(self.covariance))
         half = ndtri(1 - self.alpha / 2) * error
-        return estimate.to_frame("estimate").assign(
-            std_error=error, lower=estimate - half, upper=estimate + half
-        )
+        lower, upper = estimate - half, estimate + half
+        if self.recipe != "paper" and np.isfinite(error).all():
+            lower, upper = self._intervals[list(self._estimate.support)].T
+        return estimate.to_frame("estimate").assign(std_error=error, lower=lower, upper=upper)
+
+    @functools.cached_property
+    def _intervals(self) -> Array:
+        return intervals(self._estimate, self.alpha, check_rng(_SEED))
+
+    @property
+    def _start(self) -> int:
+        return self._estimate.window.spec.rows.start
 
     @property
     def equation(self) -> str:
@@ -100,33 +124,73 @@ class CaviarResult(Result):
             )
         return self._recursive_forecast
 
+    def forecast_interval(self, alpha: float = 0.05, rng: Seed = 0) -> tuple[float, float]:
+        """Return a confidence interval for the true quantile of the period after the last row.
+
+        It says how uncertain `forecast` is, not where the next return will fall. It spans the
+        forecasts of all coefficients whose loss is near the least, in the selected model and in
+        each that scores within 6 of the best. With ``recipe="paper"`` those are the models of the
+        default recipe, and the interval is widened to hold this forecast too.
+
+        Parameters
+        ----------
+        alpha : float
+            The interval has level 1 - alpha.
+        rng : int, SeedSequence or Generator, optional
+            Steers the search in models with several quantile lags. With one, nothing is random.
+
+        Returns
+        -------
+        (lower, upper) : tuple of float
+        """
+        alpha, generator = check_probability("alpha", alpha, 0.5), check_rng(rng)
+        found = self._estimate
+        if self.recipe == "paper":
+            spec = dataclasses.replace(found.window.spec, recipe="calibrated", strength=None)
+            found = select_and_refit(Window(spec, *self._history.arrays))
+        known = found is self._estimate and alpha == self.alpha and rng == _SEED
+        lower, upper = (self._intervals if known else intervals(found, alpha, generator))[
+            -1
+        ].tolist()
+        return min(lower, self._forecast), max(upper, self._forecast)
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the returns, the fitted quantile and the hits."""
         y, fitted = self._history.y.iloc[self._start :], self.quantiles.iloc[self._start :]
         title = f"In-sample {percent(self.tau)} quantile of {y.name}"
-        return plot_quantiles(ax, y, fitted.to_frame("CAViaR"), title)
+        return plot_quantiles(ax, y, fitted.to_frame("CAViaR"), title, upper=[self.tau > 0.5])
 
     def plot_news_impact(self, ax: Axes | None = None) -> Axes:
         """Draw the quantile against each selected lag, with every other term at its mean."""
         history, level = self._history, float(self.quantiles.iloc[self._start :].mean())
-        slopes = self.coef.to_numpy()[1 : 1 + history.x.shape[1] * self._p].reshape(-1, self._p)
+        spec = self._estimate.window.spec
+        slopes = self.coef.to_numpy()[1 : spec.split].reshape(-1, spec.p)
         return plot_news_impact(ax, history, slopes, level, self.tau)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        return {**super().to_dict(), "equation": self.equation, "forecast": self._forecast}
+        added = {"equation": self.equation, "forecast": self._forecast, "table": self.table}
+        if self.recipe != "paper":
+            added["forecast_interval"] = self._intervals[-1].tolist()
+        return super().to_dict() | to_json(added)
 
     def _describe(self) -> Description:
         y = self._history.y
         residuals = (y - self.quantiles).to_numpy()[self._start :]
         hits = int(find_hits(y.to_numpy(), self.quantiles.to_numpy())[self._start :].sum())
         share = f"{hits / len(residuals):.2%}"
+        tuned = "" if self.strength is None else f", at strength {self.strength:.3g}"
+        forecast = f"{self._forecast:.4g}"
+        if self.recipe != "paper":
+            lower, upper = self._intervals[-1]
+            forecast += f" ({percent(1 - self.alpha)} interval {lower:.4g} to {upper:.4g})"
         return Description(
             title=f"CAViaR model of the {percent(self.tau)} quantile of {y.name}",
             facts=[
+                ("Next quantile", forecast),
                 ("Model", self.equation),
                 ("Terms", f"{len(self.selected)} of {len(self.coef)}"),
-                ("Recipe", self.recipe),
+                ("Recipe", self.recipe + tuned),
                 ("Rows", str(self.rows)),
                 ("In-sample hits", f"{hits:,} in {count(len(residuals), 'fitted row')} ({share})"),
                 ("Mean check loss", float(Quantile(self.tau).value(residuals).mean())),

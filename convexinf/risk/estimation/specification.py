@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from convexinf.data.inputs import require_variation
@@ -22,7 +23,12 @@ from convexinf.options import (
     check_size,
     find_name,
 )
-from convexinf.programs.constraints import Constraint, Constraints, bind_constraints
+from convexinf.programs.constraints import (
+    Constraint,
+    Constraints,
+    FunctionConstraint,
+    bind_constraints,
+)
 from convexinf.risk.estimation.history import History
 from convexinf.solvers.protocol import Solver, SolverSpec
 from convexinf.solvers.registry import resolve_solver
@@ -30,7 +36,7 @@ from convexinf.solvers.registry import resolve_solver
 Support = tuple[int, ...]  # positions among the terms, in order; 0 is the intercept
 
 _SPLINE_COLUMNS = 4
-_FEW_HITS = 10
+_FEW_HITS = 5
 _COPIES = 10  # of the widest design alive at once: lags, rescalings, folds and kept programs
 
 
@@ -47,6 +53,7 @@ class Options:
     stationary: bool = False
     margin: float = 0.0
     recipe: Recipe = "calibrated"
+    strength: float | str | None = None
     solver: SolverSpec = None
 
     @staticmethod
@@ -93,12 +100,20 @@ class Specification(Options):
         """The (1,1) model: lag 1 of each regressor and of the quantile."""
         return (0, *range(1, self.split, self.p), *([self.split] if self.q else []))
 
+    def linear_part(self, support: Support) -> Support:
+        """Return a support without its quantile lags."""
+        return tuple(j for j in support if j < self.split)
+
+    def lags_of(self, support: Support) -> list[int]:
+        """Return the positions of a support's quantile lags within beta."""
+        return [j - self.split for j in support if j >= self.split]
+
     def warn_of_few_hits(self) -> tuple[str, ...]:
         """Warn if the tail holds too few observations to tell models apart."""
         message = (
             f"Only about {self.n * min(self.tau, 1 - self.tau):.2g} of the {self.n:,} fitted "
-            f"rows lie beyond the quantile at tau={self.tau:g}, so the selection and the "
-            "standard errors are unreliable. Use a longer sample or a less extreme tau."
+            f"rows lie beyond the quantile at tau={self.tau:g}, so the fit is "
+            "unreliable. Use a longer sample or a less extreme tau."
         )
         return (warn(message),) if self.n * self.variance < _FEW_HITS else ()
 
@@ -145,12 +160,40 @@ def specify(history: History, options: Options, length: int, length_name: str) -
         first_stage_lags=lags,
         first_stage=options.first_stage,
         support=_read_support(options.support, names, len(names) - q),
-        constraints=bind_constraints(options.constraints, names[1:]),
+        constraints=_read_constraints(options.constraints, names[1:], length - burn_in - q),
         stationary=check_flag("stationary", options.stationary),
         margin=margin,
         recipe=recipe,
+        strength=_read_strength(options),
         solver=resolve_solver(options.solver),
     )
+
+
+def _read_constraints(given: Constraints, names: tuple[str, ...], n: int) -> tuple[Constraint, ...]:
+    """Bind the constraints, and read affine functions as rows once instead of in every step."""
+    constraints = list(bind_constraints(given, names))
+    for i, item in enumerate(constraints):
+        if isinstance(item, FunctionConstraint):
+            from convexinf.programs.cvxpy_form.affine import as_linear
+
+            # Each step has its own design, so a function of the fitted values stays a function.
+            unknown = np.full((n, len(names)), np.nan)
+            constraints[i] = as_linear(item, unknown, names, True) or item
+    return tuple(constraints)
+
+
+def _read_strength(options: Options) -> float | str | None:
+    if options.strength is None:
+        return None
+    if options.recipe != "paper" or options.support is not None:
+        raise InputError(
+            "strength must be left out unless recipe='paper' selects the terms: the default recipe "
+            f"scores a whole path, and a support has no penalty; received "
+            f"{received(options.strength)}."
+        )
+    if isinstance(options.strength, str):
+        return check_choice("strength, if not a number,", options.strength, ("cv",))
+    return float(check_number("strength", options.strength, 0, 1e70))
 
 
 def _read_support(support: Any, names: tuple[str, ...], split: int) -> Support | None:

@@ -1,7 +1,7 @@
 """Designs and measures for CAViaR selection and for the backtests.
 
 Each CAViaR design passes `tau` to the procedure with its data, and its truth holds the nonzero
-coefficients under "coef".
+coefficients under "coef" and the quantile of the period after the sample under "forecast".
 """
 
 from __future__ import annotations
@@ -75,14 +75,20 @@ def caviar_garch(*, rng: Seed = None, n: int = 1000, tau: float = 0.05) -> Sampl
     Its quantiles follow a CAViaR(1,1) model in ``abs(y)``. The truth also holds "quantiles".
     """
     generator, total, tau = _checked(rng, n, tau)
-    shocks, scale = generator.standard_normal(total), np.ones(total)
-    for t in range(1, total):
-        scale[t] = 0.04 + (0.2 * abs(shocks[t - 1]) + 0.8) * scale[t - 1]
-    z = float(ndtri(tau))
-    coef = {"intercept": 0.04 * z, "abs(y)[t-1]": 0.2 * z, "q[t-1]": 0.8}
+    recursion = {"intercept": 0.04, "abs(y)[t-1]": 0.2, "q[t-1]": 0.8}
+    return scaled_shocks(generator.standard_normal(total), recursion, tau, float(ndtri(tau)))
+
+
+def scaled_shocks(shocks: Array, recursion: dict[str, float], tau: float, z: float) -> Sample:
+    """Multiply shocks, whose tau-quantile is z, by a scale that follows a (1,1) recursion."""
+    constant, news, memory = recursion.values()
+    scale = np.ones(len(shocks) + 1)
+    for t, shock in enumerate(shocks):
+        scale[t + 1] = constant + (news * abs(shock) + memory) * scale[t]
+    coef = dict(zip(recursion, (constant * z, news * z, memory), strict=True))
     return Sample(
-        data={"y": (scale * shocks)[_START_UP:], "tau": tau},
-        truth={"coef": coef, "quantiles": z * scale[_START_UP:]},
+        data={"y": (scale[:-1] * shocks)[_START_UP:], "tau": tau},
+        truth={"coef": coef, "quantiles": z * scale[_START_UP:-1], "forecast": z * scale[-1]},
     )
 
 
@@ -91,7 +97,7 @@ def caviar_white_noise(*, rng: Seed = None, n: int = 1000, tau: float = 0.05) ->
     generator, total, tau = _checked(rng, n, tau)
     return Sample(
         data={"y": generator.standard_normal(total - _START_UP), "tau": tau},
-        truth={"coef": {"intercept": float(ndtri(tau))}},
+        truth={"coef": {"intercept": float(ndtri(tau))}, "forecast": float(ndtri(tau))},
     )
 
 
@@ -127,16 +133,22 @@ def caviar_selection(result: Any, sample: Sample) -> dict[str, float]:
 
 
 def caviar_coverage(result: Any, sample: Sample) -> dict[str, float]:
-    """Add to `caviar_selection` whether each true term's interval covers its value.
+    """Add to `caviar_selection` whether each true term's interval covers its value, and its width.
 
-    A term that was left out, or has no standard error, counts as not covered. Fit with the true
-    `support` to measure the intervals apart from the selection.
+    A term that was left out, or has no standard error, counts as not covered; "keeps" is the share
+    in which it is selected. Fit with the true `support` to measure the intervals apart from the
+    selection. "forecast" stands for the next quantile, which only the default recipe is asked for.
     """
-    truth = pd.Series(sample.truth["coef"])
-    table = result.table.reindex(truth.index)
-    covered = (table["lower"] <= truth) & (truth <= table["upper"])
-    flags = {f"covers_{name}": float(flag) for name, flag in covered.items()}
-    return {**caviar_selection(result, sample), **flags}
+    values, table = pd.Series(sample.truth["coef"]), result.table[["lower", "upper"]]
+    found = caviar_selection(result, sample)
+    found |= {f"keeps_{name}": float(name in table.index) for name in values.index}
+    if "forecast" in sample.truth and result.recipe != "paper":
+        values["forecast"] = sample.truth["forecast"]
+        table.loc["forecast"] = result.forecast_interval(result.alpha)
+    for name, (lower, upper) in table.reindex(values.index).iterrows():
+        found[f"covers_{name}"] = float(lower <= values[name] <= upper)
+        found[f"median_width_{name}"] = upper - lower
+    return found
 
 
 def backtest_rejections(result: Any, sample: Sample) -> dict[str, float]:
@@ -154,12 +166,12 @@ def _tick_exponential(rng: np.random.Generator, size: int, tau: float) -> Array:
 
 
 def _linear_sample(x: Array, noise: Array, tau: float, *, lag: int, shift: float) -> Sample:
-    lags = lagged(x, lag)[:-1]
+    lags = lagged(x, lag)
     path = filtered(-0.2 + 0.2 * lags[:, 0] - 0.2 * lags[:, -1], np.array([0, 0, 0.6]))
     coef = {"intercept": -0.2 + 0.4 * shift, "x[t-1]": 0.2, f"x[t-{lag}]": -0.2, "q[t-3]": 0.6}
     return Sample(
-        data={"y": (path + noise)[_START_UP:], "regressors": x[_START_UP:], "tau": tau},
-        truth={"coef": coef, "quantiles": path[_START_UP:] + shift},
+        data={"y": (path[:-1] + noise)[_START_UP:], "regressors": x[_START_UP:], "tau": tau},
+        truth={"coef": coef, "quantiles": path[_START_UP:-1] + shift, "forecast": path[-1] + shift},
     )
 
 

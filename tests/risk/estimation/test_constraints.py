@@ -23,6 +23,36 @@ def test_a_bound_binds_in_the_users_units(returns, recipe, term, bound):
     np.testing.assert_allclose(function.coef, text.coef, rtol=1e-3)
 
 
+@pytest.mark.parametrize("recipe", ["calibrated", "paper"])
+def test_linear_constraints_never_reach_cvxpy(returns, recipe, monkeypatch):
+    import cvxpy
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", lambda *_, **__: pytest.fail("solved by CVXPY"))
+    calls = []
+
+    def small_memory(b):
+        calls.append(b)
+        return b["q[t-1]"] <= 0.3
+
+    limits = ["abs(y)[t-1] <= -0.9", small_memory]
+    fit = ci.caviar(returns, p=3, q=2, constraints=limits, stationary=True, recipe=recipe)
+    assert fit.coef["abs(y)[t-1]"] == pytest.approx(-0.9) and fit.coef["q[t-1]"] <= 0.3 + 1e-9
+    assert np.isfinite(fit.forecast_interval()).all() and len(calls) == 1
+
+
+def test_the_simplex_and_clarabel_agree_under_constraints(returns):
+    options = {"support": FIRST_ORDER, "constraints": "abs(y)[t-1] + q[t-1] <= 0", "tau": 0.1}
+    fast, slow = (ci.caviar(returns[:200], **options, solver=s) for s in ("simplex", "CLARABEL"))
+    assert fast.coef[FIRST_ORDER].sum() == pytest.approx(0, abs=1e-8)
+    np.testing.assert_allclose(fast.coef, slow.coef, atol=1e-4)
+
+
+def test_an_interval_keeps_a_quantile_lag_within_its_bounds(returns):
+    fit = ci.caviar(returns, support=FIRST_ORDER, constraints="q[t-1] <= 0.6")
+    lower, upper = fit.table.loc["q[t-1]", ["lower", "upper"]]
+    assert lower < upper == pytest.approx(0.6)
+
+
 def test_a_slack_constraint_changes_nothing(returns):
     fit = ci.caviar(returns, p=3, q=2, constraints="abs(y)[t-1] >= -50")
     np.testing.assert_allclose(fit.coef, ci.caviar(returns, p=3, q=2).coef, atol=1e-9)

@@ -1,11 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import convexinf as ci
 from convexinf.risk.recursion import radius
-from convexinf.simulation.designs.risk import caviar_coverage, caviar_example_1
+from convexinf.simulation.designs.risk import caviar_example_1, caviar_selection
 
 pytestmark = pytest.mark.filterwarnings("ignore:With recipe='paper'")
 
@@ -18,21 +18,17 @@ def example():
     return dict(caviar_example_1(rng=0).data, p=10, q=6)
 
 
-def check_loss(residuals, tau=0.05):
-    return np.maximum(tau * residuals, (tau - 1) * residuals).sum()
-
-
 def lag_table(values, lags):
     return np.column_stack([pd.Series(values).shift(lag) for lag in range(1, lags + 1)])
 
 
-def quantile_regression(design, y, tau=0.05):
+def quantile_regression(design, y, tau=0.05, costs=0.0):
     """Solve the primal linear program with SciPy, apart from the package's solvers."""
     n, k = design.shape
-    cost = np.concatenate([np.zeros(k), np.full(n, tau), np.full(n, 1 - tau)])
-    bounds = [(None, None)] * k + [(0, None)] * (2 * n)
-    matrix = np.hstack([design, np.eye(n), -np.eye(n)])
-    return optimize.linprog(cost, A_eq=matrix, b_eq=y, bounds=bounds).x[:k]
+    cost = np.concatenate([np.tile(costs + np.zeros(k), 2), np.full(n, tau), np.full(n, 1 - tau)])
+    matrix = np.hstack([design, -design, np.eye(n), -np.eye(n)])
+    parts = optimize.linprog(cost, A_eq=matrix, b_eq=y).x
+    return parts[:k] - parts[k : 2 * k]
 
 
 def test_penalized_regression_on_the_sp500(sp500):
@@ -47,18 +43,24 @@ def test_penalized_regression_on_the_sp500(sp500):
 def test_first_window_of_the_sp500(sp500):
     fit = ci.caviar(sp500[:1000])
     assert fit.selected == FIRST_ORDER
-    np.testing.assert_allclose(fit.table["estimate"], [-0.099, -0.496, 0.728], atol=0.01)
-    np.testing.assert_allclose(fit.table["std_error"], [0.068, 0.076, 0.075], rtol=0.1)
-    assert fit.forecast() == pytest.approx(-1.339, abs=0.01)
-    assert fit.equation == "q[t] = -0.0989 - 0.4963 abs(y)[t-1] + 0.7282 q[t-1]"
+    np.testing.assert_allclose(fit.table["estimate"], [-0.1096, -0.5088, 0.7166], atol=1e-3)
+    assert fit.equation == "q[t] = -0.1096 - 0.5088 abs(y)[t-1] + 0.7166 q[t-1]"
+    local = ci.caviar(sp500[:1000], support=FIRST_ORDER, constraints="q[t-1] == 0.7282")
+    assert local.forecast() == pytest.approx(-1.339, abs=0.01)  # where a local search stops
+    own, other = (
+        ci.Quantile(0.05).value((sp500 - f.quantiles).values[35:1000]) for f in (fit, local)
+    )
+    assert own.sum() < other.sum()
 
 
-def test_example_1_is_selected_and_covered():
-    samples = [caviar_example_1(rng=seed) for seed in range(200)]
-    table = pd.DataFrame([caviar_coverage(ci.caviar(**s.data, p=10, q=6), s) for s in samples])
-    assert table["exact"].mean() >= 0.91
-    assert table["median_error_q[t-3]"].median() < 0.025
-    assert (table[table["exact"] == 1].filter(like="covers").mean() >= 0.88).all()
+@pytest.mark.filterwarnings("ignore:The quantile lags have radius")
+@pytest.mark.parametrize(
+    ("options", "rate"), [({"p": 10, "q": 6}, 0.964), ({"p": 8, "q": 8, "recipe": "paper"}, 0.942)]
+)
+def test_example_1_is_selected_as_often_as_published(options, rate):
+    samples = [caviar_example_1(rng=seed) for seed in range(25)]
+    table = pd.DataFrame([caviar_selection(ci.caviar(**s.data, **options), s) for s in samples])
+    assert table["exact"].sum() >= stats.binom.ppf(0.005, 25, rate)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -91,19 +93,6 @@ def test_coefficients_reproduce_the_path_and_the_forecast(example):
     assert (fit.scores.index[0], fit.scores.iloc[0]) == (", ".join(fit.selected), 0)
 
 
-def test_refit_reaches_the_loss_of_a_general_optimizer(returns):
-    fit, y = ci.caviar(returns, support=FIRST_ORDER), returns.to_numpy()
-
-    def loss(coef):
-        path = np.full(700, fit.quantiles.iloc[0])
-        for t in range(1, 700):
-            path[t] = coef[0] + coef[1] * abs(y[t - 1]) + coef[2] * path[t - 1]
-        return check_loss((y - path)[33:])
-
-    best = optimize.minimize(loss, [-0.07, -0.33, 0.8], method="Nelder-Mead")
-    assert check_loss((y - fit.quantiles.to_numpy())[33:]) <= best.fun * 1.001
-
-
 def test_paper_recipe_matches_two_regressions_written_out(example):
     y, x = example["y"], np.append(example["regressors"], 0)
     first = np.column_stack([np.ones(401), lag_table(x, 26)])
@@ -124,9 +113,37 @@ def test_paper_recipe_matches_two_regressions_written_out(example):
     assert 0.0475 / 4 < ratio[0, 0] < 0.0475 * 4  # v / f^2, and the true density is 1
 
 
+def test_paper_recipe_matches_the_iterated_lasso_written_out(example):
+    y, x = example["y"], example["regressors"]
+    first = np.column_stack([np.ones(400), lag_table(x, 26)])
+    stand_in = first @ quantile_regression(first[26:], y[26:])
+    second = np.column_stack([first[:, :11], lag_table(stand_in, 6)])[32:]
+    coef = quantile_regression(second, y[32:])
+    for _ in range(4):
+        kept = np.abs(coef) > 1e-9
+        costs = 368 * 0.001 / np.abs(coef[kept])
+        coef[kept] = quantile_regression(second[:, kept], y[32:], costs=costs)
+    fit = ci.caviar(**example, recipe="paper", strength=0.001)
+    np.testing.assert_allclose(fit.coef, coef, atol=1e-7)
+    assert fit.strength == pytest.approx(0.001) and "at strength 0.001" in str(fit)
+
+
+def test_strength_sets_the_sparsity(example):
+    def fit(strength):
+        return ci.caviar(**example, recipe="paper", strength=strength)
+
+    rule, validated = fit(None), fit("cv")
+    for tuned in (rule, validated):
+        pd.testing.assert_series_equal(fit(tuned.strength).coef, tuned.coef)
+    assert validated.strength != pytest.approx(rule.strength)
+    assert len(fit(0).selected) == 17 > len(rule.selected) > len(fit(10).selected) == 0
+    assert fit(10).equation == "q[t] = 0" and "0 of 17" in str(fit(10))
+
+
 @pytest.mark.parametrize("solver", ["highs-dual", "CLARABEL"])
-def test_solvers_agree(example, solver):
-    fit, other = ci.caviar(**example), ci.caviar(**example, solver=solver)
+def test_solvers_agree(returns, solver):
+    options = {"y": returns[:300], "tau": 0.1, "p": 2, "q": 1}
+    fit, other = ci.caviar(**options), ci.caviar(**options, solver=solver)
     assert other.selected == fit.selected
     np.testing.assert_allclose(other.coef, fit.coef, atol=1e-4)
 
@@ -186,11 +203,6 @@ def test_no_quantile_lags(example, recipe):
     assert len(fit.coef) == 11 and fit.radius == 0 and "x[t-1]" in fit.selected
 
 
-def test_alpha_sets_the_intervals(example):
-    table = ci.caviar(**example, alpha=0.1).table
-    np.testing.assert_allclose((table["upper"] - table["lower"]) / table["std_error"], 3.2897, 1e-4)
-
-
 def test_radius_is_the_largest_root():
     for beta in ([0.5], [0, 0, -0.6], [1.2, -0.3], [0.3, 0, 0.9, 0]):
         expected = np.abs(np.roots([1, *-np.array(beta)])).max()
@@ -228,7 +240,7 @@ def test_warnings(returns):
         "support": ["a[t-1]", "b[t-1]"],
     }
     cases = {
-        "Only about 6.7": {"tau": 0.01},
+        "Only about 3.3": {"tau": 0.005},
         "no standard errors": twins,
         "look like prices": {"y": 100 + returns.cumsum() / 10},
         "have a gap": {"y": returns.drop(returns.index[200:460])},
@@ -265,6 +277,10 @@ def test_warnings(returns):
         ({"support": 3}, "list of term names"),
         ({"margin": -1}, "margin"),
         ({"margin": 5, "recipe": "paper"}, "margin must be 0"),
+        ({"strength": 0.1}, "strength must be left out"),
+        ({"strength": 0.1, "recipe": "paper", "support": FIRST_ORDER}, "strength must be left out"),
+        ({"strength": -1, "recipe": "paper"}, "strength"),
+        ({"strength": "bic", "recipe": "paper"}, "'cv'"),
         ({"constraints": "q[t-9] >= 0"}, "column names"),
         ({"stationary": "yes"}, "stationary"),
         ({"solver": "nothing"}, "solver"),

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,14 +18,19 @@ from convexinf.programs.constraints import (
     Constraint,
     FunctionConstraint,
     LinearConstraint,
+    stack_rows,
 )
 from convexinf.risk.estimation.fitting.window import Window
 from convexinf.risk.estimation.specification import Support
-from convexinf.risk.recursion import MAX_RADIUS
+from convexinf.risk.persistence import filtered_designs
+from convexinf.risk.recursion import MAX_RADIUS, STABLE, filtered, radius
 from convexinf.solvers import solve
+from convexinf.solvers.batch import batched_quantile_fits
 
 NEGLIGIBLE = 1e-6  # a coefficient's size, with y and its column in standard units
 _SLACK = 1e-7
+_BATCH_CELLS = 500_000  # in the designs held at once
+_MOST_SIGNS = 10  # k lags take 2^k rows
 
 
 class InfeasibleError(SolverError):
@@ -76,19 +84,73 @@ def regress(
     spec = window.spec
     theta = np.zeros(len(spec.names)) if base is None else base.copy()
     program = program_on(window, step, y, columns, support, theta, stationary=stationary)
-    linear = [item for item in program.constraints if isinstance(item, LinearConstraint)]
     try:
-        # The fast solvers take no constraints, and a free optimum that meets them is the optimum.
-        relaxed = len(linear) == len(program.constraints) and spec.solver is None
-        found = solve(program._replace(constraints=()) if relaxed else program, solver=spec.solver)
-        if relaxed and any(item.excess(found.coef, 0.0).max() > 0 for item in linear):
-            found = solve(program)
+        theta[list(support)] += solve(program, solver=spec.solver).coef
     except SolverError as error:
         if error.status.startswith("infeasible"):
             raise InfeasibleError(str(error), step, error.solver, "infeasible") from error
         raise
-    theta[list(support)] += found.coef
     return theta, program
+
+
+def given_beta(window: Window, support: Support, beta: Array) -> tuple[Array, Program]:
+    """Fit the other terms of a support with beta fixed, which makes the recursion linear."""
+    spec, linear = window.spec, window.spec.linear_part(support)
+    columns = filtered(window.lags[:, linear], beta)[spec.rows]
+    base = np.concatenate([np.zeros(spec.split), beta])
+    return regress(window, "refit", window.y[spec.rows], columns, linear, base=base)
+
+
+def profile(window: Window, support: Support, betas: Array) -> tuple[Array, Array]:
+    """Return the theta of `given_beta` and its summed loss, for each row of `betas` in a batch.
+
+    The loss is infinite where beta is unstable or the constraints cannot be met.
+    """
+    spec, linear = window.spec, window.spec.linear_part(support)
+    thetas = np.hstack([np.zeros((len(betas), spec.split)), betas])
+    losses, limited = np.full(len(betas), np.inf), np.abs(betas).sum(axis=1) <= STABLE
+    stable = [radius(beta) <= STABLE for beta in betas]
+    allowed = limited & stable if spec.stationary else np.array(stable)
+    if any(isinstance(item, FunctionConstraint) for item in spec.constraints):
+        for i in np.flatnonzero(allowed):
+            with contextlib.suppress(InfeasibleError):
+                thetas[i] = given_beta(window, support, betas[i])[0]
+                losses[i] = window.total_loss(window.path(thetas[i]))
+        return thetas, losses
+    rows, equal, met = _rows_on(window, spec.constraints, linear, thetas)
+    (chosen,) = np.nonzero(allowed & met)
+    size = max(_BATCH_CELLS // (spec.n * len(linear)), 1)
+    for part in (chosen[i : i + size] for i in range(0, len(chosen), size)):
+        thetas[np.ix_(part, linear)], losses[part] = batched_quantile_fits(
+            filtered_designs(window.lags[:, linear], betas[part], spec.rows),
+            window.y[spec.rows],
+            spec.tau,
+            rows=rows[part],
+            equal=equal,
+            solver=spec.solver,
+            step="refit",
+        )
+    return thetas, losses * spec.n
+
+
+def _rows_on(
+    window: Window, constraints: Sequence[Constraint], support: Support, bases: Array
+) -> tuple[Array, Array, Array]:
+    """Rewrite linear constraints as ``rows @ (b, 1) <= 0``, for b added to each of `bases`.
+
+    Return the rows that b can move, which are equalities, and whether each base meets the others.
+    """
+    if not constraints:
+        none = np.zeros((len(bases), 0, len(support) + 1))
+        return none, np.zeros(0, dtype=bool), np.ones(len(bases), dtype=bool)
+    units, shift = window.units
+    stacked, equal, _ = stack_rows(constraints, len(shift) - 1)
+    terms = np.roll(stacked[:, :-1], 1, axis=1)  # the parser puts the intercept last
+    slopes, levels = terms @ units[:, support], (bases @ units.T + shift) @ terms.T + stacked[:, -1]
+    free, allowed = slopes.any(axis=1), _SLACK * np.linalg.norm(terms @ units, axis=1)
+    met = (np.where(equal, np.abs(levels), levels) <= allowed)[:, ~free].all(axis=1)
+    rows = np.dstack([np.tile(slopes, (len(bases), 1, 1)), levels])
+    return rows[:, free], equal[free], met
 
 
 def _restated(
@@ -103,19 +165,14 @@ def _restated(
             view = functools.partial(_in_user_units, item, window, (matrix, constant, offset))
             restated.append(FunctionConstraint(item.label, view))
             continue
-        rows = np.roll(item.rows[:, :-1], 1, axis=1)  # the parser puts the intercept last
-        slopes, level = rows @ matrix, rows @ constant + item.rows[:, -1]
-        free = slopes.any(axis=1)
-        allowed = _SLACK * np.linalg.norm(rows @ units, axis=1)
-        if (np.where(item.equal, np.abs(level), level) > allowed)[~free].any():
+        (rows,), equal, met = _rows_on(window, [item], support, base[None])
+        if not met.all():
             message = f"Step {step!r}: its terms cannot meet the constraint {item.label!r}."
             raise InfeasibleError(message, step, status="infeasible")
-        if free.any():
-            whole = np.column_stack([slopes, np.zeros(len(rows)), level])
-            restated.append(LinearConstraint(item.label, whole[free], item.equal[free]))
+        if len(rows):
+            restated.append(LinearConstraint(item.label, np.insert(rows, -1, 0.0, axis=1), equal))
     if stationary:
-        bound = functools.partial(_stationary, matrix[spec.split :], constant[spec.split :])
-        restated.append(FunctionConstraint("stationary", bound))
+        restated.append(_stationary(matrix[spec.split :], constant[spec.split :]))
     return restated
 
 
@@ -128,7 +185,18 @@ def _in_user_units(
     return item.state(Coefficients(coef[1:], coef[0], fitted, window.spec.names[1:]))
 
 
-def _stationary(matrix: Array, constant: Array, b: Coefficients) -> Any:
+def _stationary(matrix: Array, constant: Array) -> Constraint:
+    """Bound the sum of the sizes of ``matrix @ b + constant``: with few lags, sign by sign."""
+    used = matrix.any(axis=1) | (constant != 0)
+    if used.sum() > _MOST_SIGNS:
+        return FunctionConstraint("stationary", functools.partial(_sum_of_sizes, matrix, constant))
+    signs = np.array(list(itertools.product((1.0, -1.0), repeat=used.sum())))
+    levels = signs @ constant[used] - MAX_RADIUS
+    rows = np.column_stack([signs @ matrix[used], np.zeros(len(signs)), levels])
+    return LinearConstraint("stationary", rows, np.zeros(len(rows), dtype=bool))
+
+
+def _sum_of_sizes(matrix: Array, constant: Array, b: Coefficients) -> Any:
     import cvxpy as cp
 
     return cp.norm1(matrix @ b.all + constant) <= MAX_RADIUS

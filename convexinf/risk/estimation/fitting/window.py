@@ -72,20 +72,19 @@ class Window:
         self.y_center, self.x_center = self.level * centred, self.x_mean * centred
         self.y = (y - self.y_center) / self.y_scale
         self.stand_in = (fitted - self.y_center) / self.y_scale
-        self.lags = with_intercept(lagged((x - self.x_center) / self.x_scale, spec.p)[:-1])
+        self.lags = with_intercept(lagged((x - self.x_center) / self.x_scale, spec.p))
 
     def design(self, quantiles: Array) -> Array:
-        """Return every term in every row, with the lags of these quantiles."""
-        return np.hstack([self.lags, lagged(quantiles, self.spec.q)[:-1]])
+        """Return every term in every row and the next period, with the lags of these quantiles."""
+        return np.hstack([self.lags, lagged(quantiles, self.spec.q)])
 
     def path(self, theta: Array) -> Array:
         """Run the recursion from pre-sample quantiles of zero."""
-        return filtered(self.lags @ theta[: self.spec.split], theta[self.spec.split :])
+        return filtered(self.lags[:-1] @ theta[: self.spec.split], theta[self.spec.split :])
 
     def gradient(self, theta: Array, path: Array, support: Support) -> Array:
-        """Return the derivative of the path in each coefficient of the support, on fitted rows."""
-        columns = self.design(path)[:, support]
-        return filtered(columns, theta[self.spec.split :])[self.spec.rows]
+        """Return the path's derivative in each term of the support, with the next period's."""
+        return filtered(self.design(path)[:, support], theta[self.spec.split :])
 
     def total_loss(self, path: Array) -> float:
         """Sum the check loss over the fitted rows."""
@@ -104,13 +103,15 @@ class Window:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What either recipe finds in a window."""
+    """What either recipe finds in a window. `rivals` has the theta of each support scored."""
 
     window: Window
     theta: Array
     support: Support
     programs: Mapping[str, Program]
     scores: Mapping[Support, float] = field(default_factory=dict)
+    rivals: Mapping[Support, Array] = field(default_factory=dict)
+    strength: float | None = None
 
     @functools.cached_property
     def coef(self) -> Array:
