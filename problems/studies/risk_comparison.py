@@ -1,19 +1,23 @@
 """Compare risk forecasts out of sample with GJR-GARCH under filtered historical simulation.
 
 The constants of "combined" were chosen on eight series, and it is reported on six others.
+The L1 recursion was first tried on those six, so three further series check the result.
 CONVEXINF_DATA names the folder of the data. Windows have 1,000 days.
 
     python problems/studies/risk_comparison.py                  # the six, refitted every 100 days
     python problems/studies/risk_comparison.py --refit-every 20 --methods combined
     python problems/studies/risk_comparison.py --horizon 10 --refit-every 30 --methods combined
-    python problems/studies/risk_comparison.py --constants      # each choice, on the eight
+    python problems/studies/risk_comparison.py --further --methods combined
+    python problems/studies/risk_comparison.py --constants --refit-every 250  # on the eight
     python problems/studies/risk_comparison.py --timing
 """
 
 import argparse
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -22,23 +26,24 @@ import pandas as pd
 import convexinf as ci
 from convexinf.risk.forecasting import location_scale, methods, shocks
 
+Named = dict[str, pd.Series]
 LEVELS, WINDOW, BASELINE = [0.01, 0.025, 0.05], 1000, "gjr-fhs"
-METHODS = ["combined", "location-scale", "garch-t", "riskmetrics", "historical"]
+METHODS = ["combined", "location-scale", "riskmetrics", "historical"]
 CAVIAR = {"caviar": {}, "caviar11, asymmetric": {"regressors": "asymmetric", "method": "caviar11"}}
 
 
-def read(name):
+def read(name: str) -> pd.DataFrame:
     """Read a file of the data folder."""
     return ci.read_table(Path(os.environ["CONVEXINF_DATA"]) / name)
 
 
-def log_returns(prices):
+def log_returns(prices: pd.Series) -> pd.Series:
     """Return percent log returns between the days that have a price."""
     return ci.data.returns_from_prices(prices.dropna(), units="percent", log=True)
 
 
-def reported_series():
-    """Return the six series that no choice was made on."""
+def reported_series() -> Named:
+    """Return the six series of the main comparison."""
     factors = read("french/F-F_Research_Data_Factors_daily.CSV")
     return {
         "S&P 500": log_returns(read("sp500_daily.csv")["Close"]),
@@ -50,7 +55,17 @@ def reported_series():
     }
 
 
-def tuning_series():
+def further_series() -> Named:
+    """Return three series that played no part in the design of any method."""
+    world = read("french/Global_3_Factors_Daily.csv")
+    return {
+        "SMB from 1990": read("french/F-F_Research_Data_Factors_daily.CSV")["SMB"]["1990":],
+        "Global SMB": world["SMB"],
+        "Global HML": world["HML"],
+    }
+
+
+def tuning_series() -> Named:
     """Return the eight series that the constants were chosen on, without their dates."""
     factors = read("french/F-F_Research_Data_Factors_daily.CSV")
     stocks = read("engle_manganelli_2004.csv")
@@ -61,7 +76,7 @@ def tuning_series():
     return {name: y.reset_index(drop=True) for name, y in series.items()}
 
 
-def forecasts(y, method, every, horizon):
+def forecasts(y: pd.Series, method: str, every: int, horizon: int) -> tuple[Any, ...]:
     """Return the quantiles and any shortfalls. Longer horizons are forecast only at each refit."""
     if method in CAVIAR:
         options = {"refit_every": every, **CAVIAR[method]}
@@ -81,7 +96,7 @@ def forecasts(y, method, every, horizon):
     )
 
 
-def score(y, method, every, horizon):
+def score(y: pd.Series, method: str, every: int, horizon: int) -> pd.Series:
     """Return the mean check loss, the mean FZ0 loss and the hit rate over tau, at each level."""
     quantiles, shortfalls = forecasts(y, method, every, horizon)
     outcome, scores = y.rolling(horizon).sum()[quantiles.index], {}
@@ -95,17 +110,17 @@ def score(y, method, every, horizon):
     return pd.Series(scores).sort_index()
 
 
-def against(series, every, horizon):
+def against(series: Named, every: int, horizon: int) -> Callable[[str], pd.DataFrame]:
     """Return a function that scores a method on each series, relative to the baseline."""
 
-    def scores(method):
+    def scores(method: str) -> pd.DataFrame:
         return pd.DataFrame(
             {name: score(y, method, every, horizon) for name, y in series.items()}
         ).T
 
     base = scores(BASELINE)
 
-    def relative(method):
+    def relative(method: str) -> pd.DataFrame:
         table = base.copy() if method == BASELINE else scores(method)
         table["check"] = 100 * (table["check"] / base["check"] - 1)
         table["fz0"] = 100 * (table["fz0"] - base["fz0"])  # a log scale, so also about percent
@@ -114,7 +129,7 @@ def against(series, every, horizon):
     return relative
 
 
-def constants(every):
+def constants(every: int) -> pd.DataFrame:
     """Score "combined" on the tuning series with one choice changed at a time."""
     relative, fit = against(tuning_series(), every, 1), methods.location_scale
     changes = {
@@ -131,7 +146,7 @@ def constants(every):
     return pd.DataFrame(rows).T
 
 
-def timing():
+def timing() -> None:
     """Time daily refits and a backtest of them, in seconds of one core."""
     y = log_returns(ci.data.load_dataset("sp500")["Adj Close"])[-3500:]
     ci.risk_forecast(y[:WINDOW])  # loads the libraries
@@ -143,12 +158,13 @@ def timing():
     print(f"A backtest of 1,000 days with shortfalls: {time.process_time() - middle:.3f} s")
 
 
-def main():
+def main() -> None:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--methods", nargs="+", default=[*METHODS, *CAVIAR])
     parser.add_argument("--refit-every", type=int, default=100)
     parser.add_argument("--horizon", type=int, default=1)
+    parser.add_argument("--further", action="store_true")
     parser.add_argument("--constants", action="store_true")
     parser.add_argument("--timing", action="store_true")
     flags = parser.parse_args()
@@ -157,7 +173,9 @@ def main():
     print("Losses in percent above GJR's, and hit rates as multiples of tau.")
     if flags.constants:
         return print(constants(flags.refit_every).round(2).to_string())
-    relative = against(reported_series(), flags.refit_every, flags.horizon)
+    relative = against(
+        further_series() if flags.further else reported_series(), flags.refit_every, flags.horizon
+    )
     tables = {method: relative(method) for method in [BASELINE, *flags.methods]}
     print(
         pd.DataFrame({name: table.mean() for name, table in tables.items()}).T.round(2).to_string()

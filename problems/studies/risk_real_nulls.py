@@ -9,11 +9,13 @@ shocks" feeds the residuals to `backtest_leverage`, where each one also moves la
 
 import functools
 import sys
+from typing import Any
 
 import numpy as np
 from arch import arch_model
 
 import convexinf as ci
+from convexinf.options import Array
 
 PATHS = 100_000
 CELLS = [
@@ -25,7 +27,7 @@ CELLS = [
 
 
 @functools.cache
-def split():
+def split() -> tuple[Array, Array]:
     """Return the volatilities and the residuals."""
     prices = ci.data.load_dataset("sp500")["Adj Close"]
     returns = ci.data.returns_from_prices(prices, units="percent", log=True)
@@ -34,7 +36,7 @@ def split():
 
 
 @functools.cache
-def true_forecasts(tau, horizon):
+def true_forecasts(tau: float, horizon: int) -> Array:
     """Return the quantile and shortfall of the sum that starts on each day."""
     volatility, residuals = split()
     shocks = np.random.default_rng(0).choice(residuals, (horizon, PATHS))
@@ -46,7 +48,7 @@ def true_forecasts(tau, horizon):
     return np.array(forecasts)
 
 
-def real_null(*, rng, kind, n, tau, horizon):
+def real_null(*, rng: np.random.Generator, kind: str, n: int, tau: float, horizon: int) -> Any:
     """Draw returns and n correct forecasts of them."""
     volatility, residuals = split()
     if kind == "real shocks":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -31,29 +32,38 @@ def garch_scale(y: Array, *, student: bool = False) -> Scale:
     return _fit(y, GARCH(), FixedDegrees() if student else Normal())
 
 
-def gjr_scale(y: Array) -> Scale:
-    """Fit GJR-GARCH(1,1) about the mean, by the Gaussian likelihood."""
+def gjr_scale(y: Array, *, confirm: bool = True) -> Scale:
+    """Fit GJR-GARCH(1,1) about the mean, by the Gaussian likelihood.
+
+    arch's search by finite differences would take most of a daily refit, so it starts from one by
+    exact gradients. Without `confirm` it runs only if that one fails.
+    """
     from arch.univariate import GARCH, Normal
 
-    class StartedNearOptimum(GARCH):
-        # arch's search by finite differences would take most of a daily refit.
-        def starting_values(self, resids: Any) -> Array:
-            return _gjr_search(resids, float(self.backcast(resids)))
+    shocks, volatility = (y - y.mean()) / y.std(), GARCH(1, 1, 1)
+    backcast = float(volatility.backcast(shocks))
+    found = _gjr_search(shocks, backcast)
+    if found is None:
+        return _fit(y, volatility, Normal())
+    omega, up, down, persistence = np.maximum(found, 0).tolist()
+    if confirm:
+        with contextlib.suppress(SolverError):  # SLSQP can find no step to take from the optimum
+            return _fit(y, volatility, Normal(), np.array([omega, up, down - up, persistence]))
+    variance, start = float(y.var()), omega + ((up + down) / 2 + persistence) * backcast
+    return Scale(2, variance * omega, up, down, persistence, variance * start, float(y.mean()))
 
-    try:
-        return _fit(y, StartedNearOptimum(1, 1, 1), Normal())
-    except SolverError:
-        return _fit(y, GARCH(1, 1, 1), Normal())
 
-
-def _fit(y: Array, volatility: Any, distribution: Any) -> Scale:
+def _fit(y: Array, volatility: Any, distribution: Any, guess: Array | None = None) -> Scale:
     from arch.univariate import ZeroMean
+    from arch.utility.exceptions import StartingValueWarning
 
     mean, variance = float(y.mean()), float(y.var())
     shocks = (y - mean) / np.sqrt(variance)
     model = ZeroMean(shocks, volatility=volatility, distribution=distribution, rescale=False)
     with warnings.catch_warnings():  # arch changes the warning filters
-        fit = model.fit(disp="off", show_warning=False)
+        # On a bound, rounding can put the guess outside it, and arch then makes its own.
+        warnings.simplefilter("ignore", StartingValueWarning)
+        fit = model.fit(disp="off", show_warning=False, starting_values=guess)
     if fit.convergence_flag:
         status = str(fit.optimization_result.message)
         raise SolverError(
@@ -64,8 +74,8 @@ def _fit(y: Array, volatility: Any, distribution: Any) -> Scale:
     return Scale(2, variance * omega, up, max(up + sum(extra), 0.0), persistence, start, mean)
 
 
-def _gjr_search(shocks: Array, backcast: float) -> Array:
-    """Maximize arch's GJR likelihood with its exact gradient, and return arch's parameters."""
+def _gjr_search(shocks: Array, backcast: float) -> Array | None:
+    """Maximize arch's GJR likelihood with its exact gradient, in the terms of `_STARTS`."""
     from scipy.optimize import minimize
 
     squares, falls = shocks**2, shocks < 0
@@ -88,5 +98,4 @@ def _gjr_search(shocks: Array, backcast: float) -> Array:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         found = minimize(loss, start, jac=True, bounds=bounds, constraints=stable, tol=1e-10)
-    omega, up, down, persistence = found.x if found.success else start
-    return np.array([omega, up, down - up, persistence])
+    return np.asarray(found.x) if found.success else None

@@ -87,7 +87,7 @@ class Forecaster:
         if self.method == "location-scale":
             return location_scale(y, self.solver)
         if self.method == "combined":
-            others = [gjr_scale(y), _riskmetrics_scale(y, float(np.median(y)))]
+            others = [gjr_scale(y, confirm=False), _riskmetrics_scale(y, float(np.median(y)))]
             return location_scale(y, self.solver, others)
         student = "-t" in self.method
         scale = gjr_scale(y) if self.method == "gjr-fhs" else garch_scale(y, student=student)

@@ -4,7 +4,9 @@ import pytest
 from scipy import stats
 
 import convexinf as ci
+from convexinf.risk.forecasting.garch import gjr_scale
 from convexinf.risk.forecasting.methods import METHODS
+from convexinf.risk.forecasting.process import total_scale
 from convexinf.simulation.designs.backtests import backtest_leverage
 
 
@@ -69,6 +71,15 @@ def test_gjr_matches_arch_on_its_own(returns):
     # The two simulations have errors of about 0.7% and 1%.
     assert found.quantile == pytest.approx(np.quantile(sums, 0.05), rel=0.04)
     assert found.shortfall == pytest.approx(sums[sums <= np.quantile(sums, 0.05)].mean(), rel=0.04)
+
+
+def test_the_search_by_gradients_finds_the_fit_of_arch(returns):
+    from arch import arch_model
+
+    y = returns.to_numpy()
+    fit = arch_model(y - y.mean(), mean="Zero", o=1, rescale=False).fit(disp="off")
+    found = total_scale([gjr_scale(y, confirm=False)], y)[:-1]
+    np.testing.assert_allclose(found, fit.conditional_volatility, rtol=1e-3)
 
 
 def test_simple_methods_match_pandas(returns):
