@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,13 @@ import pandas as pd
 from convexinf.data.inputs import as_table
 from convexinf.errors import InputError, received, suggestion
 from convexinf.options import check_size
+from convexinf.programs.constraints import (
+    Constraint,
+    Constraints,
+    LinearConstraint,
+    bind_constraints,
+    declare_constraints,
+)
 
 
 class Levels(NamedTuple):
@@ -26,7 +33,8 @@ class Levels(NamedTuple):
 
 def level_name(level: object) -> str:
     """Write a level. A file's 3 is read as 3.0, and is the same level."""
-    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
+    text = str(int(level) if isinstance(level, float) and level.is_integer() else level)
+    return text.removesuffix(" 00:00:00")
 
 
 def with_codes(X: Any) -> tuple[Any, dict[str, tuple[str, ...]]]:
@@ -111,3 +119,31 @@ def with_dummies(frame: pd.DataFrame, levels: Mapping[str, Levels]) -> pd.DataFr
         twice = columns[columns.duplicated()][0]
         raise InputError(f"X and its dummies must have distinct names; received {twice!r} twice.")
     return pd.DataFrame(np.hstack(parts), frame.index, columns, copy=False)
+
+
+def bind_to_dummies(
+    constraints: Constraints, names: Sequence[str], blocks: Mapping[str, Sequence[str]]
+) -> tuple[Constraint, ...]:
+    """Parse constraints, repeating one that names a categorical column for each of its dummies."""
+    columns, p = [column for column in blocks if column not in names], len(names)
+    bound = []
+    for item in declare_constraints(constraints):
+        if not isinstance(item, str):
+            bound.append(item)
+            continue
+        (parsed,) = bind_constraints(item, [*names, *columns])
+        assert isinstance(parsed, LinearConstraint)
+        parts = []
+        for row in parsed.rows:
+            if len(named := np.flatnonzero(row[p:-2])) > 1:
+                raise InputError(
+                    "A constraint must name at most one categorical column as a whole; received "
+                    f"{received(item)}. Name single dummies, such as {blocks[columns[0]][0]!r}."
+                )
+            dummies = [names.index(name) for j in named for name in blocks[columns[j]]]
+            rows = np.tile(np.append(row[:p], row[-2:]), (len(dummies) or 1, 1))
+            rows[np.arange(len(dummies)), dummies] += row[p + named]
+            parts.append(rows)
+        equal = parsed.equal.repeat([len(rows) for rows in parts])
+        bound.append(LinearConstraint(item, np.vstack(parts), equal))
+    return tuple(bound)

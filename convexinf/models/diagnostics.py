@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from convexinf.data.inputs import is_constant
 from convexinf.models.tuning import adjustments
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import Estimate
@@ -36,6 +37,20 @@ def binding_constraints(program: Program, coef: Array, intercept: float) -> list
     """Return the labels of the constraints that have any part at its bound."""
     parts = zip(program.constraints, excesses(program, coef, intercept), strict=True)
     return [item.label for item, excess in parts if (excess > -TOLERANCE).any()]
+
+
+def r_squared(found: Estimate) -> float:
+    """Return the share of the loss that the slopes remove, or NaN if there is none to remove."""
+    program = found.program
+    none = np.zeros(len(program.names))
+    level = 0.0
+    if program.intercept:
+        constant = adjustments.unpenalized(program._replace(constraints=()), none > 0, "constant")
+        level = adjustments.solve_step(constant, None).solution.intercept
+    total = program.mean_loss(none, level)
+    if total <= 0 or (program.intercept and is_constant(program.y)):
+        return np.nan
+    return float(1 - program.mean_loss(found.coef, found.intercept) / total)
 
 
 def fit_notes(model: Declaration, found: Estimate) -> list[Note]:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.errors import InputError, warn
-from convexinf.models.diagnostics import binding_constraints, excesses, fit_notes
+from convexinf.errors import ConvexinfWarning, InputError, warn
+from convexinf.models.diagnostics import binding_constraints, excesses, fit_notes, r_squared
 from convexinf.models.inference.bootstrap import FitBootstrap, bootstrap_fit
 from convexinf.models.inference.covariance import check_dependence
 from convexinf.models.inference.fitted import Fitted
 from convexinf.models.inference.procedure import infer
 from convexinf.models.inference.result import Inference
-from convexinf.models.observations import term_index
+from convexinf.models.observations import constant_name, term_index
 from convexinf.models.plots import MOST_SHOWN, draw_tuning, label_terms, largest
 from convexinf.models.tuning.adjustments import Solved, effect_scales
 from convexinf.models.tuning.declaration import Declaration
@@ -93,6 +95,7 @@ class Fit(StatesItsProblem, Result):
     rows: Rows
     _model: Declaration
     _fit: Fitted
+    _asked: Inference | None = None  # printed in place of the default standard errors
 
     @property
     def model(self) -> Any:
@@ -119,6 +122,14 @@ class Fit(StatesItsProblem, Result):
             inside = np.concatenate(excesses(program, found.coef, found.intercept)) < -TOLERANCE
             values = np.where(inside, 0.0, found.multipliers + 0.0)  # not a solver's 1e-12
         return pd.Series(values, labels, dtype=float, name="multiplier")
+
+    @property
+    def r_squared(self) -> float:
+        """One minus the mean loss over that of the best constant, or of zero without an intercept.
+
+        For a quantile this is the measure of Koenker and Machado (1999).
+        """
+        return r_squared(self._fit.estimate)
 
     @property
     def fitted(self) -> pd.Series:
@@ -232,7 +243,12 @@ class Fit(StatesItsProblem, Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        extra = {"binding": list(self.binding), "multipliers": to_json(self.multipliers)}
+        errors = self._printed_errors
+        extra = {
+            "binding": list(self.binding),
+            "multipliers": to_json(self.multipliers),
+            "std_errors": errors and to_json(errors.table["std_error"]),
+        }
         return {**super().to_dict(), "model": repr(self.model), **extra}
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -250,15 +266,18 @@ class Fit(StatesItsProblem, Result):
         return Solved(self._fit.estimate.program, self._fit.estimate.solution)
 
     @functools.cached_property
-    def _default_inference(self) -> Inference | None:
-        """What the summary of an unpenalized, unconstrained fit prints, where there is any."""
-        if self._model.constraints:
+    def _printed_errors(self) -> Inference | None:
+        """The standard errors of an unpenalized, unconstrained fit, where it has any."""
+        if self._model.constraints or self._model.penalty or self._model.threshold:
             return None
-        try:
-            how = check_dependence(self._fit.data, None, None, None, "calibrated")
-            return infer(self._fit, how, None, 0.05)[0]
-        except InputError:
-            return None
+        with warnings.catch_warnings(), contextlib.suppress(InputError):
+            warnings.simplefilter("ignore", ConvexinfWarning)  # the summary prints the notes
+            return self._asked or self.inference()
+        return None
+
+    def _printing(self, errors: Inference) -> Fit:
+        """Return this fit with other errors in its summary, so that a run shows one kind."""
+        return dataclasses.replace(self, _asked=errors)
 
     def _describe(self) -> Description:
         model, program, p = self._model, self._fit.estimate.program, len(self.coef)
@@ -280,15 +299,12 @@ class Fit(StatesItsProblem, Result):
         facts += [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", solver)]
         shown = self.coef if p <= MOST_SHOWN else self.coef[self.selected]
         if model.intercept:
-            shown = pd.concat([pd.Series({"intercept": self.intercept}), shown])
+            shown = pd.concat([pd.Series({constant_name(self.coef.index): self.intercept}), shown])
         title = "Coefficients" if p <= MOST_SHOWN else "Coefficients other than zero"
         tables = {title: shown.to_frame("estimate")} if len(shown) else {}
-        if tables and (errors := self._default_inference) is not None:
-            facts += [("Standard errors", errors.method), *(("Caveat", n) for n in errors.notes)]
-            rows = [True] * model.intercept + ((self.coef != 0) | (p <= MOST_SHOWN)).tolist()
-            tables[title] = errors.table.loc[rows, ["estimate", "std_error", "pvalue"]].rename_axis(
-                None
-            )
+        if tables and (errors := self._printed_errors) is not None:
+            facts += [*errors._error_facts(), *(("Caveat", note) for note in errors.notes)]
+            tables[title] = tables[title].join(errors.table[["std_error", "pvalue"]])
         if labels := [item.label for item in program.constraints]:
             binds = [label in self.binding for label in labels]
             parts = np.split(self.multipliers.to_numpy(), np.cumsum(part_counts(program))[:-1])

@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import align
-from convexinf.data.dates.labels import is_time
 from convexinf.data.inputs import as_table
 from convexinf.errors import InputError, received, suggestion
 from convexinf.models.categories import Levels, level_name, recoded
-from convexinf.models.observations import Observations, observe
+from convexinf.models.observations import Observations, observe, periods_of
 from convexinf.options import Missing, check_choice, check_size, find_name
 
 _DUMMY = re.compile(r"(?:C\((\w+)(?:,[^\[\]]*(?:\[[^\]]*\][^\[\]]*)*)?\))?\[(?:T\.)?([^\]]*)\]")
@@ -31,7 +30,7 @@ class Design:
 
     def __call__(self, data: Any, missing: Missing) -> pd.DataFrame:
         """Return the columns for new rows."""
-        table = as_table("X", data)
+        table = _as_table("X", data)
         _require_columns("X", _columns(self.spec), table, missing)
         for factor, (kind, state) in self.spec.encoder_state.items():
             column = re.sub(r"^C\((\w+)(,.*)?\)$", r"\1", str(factor))
@@ -49,7 +48,10 @@ def observe_formula(
     if not isinstance(formula, str) or formula.count("~") != 1 or formula.strip()[0] == "~":
         raise InputError(f"formula must look like 'y ~ a + b'; received {received(formula)}.")
     check_choice("missing", missing, ("raise", "drop"))
-    table = as_table("data", data)
+    table = _as_table("data", data)
+    labels = data.index if isinstance(data, pd.DataFrame) else table.index
+    if isinstance(sample_weight, pd.Series) and sample_weight.index.equals(labels):
+        sample_weight = sample_weight.set_axis(table.index)
     if isinstance(sample_weight, str):
         sample_weight = table.iloc[:, find_name("sample_weight", sample_weight, table.columns)]
     for column in table.select_dtypes("category"):
@@ -74,15 +76,22 @@ def observe_formula(
         for term, _, columns in spec.structure
         if any("[" in column for column in columns)
     }
-    source = found.source._replace(table=table)
+    source = found.source._replace(table=table.set_axis(labels))
     changes: dict[str, Any] = {"blocks": blocks, "design": Design(spec), "source": source}
     return dataclasses.replace(found, **changes), has_intercept
+
+
+def _as_table(argument: str, data: Any) -> pd.DataFrame:
+    """Convert to a table in which row labels, such as the dates, can be named as columns."""
+    table = as_table(argument, data)
+    levels = [name for name in table.index.names if isinstance(name, str) and name not in table]
+    return table.assign(**{name: table.index.get_level_values(name) for name in levels})
 
 
 def _readable(name: str) -> str:
     """Turn "C(region)[T.north]" into "region[north]", as for a categorical column."""
     plain = _DUMMY.sub(lambda match: f"{match[1] or ''}[{match[2]}]", name)
-    return re.sub(r"\[(-?\d+)\.0\]", r"[\1]", plain)
+    return re.sub(r"\[(-?\d+)\.0\]", r"[\1]", plain).replace(" 00:00:00]", "]")
 
 
 def _columns(spec: Any) -> set[str]:
@@ -91,8 +100,14 @@ def _columns(spec: Any) -> set[str]:
 
 def _evaluate(spec: Any, table: pd.DataFrame, formula: str) -> tuple[pd.DataFrame, Any]:
     """Return one side's columns, with NaN where it has no value, and what formulaic learned."""
-    n, lost = len(table), set[int]()
-    order = table.index.argsort(kind="stable") if is_time(table.index) else np.arange(n)
+    n, lost, periods = len(table), set[int](), periods_of(table.index)
+    order = np.arange(n) if periods is None else np.argsort(periods, kind="stable")
+    panel = table.index.nlevels > 1 or (periods is not None and not table.index.is_unique)
+    if panel and re.search(r"\blag\(", formula):
+        raise InputError(
+            "formula must not use lag() on a panel, where the row before may be another unit's; "
+            f"received {received(formula)}. Add the column first, by groupby(...).shift()."
+        )
     rows = table.iloc[order].reset_index(drop=True)  # in time order, for lag()
     with _translated(formula, table):
         matrix = spec.get_model_matrix(rows, context={}, drop_rows=lost)

@@ -14,6 +14,7 @@ from convexinf.models.observations import Observations, observe
 from convexinf.models.path import ModelPath, fit_path
 from convexinf.models.tuning.declaration import Declaration, check_strengths
 from convexinf.models.tuning.estimation import Estimate, estimate
+from convexinf.models.tuning.folds import split
 from convexinf.options import Array, Missing
 from convexinf.solvers import Solver, get_solver
 from convexinf.solvers.protocol import SolverSpec
@@ -33,7 +34,8 @@ class Model(Declaration):
         Its strength is a number, "bic" or "cv".
     constraints : str, callable or a list of them, optional
         Linear relations over column names, such as ``"value + momentum <= 1"``, or functions of
-        `b` that return CVXPY constraints. Both are in the units of the data.
+        `b` that return CVXPY constraints. Both are in the units of the data. A string that names
+        a categorical column holds for each of its dummies.
     intercept : bool
         The intercept is never penalized.
     threshold : float, optional
@@ -159,12 +161,15 @@ class Model(Declaration):
         wanted = self.strengths if strengths is None else check_strengths(strengths)
         chosen = choose_solver(solver, solver_options)
         data = observe(X, y, sample_weight, missing, intercept=self.intercept)
-        return fit_path(self._with_blocks(data.blocks), data, wanted, chosen)
+        return fit_path(self._for_columns(data.names, data.blocks), data, wanted, chosen)
 
     def _fit(self, data: Observations, solver: Solver | None) -> Fit:
-        model = self._with_blocks(data.blocks)
+        model = folded = self._for_columns(data.names, data.blocks)
         base = model._program(data.X, data.y, data.names, data.sample_weight)
-        return labelled_fit(self, Fitted(model, data, estimate(model, base, solver), solver))
+        if isinstance(model.cv, int) and getattr(model.penalty, "strength", None) == "cv":
+            order, folds = data.time_order, split(model.cv, data.X, data.y)
+            folded = dataclasses.replace(model, cv=[(order[a], order[b]) for a, b in folds])
+        return labelled_fit(self, Fitted(model, data, estimate(folded, base, solver), solver))
 
     def _fit_arrays(
         self,

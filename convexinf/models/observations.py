@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
-from convexinf.data.dates.labels import as_dates
+from convexinf.data.dates.labels import as_dates, is_time
 from convexinf.data.inputs import as_frame, as_table, has_labels, only_column
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received, suggestion
@@ -27,7 +27,7 @@ class Source(NamedTuple):
     """The rows of y as it was given, so that later inputs can be paired with the rows used.
 
     `positions` holds the place of each row used. `ordered` is False if X came in another order.
-    `table` has columns that can be named: a formula's data.
+    `table` has columns that can be named: a formula's data, under the labels that it came with.
     """
 
     index: pd.Index
@@ -57,6 +57,21 @@ class Observations:
     blocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     design: Callable[[Any, Missing], pd.DataFrame] | None = None
 
+    @functools.cached_property
+    def periods(self) -> Array | None:
+        """Each row's place in time, from 0, or None if the rows are no time series.
+
+        The default covariance, the folds and the bootstrap all go by this. A panel's rows share
+        their places.
+        """
+        return periods_of(self.index)
+
+    @property
+    def time_order(self) -> Array:
+        """The rows from first to last. Only a panel labelled by numbers is not held that way."""
+        places = self.periods
+        return np.arange(len(self.y)) if places is None else np.argsort(places, kind="stable")
+
     def check_order(self) -> tuple[str, ...]:
         """Warn if neighbouring rows are not neighbours in time, as blocks and folds assume."""
         return check_plausible({"y": pd.Series(self.y, self.index)}, serial=True)
@@ -70,6 +85,14 @@ class Observations:
         """Number the group of each row used, from labels or from the name of a column of them."""
         if isinstance(groups, str):
             values = self._named(groups)
+        elif (isinstance(groups, list | tuple) and len(groups) == 2 < len(self.y)) or (
+            isinstance(groups, pd.DataFrame) and groups.shape[1] == 2
+        ):
+            raise InputError(
+                "groups must be one set of clusters, with a label for each row; received two. For "
+                "a panel with shocks to both units and dates, make the dates a categorical column "
+                "and pass the units."
+            )
         else:
             if isinstance(groups, pd.Series | pd.Index | pd.Categorical):  # labels may be dates
                 column = pd.Series(groups) if not isinstance(groups, pd.Series) else groups
@@ -101,8 +124,9 @@ class Observations:
         )
 
     def _paired(self, given: pd.Series, labelled: bool) -> Any:
-        index, positions, ordered, _ = self.source
-        if labelled and not given.index.equals(index):
+        index, positions, ordered, table = self.source
+        same = given.index.equals(index) or (table is not None and given.index.equals(table.index))
+        if labelled and not same:
             codes = pd.Series(pd.factorize(given)[0], given.index).replace(-1, np.nan)
             inputs = {"y": pd.Series(np.arange(len(self.y)), self.index), "groups": codes}
             joined = align(inputs, keep_missing=["groups"], allow_repeats=True)
@@ -115,6 +139,12 @@ class Observations:
                 f"rows that X and y came with, in one order; received {len(given):,} entries."
             )
         return given.iloc[positions]
+
+
+def periods_of(index: pd.Index) -> Array | None:
+    """Number the dates, years or periods among row labels in time order, if they are such."""
+    timed = is_time(index if index.is_unique else index.unique()) and not index.hasnans
+    return np.asarray(pd.factorize(index, sort=True)[0]) if timed else None
 
 
 def observe(
@@ -203,6 +233,11 @@ def new_rows(
     if check_choice("missing", missing, ("raise", "drop")) == "raise" and absent.any():
         align({"X": frame}, min_rows=1, allow_repeats=True)  # raises, naming the first such cell
     return with_dummies(frame[~absent.any(axis=1)], levels)
+
+
+def constant_name(names: Container[str]) -> str:
+    """Return the intercept's label in a table, which no column's name must share."""
+    return "(intercept)" if "intercept" in names else "intercept"
 
 
 def term_index(names: tuple[str, ...]) -> pd.Index:

@@ -1,7 +1,7 @@
 """Measure the coverage of a fit's intervals and the error rates of its constraint test.
 
-Usage: regression_inference.py [coverage | selection | constraints | real ...] [--replications N].
-All four parts take about ten CPU minutes, and need no data but the bundled factors.
+Usage: regression_inference.py [PART ...] [--replications N], where a part is coverage, hard,
+selection, constraints or real. They need no data but the bundled factors.
 """
 
 import argparse
@@ -13,12 +13,13 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import signal, stats
+from scipy import signal, special
 
 import convexinf as ci
 
 ROWS = 500
 NAMES = ["a", "b", "c"]
+DESIGNS = ("unequal spread", "autocorrelation 0.7", "50 clusters")
 LOSSES = {
     "squared": ci.Squared(),
     "huber": ci.Huber(),
@@ -31,43 +32,53 @@ Cells = Iterator[tuple[tuple[str, str], Trial]]
 
 def sample(rng: np.random.Generator, design: str, loss: ci.Loss) -> tuple:
     """Return X, errors whose mean or quantile is zero given X, and the options of `inference`."""
-    draws, index, options = rng.normal(size=(ROWS, 4)), None, {}
-    if design == "autocorrelation":
-        draws[1:] *= np.sqrt(1 - 0.7**2)
-        draws = signal.lfilter([1], [1, -0.7], draws, axis=0)
-        index = pd.period_range("1980", periods=ROWS, freq="M")
-    elif design == "50 clusters":
-        shares = np.exp(np.linspace(0, 2, 50))
+    draws, options = rng.normal(size=(50 if "50 rows" in design else ROWS, 4)), {}
+    if design.startswith("autocorrelation"):
+        rho = float(design.split()[1])
+        draws[1:] *= np.sqrt(1 - rho**2)
+        draws, options = signal.lfilter([1], [1, -rho], draws, axis=0), {"cov": "hac"}
+    elif "clusters" in design:
+        number = int(design.split()[0])
+        shares = np.exp(np.linspace(0, 2, number))
         groups = np.searchsorted(shares.cumsum() / shares.sum(), np.arange(0.5, ROWS) / ROWS)
-        draws, options = (draws + rng.normal(size=(50, 4))[groups]) / np.sqrt(2), {"groups": groups}
-    errors = draws[:, 3] - stats.norm.ppf(getattr(loss, "tau", 0.5))
-    if design == "unequal spread":
+        draws = (draws + rng.normal(size=(number, 4))[groups]) / np.sqrt(2)
+        options = {"groups": groups}
+        if "treated" in design:
+            draws[:, 0] = np.isin(groups, rng.choice(number, 5, replace=False))
+    elif "lognormal" in design:
+        draws[:, 0] = np.exp(draws[:, 0])
+    errors = draws[:, 3] - special.ndtri(getattr(loss, "tau", 0.5))
+    if design == "unequal spread" or "lognormal" in design:
         errors *= np.sqrt(0.25 + draws[:, 0] ** 2)
-    return pd.DataFrame(draws[:, :3], index, NAMES), pd.Series(errors, index), options
+    return pd.DataFrame(draws[:, :3], columns=NAMES), pd.Series(errors), options
 
 
 def covers(table: pd.DataFrame, term: str, truth: float) -> bool:
     return bool(table.at[term, "lower"] <= truth <= table.at[term, "upper"])
 
 
+def intervals(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
+    X, errors, options = sample(rng, design, loss)
+    fit = ci.Model(loss=loss).fit(X, X["a"] + errors)
+    table, textbook = (fit.inference(recipe=r, **options).table for r in ("calibrated", "paper"))
+    return {
+        "slope": covers(table, "a", 1),
+        "intercept": covers(table, "intercept", 0),
+        "slope, paper": covers(textbook, "a", 1),
+    }
+
+
 def coverage() -> Cells:
     """The intervals of the first slope and of the intercept."""
+    for design, (name, loss) in itertools.product(DESIGNS, LOSSES.items()):
+        yield (design, name), functools.partial(intervals, design, loss)
 
-    def trial(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
-        X, errors, options = sample(rng, design, loss)
-        fit = ci.Model(loss=loss).fit(X, X["a"] + errors)
-        table, textbook = (
-            fit.inference(recipe=r, **options).table for r in ("calibrated", "paper")
-        )
-        return {
-            "slope": covers(table, "a", 1),
-            "intercept": covers(table, "intercept", 0),
-            "slope, paper": covers(textbook, "a", 1),
-        }
 
-    designs = ("unequal spread", "autocorrelation", "50 clusters")
-    for design, (name, loss) in itertools.product(designs, LOSSES.items()):
-        yield (design, name), functools.partial(trial, design, loss)
+def hard() -> Cells:
+    """The same intervals where little information is left."""
+    designs = ("lognormal, 50 rows", "autocorrelation 0.9", "10 clusters", "50 clusters, 5 treated")
+    for design, name in itertools.product(designs, ("squared", "median")):
+        yield (design, name), functools.partial(intervals, design, LOSSES[name])
 
 
 def selection() -> Cells:
@@ -98,22 +109,20 @@ def selection() -> Cells:
 
 
 def constraints() -> Cells:
-    """Rejections when a = b = 0 and c = 1: on the boundary, and last of a false null."""
+    """Rejections when a = b = 0 and c = 1: which is on the boundary of each null."""
     nulls = {
         "equalities": ["a == 0", "b + c == 1"],
         "corner": ["a >= 0", "b >= 0", "c <= 1"],
         "edge": ["a >= 0", "0 <= c <= 2"],
         "mixed": ["b + c == 1", "a >= 0"],
-        "power": ["a >= 0.2", "b >= 0"],
     }
 
     def trial(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
         X, errors, options = sample(rng, design, loss)
         found = ci.Model(loss=loss).fit(X, X["c"] + errors).inference(**options)
-        return {k: found.test(null, n_resamples=199, rng=rng).reject for k, null in nulls.items()}
+        return {k: found.test(null, n_resamples=99, rng=rng).reject for k, null in nulls.items()}
 
-    designs = ("unequal spread", "autocorrelation", "50 clusters")
-    for design, name in itertools.product(designs, ("squared", "median")):
+    for design, name in itertools.product(DESIGNS, ("squared", "median")):
         yield (design, name), functools.partial(trial, design, LOSSES[name])
 
 
@@ -133,7 +142,7 @@ def real() -> Cells:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (coverage, selection, constraints, real)}
+    parts = {part.__name__: part for part in (coverage, hard, selection, constraints, real)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--replications", type=int, default=1000)
@@ -141,16 +150,12 @@ def main() -> None:
     given = parser.parse_args()
     warnings.simplefilter("ignore", ci.ConvexinfWarning)  # an empty lasso, in a few samples
     for name in given.parts:
-        shares = {}
+        print(parts[name].__doc__)
         for cell, trial in parts[name]():
             rng = np.random.default_rng([given.seed, zlib.crc32(repr((name, cell)).encode())])
-            shares[cell] = pd.DataFrame([trial(rng) for _ in range(given.replications)]).mean()
-        print(
-            parts[name].__doc__,
-            (100 * pd.DataFrame(shares).T).round(1).to_string(),
-            sep="\n",
-            flush=True,
-        )
+            shares = pd.DataFrame([trial(rng) for _ in range(given.replications)]).mean()
+            rates = "; ".join(f"{measure} {share:.1%}" for measure, share in shares.items())
+            print(f"  {', '.join(cell)}: {rates}", flush=True)
 
 
 if __name__ == "__main__":

@@ -99,6 +99,36 @@ def test_a_categorical_column_is_one_group_and_one_name(data):
         model.fit(X[["size"]], y)
 
 
+def test_a_constraint_on_a_categorical_column_holds_for_each_dummy(data):
+    X, y = split(data)
+    whole = ci.Model(constraints=["0.5 <= region <= size", "sector == 0"]).fit(X, y)
+    each = [f"0.5 <= region[{level}] <= size" for level in ("north", "west")]
+    expected = ci.Model(constraints=each).fit(X[["size", "region"]], y)
+    np.testing.assert_allclose(whole.coef, [*expected.coef, 0, 0], atol=1e-8)
+    assert len(whole.binding) == 2
+    errors = ci.Model().fit(X, y).inference()
+    both = errors.test(["sector[20] == 0", "sector[30] == 0"])
+    assert errors.test("sector == 0").pvalue == pytest.approx(both.pvalue)
+    with pytest.raises(ci.InputError, match="at most one categorical"):
+        errors.test("sector == region")
+
+
+def test_a_formula_on_a_long_panel_with_a_column_of_dates(data):
+    panel = data.assign(date=np.tile(pd.date_range("2000", periods=5), 30), w=np.arange(1, 151))
+    panel["firm"] = np.arange(150) // 5
+    fit = ci.Model().fit_formula("ret ~ size + C(date)", panel, sample_weight=panel["w"])
+    plain = ci.Model().fit(
+        panel[["size", "date"]].astype({"date": "category"}), panel["ret"], sample_weight=panel["w"]
+    )
+    assert fit.coef.index[1] == "date[2000-01-02]"
+    pd.testing.assert_frame_equal(
+        fit.inference(groups=panel["firm"]).table, plain.inference(groups=panel["firm"]).table
+    )
+    np.testing.assert_allclose(fit.predict(panel.head(3)), plain.fitted.head(3))
+    with pytest.raises(ci.InputError, match="another unit's"):
+        ci.Model().fit_formula("ret ~ lag(size)", panel, missing="drop")
+
+
 def test_a_formula_gives_the_fit_of_statsmodels(data):
     data = data.astype({"region": str, "sector": float}).assign(w=np.linspace(1, 3, 150))
     formula = "ret ~ size * C(region) + C(sector) + np.exp(size)"

@@ -50,6 +50,18 @@ def test_every_loss_reaches_the_constrained_oracle_in_any_units(sample, loss, st
         np.testing.assert_allclose(found, [*oracle.coef, 0, 0, 0, 0], atol=1e-4)
 
 
+def test_mcp_reaches_the_optimality_conditions_on_correlated_columns():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(150, 12)) + rng.normal(size=(150, 1))
+    y = X[:, :5] @ [2, -1, 0.5, 0.35, -0.3] + rng.normal(size=150)
+    fit = ci.Model(penalty=MCP(0.15, gamma=4, reweight=100, standardize=False)).fit(X, y)
+    pull, used = X.T @ fit.residuals / 150, fit.coef.to_numpy() != 0
+    slopes = np.sign(fit.coef) * np.maximum(0.15 - fit.coef.abs() / 4, 0)
+    assert 0 < np.count_nonzero(slopes) < used.sum() < 12
+    np.testing.assert_allclose(pull[used], slopes[used], atol=1e-6)
+    assert np.abs(pull[~used]).max() <= 0.15
+
+
 def test_bad_options(sample):
     for build in (lambda: SCAD(gamma=2), lambda: MCP(gamma=1), lambda: MCP(reweight=0)):
         with pytest.raises(ci.InputError, match=r"gamma|reweight"):

@@ -22,6 +22,7 @@ class Regression:
     categorical: Annotated[
         list[str] | None, Option(help="A regressor whose values are labels; repeat it.")
     ] = None
+    weights: Annotated[str | None, Option(help="The column of sample weights.")] = None
     lags: Annotated[int | None, Option(help="Use this many lags of the regressors instead.")] = None
     loss: Annotated[str | None, Option(help="squared, absolute, quantile or huber.")] = None
     tau: Annotated[float | None, Option(help="The quantile; it implies that loss.")] = None
@@ -56,14 +57,17 @@ class StandardErrors:
     cov: Annotated[
         str | None, Option(help="robust, hac or cluster. By default hac if the rows are dated.")
     ] = None
-    cluster: Annotated[str | None, Option(help="The column of clusters; it implies that cov.")] = (
-        None
-    )
-    hac_lags: Annotated[int | None, Option(help="Use Newey-West errors with this many lags.")] = (
-        None
-    )
+    cluster: Annotated[str | None, Option(help="The column of clusters; implies that cov.")] = None
+    hac_lags: Annotated[int | None, Option(help="Use Newey-West errors with these lags.")] = None
     target: Annotated[
         list[str] | None, Option(help="A regressor to give an interval after a penalty; repeat it.")
+    ] = None
+    test: Annotated[
+        list[str] | None, Option(help="A constraint to test; repeat it to test several together.")
+    ] = None
+    alpha: Annotated[float | None, Option(help="The level; 0.05 by default.")] = None
+    recipe: Annotated[
+        str | None, Option(help="calibrated (the default), or paper for the textbook errors.")
     ] = None
 
 
@@ -89,8 +93,11 @@ def fit(
         )
     problem = _regression_problem("fit", file, regression, reading, common, errors.cluster)
     groups = errors.cluster and table_from("file", errors.cluster, **common.dates())
-    if asked := given(cov=errors.cov, groups=groups, lags=errors.hac_lags, targets=errors.target):
-        problem["analysis"][0]["then"] = [{"op": "inference", **asked}]
+    asked = given(cov=errors.cov, groups=groups, lags=errors.hac_lags, targets=errors.target)
+    asked |= given(alpha=errors.alpha, recipe=errors.recipe)
+    if asked or errors.test:
+        tests = [{"op": "test", "constraints": errors.test}] if errors.test else []
+        problem["analysis"][0]["then"] = [{"op": "inference", **asked}, *tests]
     run_flags(problem, Workers(), output)
 
 
@@ -130,13 +137,15 @@ def _regression_problem(
         raise InputError("--categorical must not come with --lags, which needs numbers.")
     columns = regression.x and list(dict.fromkeys([*regression.x, *labels]))
     # Lags of the outcome are regressors too.
-    others = [y] * (not regression.lags) + ([cluster] if cluster and cluster not in labels else [])
+    others = [y] * (not regression.lags)
+    others += [name for name in (cluster, regression.weights) if name and name not in labels]
     steps = lag_steps(regression.lags)
     keys = {"drop": None if columns else others, "categorical": labels, "transform": steps}
     X = table_from("file", columns, **keys, **common.dates())
+    weights = regression.weights and table_from("file", regression.weights, **common.dates())
     analysis = {
         "procedure": procedure,
-        "inputs": {"X": X, "y": table_from("file", y, **common.dates())},
+        "inputs": given(X=X, y=table_from("file", y, **common.dates()), sample_weight=weights),
         "options": common.options(),
         "model": regression.model(),
     }

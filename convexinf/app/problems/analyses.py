@@ -38,7 +38,7 @@ PROCEDURES = (
     *("rolling_betas", "beta_sorts", "portfolio_sorts", "fama_macbeth", "predictive_r2"),
 )
 _FOLLOW_UPS = (
-    *("bootstrap", "inference", "zero_test", "high_minus_low_test", "monotonicity_test"),
+    *("bootstrap", "inference", "test", "zero_test", "high_minus_low_test", "monotonicity_test"),
     *("butterfly_test", "shape_fit", "with_variance", "alphas"),
 )
 _RUN_WIDE = {"rng": "the key seed", "n_jobs": "--n-jobs", "progress": "a terminal"}
@@ -60,8 +60,11 @@ def run_problem(
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
+        later = _follow_up(analysis, result, shared, tables)
+        if asked := [item.result for item in later if item.procedure == "inference"]:
+            result = result._printing(asked[0])
         outcomes.append(Outcome(analysis.title, analysis.procedure, _used(call, inputs), result))
-        outcomes += _follow_up(analysis, result, shared, tables)
+        outcomes += later
     return Run(
         problem.title,
         outcomes,
@@ -106,6 +109,8 @@ def _follow_up(
         options = {name: value for name, value in keywords.items() if name not in inputs}
         call = functools.partial(method, **accepted(method, shared) | options)
         outcomes.append(Outcome("", step.op, _used(call, inputs), call(**inputs)))
+        if isinstance(errors := outcomes[-1].result, ci.models.Inference):
+            methods["test"] = errors.test
     return outcomes
 
 

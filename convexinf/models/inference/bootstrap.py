@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.data.dates.labels import is_time
 from convexinf.data.inputs import is_constant
 from convexinf.errors import InputError, warn
 from convexinf.models.inference.fitted import Fitted
@@ -118,7 +117,7 @@ def bootstrap_fit(
     check_size("n_resamples", 4 * n_resamples * (len(data.names) + 2))
     drawn = bootstrap(
         functools.partial(_refit, model, data.names, varying_columns(found.program), fit.solver),
-        *(array for array in (data.X, data.y, data.sample_weight) if array is not None),
+        *(a[data.time_order] for a in (data.X, data.y, data.sample_weight) if a is not None),
         scheme=scheme,
         n_resamples=n_resamples,
         **running,
@@ -174,7 +173,7 @@ def _refit(
 def _resolved(scheme: Scheme | None, fit: Fitted) -> Scheme:
     data = fit.data
     if scheme is None:
-        scheme = Stationary() if is_time(data.index) else IID()
+        scheme = IID() if data.periods is None else Stationary()
     smooth = isinstance(check_scheme(scheme), Smooth)
     if isinstance(getattr(scheme, "scheme", scheme), Subsampling):
         raise InputError(
@@ -195,4 +194,4 @@ def _resolved(scheme: Scheme | None, fit: Fitted) -> Scheme:
     columns = data.X[:, used] - program.moments[0][used] * program.intercept
     scores = np.column_stack([residuals, columns * residuals[:, None]])
     scores = scores[:, ~is_constant(scores)]
-    return scheme.resolve(scores if scores.size else data.y)
+    return scheme.resolve((scores if scores.size else data.y)[data.time_order])

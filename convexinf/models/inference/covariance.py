@@ -6,9 +6,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from convexinf.data.dates.labels import is_time
 from convexinf.errors import InputError, received
 from convexinf.models.inference.scores import derivatives
 from convexinf.models.observations import Observations
@@ -43,7 +41,7 @@ def check_dependence(
     data: Observations, cov: Any, groups: Any, lags: Any, recipe: Any
 ) -> Dependence:
     """Check the options of `Fit.inference`, and fill in the covariance that they imply."""
-    periods = pd.factorize(data.index)[0] if is_time(data.index) else None
+    periods = data.periods
     if cov is None:
         serial = lags is not None or (periods is not None and periods.max() + 1 >= _FEWEST_PERIODS)
         cov = "cluster" if groups is not None else "hac" if serial else "robust"

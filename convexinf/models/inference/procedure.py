@@ -16,6 +16,7 @@ from convexinf.models.inference.result import Inference
 from convexinf.models.inference.scores import LOSSES
 from convexinf.models.inference.selection import double_selection
 from convexinf.models.inference.table import coefficient_table
+from convexinf.models.observations import constant_name
 from convexinf.models.tuning import adjustments as adjust
 from convexinf.models.tuning.adjustments import Steps
 from convexinf.options import Array, check_size, find_name
@@ -52,7 +53,7 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> tuple[Inf
     error = found.error.of(1.0 * (np.arange(p + 1)[:, None] == terms))
     varying = np.append(adjust.varying_columns(program), True)[terms]
     spread = np.where(varying, error.std_error, np.nan)
-    names = np.array([*data.names, "intercept"], dtype=object)
+    names = np.array([*data.names, constant_name(data.names)], dtype=object)
     table = coefficient_table(names[terms], found.point[terms], spread, error.df, alpha)
     if "relaxed" in steps:
         table["estimate"] = np.append(fit.estimate.coef, fit.estimate.intercept)[terms]
@@ -64,7 +65,9 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> tuple[Inf
                 f"a coefficient rests on a single {unit}, or its column is constant or collinear."
             )
         )
-    notes += [Note(text, serious=True) for text in found.doubts] + _dependence_notes(how)
+    notes += [Note(text, serious=True) for text in found.doubts] + _dependence_notes(
+        how, data.index
+    )
     controls = np.setdiff1d(np.flatnonzero(np.isfinite(solved.program.weights)), terms)
     result = Inference(
         table=table,
@@ -115,8 +118,8 @@ def _relax(fit: Fitted) -> tuple[Steps, list[LinearConstraint], list[Note]]:
             Note(
                 f"These inequalities bind: {listing(binding)}. An estimate piles up on such a "
                 "bound and is not normal, so the standard errors, p-values and intervals are those "
-                "of the fit without them, which hold whether or not the inequalities are true. An "
-                "estimate need not lie at the centre of its interval, or even inside it."
+                "of the unconstrained estimate, which is fitted without them. They hold whether or "
+                "not the inequalities are true."
             )
         )
     return steps, held, notes
@@ -139,7 +142,13 @@ def _select(
     return double_selection(base, marked, how, fit.solver), [], notes
 
 
-def _dependence_notes(how: Dependence) -> list[Note]:
+def _dependence_notes(how: Dependence, index: pd.Index) -> list[Note]:
+    if how.groups is None and index.nlevels > 1:
+        text = (
+            "The row labels have several levels, as a panel's do, and these errors do not allow "
+            "for that. If one unit's rows are correlated, pass its level as groups."
+        )
+        return [Note(text)]
     if how.groups is None:
         return []
     if how.cov == "hac":

@@ -52,7 +52,10 @@ class MixtureDraws(Draws):
     def pvalue_error(self, statistic: float) -> float:
         """Return the Monte Carlo error of the p-value, which comes from the weights alone."""
         tails = self._tails(statistic) * (statistic > 0)
-        return math.sqrt(self.weights @ (tails - self.weights @ tails) ** 2 / len(self))
+        for parity in (0, 1):  # the even parts and the odd have known totals
+            if total := self.weights[parity::2].sum():
+                tails[parity::2] -= self.weights[parity::2] @ tails[parity::2] / total
+        return math.sqrt(self.weights @ tails**2 / len(self))
 
     def _tails(self, statistic: float) -> Array:
         from scipy.special import fdtrc
@@ -150,7 +153,7 @@ def constraint_test(
     cone = cone[np.linalg.norm(cone, axis=1) > 1e-7]
     batch = functools.partial(_null_draws, cone, rank - free.shape[1], spare, df)
     values, parts = draw_batches(batch, n_resamples, cells=64 + rank, **running).T
-    weights = np.bincount(parts.astype(int), minlength=rank + 1) / len(parts)
+    weights = _mixture_weights(parts.astype(int), rank)
     draws = MixtureDraws(values, weights=weights, spare=spare, df=df)
     table = pd.DataFrame({"excess": excess, "std_error": spread, "slack": slack}, index=labels)
     return ConstraintTest(
@@ -180,6 +183,18 @@ def cone_distances(cone: Array, points: Array) -> tuple[Array, Array]:
         distances[i] = np.sum((normals @ multipliers) ** 2)
         binding[i] = np.count_nonzero(multipliers > 1e-10)
     return distances, np.minimum(binding, cone.shape[1])
+
+
+def _mixture_weights(binding: Array, most: int) -> Array:
+    """Return the probability that each number of rows binds, from draws of that number.
+
+    Unless the cone is a subspace, the even numbers have probability one half in all.
+    """
+    counts = np.bincount(binding, minlength=most + 1).astype(float)
+    if counts[::2].any() and counts[1::2].any():
+        counts[::2] /= counts[::2].sum()
+        counts[1::2] /= counts[1::2].sum()
+    return np.asarray(counts / counts.sum())
 
 
 def _null_draws(

@@ -9,6 +9,8 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError, received
+from convexinf.models.categories import bind_to_dummies
+from convexinf.models.diagnostics import r_squared
 from convexinf.models.inference import covariance
 from convexinf.models.inference.covariance import Asymptotics, Dependence
 from convexinf.models.inference.fitted import Fitted
@@ -17,7 +19,8 @@ from convexinf.models.plots import draw_intervals
 from convexinf.models.tuning.adjustments import effect_scales
 from convexinf.options import Array, Seed, check_resamples
 from convexinf.plotting import one_panel
-from convexinf.programs.constraints import LinearConstraint, bind_constraints
+from convexinf.programs import Squared
+from convexinf.programs.constraints import LinearConstraint
 from convexinf.resampling.sandwich import Sandwich
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
@@ -93,7 +96,8 @@ class Inference(Result):
         Parameters
         ----------
         constraints : str or list of str
-            As for `Model`, such as ``["a + b == 1", "c >= 0"]``.
+            As for `Model`, such as ``["a + b == 1", "c >= 0"]``. ``"region == 0"`` tests all the
+            dummies of a categorical column.
         alpha : float, optional
             By default that of the intervals.
         n_resamples : int
@@ -107,7 +111,7 @@ class Inference(Result):
         ConstraintTest
         """
         n_resamples, level = check_resamples(n_resamples, self.alpha if alpha is None else alpha)
-        bound = bind_constraints(constraints, self._fit.data.names)
+        bound = bind_to_dummies(constraints, self._fit.data.names, self._fit.data.blocks)
         hypothesis = tuple(item for item in bound if isinstance(item, LinearConstraint))
         if not bound or len(hypothesis) < len(bound):
             raise InputError(
@@ -163,17 +167,35 @@ class Inference(Result):
         note = f"The test uses a fit without the model's constraints{assumed}."
         return found, (note, *found.doubts)
 
+    def _error_facts(self) -> list[tuple[str, object]]:
+        """Say what the errors are, and for the fit's own estimates how well those fit."""
+        facts: list[tuple[str, object]] = [("Standard errors", self.method)]
+        if len(df := self.df[(self.table["std_error"] > 0) & (self.df < np.inf)]):
+            ends = (f"{end:,.1f}" if end < 10 else f"{end:,.0f}" for end in (df.min(), df.max()))
+            words = " to ".join(dict.fromkeys(end.removesuffix(".0") for end in ends))
+            facts.append(("Degrees of freedom", words))
+        if self.controls is None:
+            found = self._fit.estimate
+            name = "R-squared" if isinstance(found.program.loss, Squared) else "Pseudo R-squared"
+            facts.append((name, r_squared(found)))
+        return facts
+
     def _describe(self) -> Description:
-        level, outcome = percent(1 - self.alpha), self._fit.data.outcome
-        facts: list[tuple[str, object]] = [("Model", repr(self._fit.model))]
+        level, outcome, model = percent(1 - self.alpha), self._fit.data.outcome, self._fit.model
+        facts: list[tuple[str, object]] = [("Loss", repr(model.loss))]
         if self.controls is not None:
             facts.append(("Selected controls", self.controls))
+        elif labels := [item.label for item in self._fit.estimate.program.constraints]:
+            facts.append(("Constraints", labels))
+        table = self.table.copy()
+        if "relaxed" in self.programs:
+            table.insert(2, "unconstrained", self._found.point[self._terms])
         slopes = self.table[self._terms < len(self._fit.data.names)]
         clear = slopes.index[slopes["pvalue"] <= self.alpha]
         return Description(
             title=f"Inference {'' if self.controls is None else 'after double selection '}for the "
             f"regression of {outcome}",
-            facts=[*facts, ("Rows", str(self.rows)), ("Standard errors", self.method)],
-            tables={f"Coefficients, with {level} intervals": self.table},
+            facts=[*facts, ("Rows", str(self.rows)), *self._error_facts()],
+            tables={f"Coefficients, with {level} intervals": table},
             conclusion=f"Slopes whose {level} interval excludes zero: {listing(clear)}.",
         )

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
+from convexinf.models.categories import bind_to_dummies
 from convexinf.models.tuning.folds import check_cv
 from convexinf.options import Array, check_flag, check_int, check_number
 from convexinf.programs import ElasticNet, Loss, Penalty, Program
@@ -51,11 +52,13 @@ class Declaration:
             )
         self.__dict__.update(checked)
 
-    def _with_blocks(self, blocks: Mapping[str, Sequence[str]]) -> Self:
+    def _for_columns(self, names: Sequence[str], blocks: Mapping[str, Sequence[str]]) -> Self:
         """Return this model for data whose categorical columns have these dummies."""
-        if self.penalty is None or not blocks:
+        if not blocks:
             return self
-        return dataclasses.replace(self, penalty=self.penalty._with_blocks(blocks))
+        penalty = self.penalty and self.penalty._with_blocks(blocks)
+        constraints = bind_to_dummies(self.constraints, names, blocks)
+        return dataclasses.replace(self, penalty=penalty, constraints=constraints)
 
     def _repeatable(self, names: Sequence[str], strength: float | None = None) -> Self:
         """Return this model with its constraints parsed and any strength given held fixed."""

@@ -19,12 +19,26 @@ def firms(tmp_path):
 def test_categories_and_clusters_give_the_table_that_python_does(command, firms):
     flags = ("fit", "firms.csv", "--y", "ret", "--categorical", "region", "--cluster", "firm")
     expected = ci.Model().fit_formula("ret ~ size + region", firms).inference(groups="firm")
-    assert str(expected) in command(*flags).out
+    printed = command(*flags).out
+    assert str(expected) in printed
+    assert "HC2" not in printed  # the fit's own summary shows the errors that were asked for
     assert str(expected) in command(*flags, "--x", "size", "--cov", "cluster").out
+
+
+def test_weights_a_recipe_and_a_test_of_constraints(command, firms, tmp_path):
+    firms = firms.drop(columns="firm").assign(w=np.arange(1, 121))
+    firms.to_csv(tmp_path / "firms.csv", index=False)
+    null = ["region >= 0.5", "size == 1"]
+    errors = ci.Model().fit_formula("ret ~ size + region", firms, sample_weight="w")
+    expected = errors.inference(alpha=0.1, recipe="paper").test(null, rng=1)
+    flags = ("--categorical", "region", "--weights", "w", "--recipe", "paper", "--alpha", 0.1)
+    tests = ("--test", null[0], "--test", null[1], "--seed", 1)
+    assert str(expected) in command("fit", "firms.csv", "--y", "ret", *flags, *tests).out
 
 
 def test_cov_lags_and_targets(command, returns):
     flags = ("fit", "returns.csv", "--y", "a", "--json")
+    assert len(command(*flags).results[0]["std_errors"]["data"]) == 3
     assert command(*flags, "--cov", "robust").results[1]["cov"] == "robust"
     assert "3 lags" in command(*flags, "--hac-lags", "3").results[1]["method"]
     found = command(*flags, "--penalty", "lasso", "--strength", "0.001", "--target", "b").results

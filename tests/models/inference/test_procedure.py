@@ -103,7 +103,36 @@ def test_the_default_follows_the_rows_and_the_summary_says_which(sample, check_r
     np.testing.assert_allclose(errors(plain), errors(dated, cov="robust"))
     for model in (ci.Model(penalty=ci.Lasso(0.1)), ci.Model(constraints="a >= 0")):
         assert "Std. error" not in str(model.fit(X, y))
+    assert "(intercept)" in str(ci.Model().fit(X.rename(columns={"c": "intercept"}), y))
     check_result(found[2])
+
+
+def test_a_panel_gets_one_answer_however_its_time_is_labelled(grunfeld):
+    years = pd.Index(grunfeld["year"].astype(int))
+    answers = []
+    for index in (years, pd.to_datetime(years.astype(str)), years.astype(str), years - 1935):
+        X, y = grunfeld[["value", "capital"]].set_axis(index), grunfeld["invest"].set_axis(index)
+        fit = ci.Model().fit(X, y)
+        tuned = ci.Model(penalty=ci.Lasso("cv"), strengths=3).fit(X, y)
+        spread = fit.bootstrap(n_resamples=9, alpha=0.2, rng=0).intervals["std_error"]
+        answers.append([*errors(fit), *tuned.tuning["score"], *spread])
+        assert fit.inference().cov == "hac"
+    np.testing.assert_allclose(answers[1:], [answers[0]] * 3)
+    stacked = grunfeld.set_index(["firm", "year"])
+    assert "several levels" in str(ci.Model().fit(stacked[["value"]], stacked["invest"]))
+
+
+def test_r_squared_is_that_of_statsmodels(engel):
+    X, y = engel
+    weights, design = 1 / X["income"], sm.add_constant(X)
+    for fit, expected in [
+        (ci.Model().fit(X, y, sample_weight=weights), sm.WLS(y, design, weights).fit().rsquared),
+        (ci.Model(intercept=False).fit(X, y), sm.OLS(y, X).fit().rsquared),
+        (ci.Model(loss=ci.Quantile(0.5)).fit(X, y), sm.QuantReg(y, design).fit().prsquared),
+    ]:
+        assert fit.r_squared == pytest.approx(expected, rel=1e-5)
+        assert f"{expected:.4g}" in str(fit)
+    assert np.isnan(ci.Model().fit(X, 0 * y + 0.1).r_squared)
 
 
 @pytest.mark.parametrize("loss", LOSSES, ids=repr)
@@ -152,6 +181,7 @@ def test_a_binding_inequality_cannot_make_a_coefficient_significant(sample):
         assert found.table.at["c", "estimate"] == pytest.approx(0.5)
         np.testing.assert_allclose(found.table.iloc[:, 1:], free.iloc[:, 1:], rtol=1e-6)
         assert "bind" in found.notes[0]
+        assert f"{free.at['c', 'estimate']:.4g}" in str(found)
     assert not ci.Model(constraints="c >= -5").fit(X, y).inference().notes
 
 
@@ -187,7 +217,8 @@ def test_doubtful_samples_get_a_warning(sample):
         ({"cov": "robust", "lags": 2}, "lags must come"),
         ({"lags": 200}, "lags must be an integer"),
         ({"groups": [1] * 200}, "at least 2 clusters"),
-        ({"groups": [1, 2]}, "one entry for each of the 200"),
+        ({"groups": [1, 2, 3]}, "one entry for each of the 200"),
+        ({"groups": ["firm", "year"]}, "one set of clusters"),
         ({"groups": pd.Series(range(100))}, "label for every row"),
         ({"groups": "firm"}, "name a categorical column"),
         ({"targets": ["d"]}, "targets must name a column"),

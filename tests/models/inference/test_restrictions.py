@@ -41,6 +41,15 @@ def test_two_inequalities_have_wolaks_weights(sample, check_result):
     check_result(found)
 
 
+def test_an_ordering_has_the_weights_of_barlow_and_others():
+    """For four means of equal variance they are Stirling numbers over 4! (Barlow et al., 1972)."""
+    cell = pd.Series(pd.Categorical(np.repeat(list("abcd"), 10)), name="g")
+    errors = ci.Model(intercept=False).fit(cell, np.tile([-1.0, 1.0], 20)).inference(recipe="paper")
+    found = errors.test("g[a] <= g[b] <= g[c] <= g[d]", n_resamples=3999, rng=0)
+    # The standard error of a weight is below 0.005.
+    np.testing.assert_allclose(found.draws.weights, np.array([1, 6, 11, 6]) / 24, atol=0.02)
+
+
 def test_batched_distances_equal_those_of_cvxpy():
     rng = np.random.default_rng(0)
     cone, points = rng.normal(size=(5, 3)) + 1, rng.normal(size=(8, 3))
@@ -57,6 +66,7 @@ def test_a_clearly_slack_inequality_costs_no_power(sample):
     assert found.table["slack"].tolist() == [False, True, True]
     two_sided = fit.inference().test("a == 0.1").pvalue
     assert found.pvalue == pytest.approx(two_sided / 2, rel=0.25)
+    assert fit.inference().test("a >= 0.1", **options).pvalue == pytest.approx(two_sided / 2)
     assert (
         not fit.inference(recipe="paper").test(["a >= 0", "c >= 0"], **options).table["slack"].any()
     )
