@@ -12,14 +12,14 @@ from convexinf.text import label
 _PLAIN = """
     alpha asset assets average_set beats benchmark binds bound breaches check_loss closest_call
     column compile_seconds component conditional_coverage conditional_set constraint critical_value
-    crossover_seconds difference distance duration equation error estimate expected_shortfall failed
-    first forecast greatest hit_rate hits horizon included independence kind last least loses_to
-    losing_states lower mean mean_beta mean_difference mean_loss mean_return measure method missing
-    multiplier objective order overall periods pivots pointwise_lower pointwise_upper
+    crossover_seconds difference distance duration equation error estimate excess expected_shortfall
+    failed first forecast greatest hit_rate hits horizon included independence kind last least
+    loses_to losing_states lower mean mean_beta mean_difference mean_loss mean_return measure method
+    missing multiplier objective order overall periods pivots pointwise_lower pointwise_upper
     population_share portfolio predictor published quantile ratio reason reject rejected
     replications rival rows seconds selected shortfall shortfall_calibration shortfall_residuals
-    slack solve_seconds solver statistic status step strength term terms test traffic_light upper
-    value_at_risk violation where
+    slack solve_seconds solver statistic status step strength term terms test traffic_light
+    unconstrained upper value_at_risk violation where
 """
 _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} | {
     "against": "Evidence that",
