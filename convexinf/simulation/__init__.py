@@ -23,8 +23,13 @@ from convexinf.simulation.designs.forecasts import (
     cspa_qlike,
     cspa_quantile,
     cspa_slow,
+    cspa_step,
+    joint_tests,
+    nested_forecasts,
+    pairwise_tests,
     spa_warnings,
     spa_without_state,
+    squared_errors,
 )
 from convexinf.simulation.designs.risk import (
     backtest_garch,
@@ -76,6 +81,10 @@ __all__ = [
     "cspa_qlike",
     "cspa_quantile",
     "cspa_slow",
+    "cspa_step",
+    "joint_tests",
+    "nested_forecasts",
+    "pairwise_tests",
     "simulate",
     "sorts_calibration",
     "sorts_coverage",
@@ -84,4 +93,5 @@ __all__ = [
     "sorts_rejections",
     "spa_warnings",
     "spa_without_state",
+    "squared_errors",
 ]

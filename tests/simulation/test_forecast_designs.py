@@ -12,7 +12,7 @@ def draw(design, **settings):
     return data["losses"]["rival1"] - data["losses"]["benchmark"], data["state"]
 
 
-@pytest.mark.parametrize("design", designs.DESIGNS)
+@pytest.mark.parametrize("design", [d for d in designs.DESIGNS if d != designs.nested_forecasts])
 def test_samples_repeat_and_fit_the_procedure(design):
     sample = design(rng=1, n=150)
     assert sample.data["losses"].equals(design(rng=1, n=150).data["losses"])
@@ -50,3 +50,25 @@ def test_other_designs_have_their_defining_feature():
     assert y.groupby(x).mean().tolist() == pytest.approx([-1, 0], abs=0.02)
     y, x = draw(designs.cspa_quantile, tau=0.05, gain=1.0)
     assert (y / x).mean() == pytest.approx(-0.05 * 0.3, abs=4 * y.sem())
+    y, x = draw(designs.cspa_step)
+    assert y.groupby(x > 1).mean().tolist() == pytest.approx([0, 3], abs=0.05)
+    y, x = draw(designs.squared_errors, horizon=4, gain=0.5)
+    assert (y.mean(), y.autocorr(4)) == pytest.approx((-2, 0), abs=0.08)
+
+
+def test_nested_forecasts_use_only_what_is_known():
+    data = designs.nested_forecasts(rng=0, n=200, window=50, horizon=3, slope=2.0).data
+    known = data["outcome"].shift(3).rolling(50).mean().dropna()
+    np.testing.assert_allclose(data["forecasts"]["small"][known.index], known)
+    assert ci.clark_west_test(**data).reject
+
+
+def test_bundled_procedures_report_the_tests_that_they_name():
+    found = set()
+    for gain in (0.0, 0.15, 0.3, 2.0):
+        data = designs.squared_errors(rng=0, gain=gain).data
+        less = ci.diebold_mariano_test(data["losses"], benchmark=0, alternative="less")
+        verdicts = designs.pairwise_tests(**data) | designs.joint_tests(**data, rng=0)
+        assert verdicts["one_sided"] == less.reject
+        found.add(sum(verdicts.values()))
+    assert {0, 5} <= found

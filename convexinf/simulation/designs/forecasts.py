@@ -1,9 +1,9 @@
 """Designs for forecast comparison.
 
 AR(r) is a stationary Gaussian autoregression with coefficient r and unit variance, independent of
-all others.
-Each sample has `losses` with the columns "benchmark", "rival1", "rival2" and so on. A design states
-Y, each rival's loss minus the benchmark's, and ``truth["null"]`` tells whether E[Y | state] >= 0.
+all others. But for `nested_forecasts`, each sample has `losses` with the columns "benchmark",
+"rival1", "rival2" and so on. A design states Y, each rival's loss minus the benchmark's, and
+``truth["null"]`` tells whether E[Y | state] >= 0.
 """
 
 from __future__ import annotations
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from convexinf import forecasts as tests
 from convexinf.forecasts import SPAResult, spa_test
 from convexinf.options import (
     Array,
@@ -164,6 +165,67 @@ def cspa_quantile(
     return _sample(x * (excess[:, :1] - excess[:, 1:] - gain * tau * gap), x, null=gain <= 0)
 
 
+def nested_forecasts(
+    *, rng: Seed = None, n: int = 300, window: int = 100, horizon: int = 1, slope: float = 0.0
+) -> Sample:
+    """Draw an `outcome` and two nested `forecasts` of it, for `clark_west_test`.
+
+    The outcome is slope * x plus a moving sum of `horizon` normals, with x = AR(0.9). "small" is
+    its mean over the last `window` dates known, and "large" its regression on x over those dates.
+    The null holds for slope = 0.
+    """
+    generator, horizon = check_rng(rng), check_int("horizon", horizon, 1)
+    first = check_int("window", window, 3) + horizon - 1
+    total = check_int("n", n, 1) + first
+    x = pd.Series(_autoregression(generator, total, 1, 0.9)[:, 0])
+    y = check_number("slope", slope) * x + _moving_sums(generator, total, 1, horizon)[:, 0]
+    past_x, past_y = x.shift(horizon), y.shift(horizon)
+    fitted = past_x.rolling(window).cov(past_y) / past_x.rolling(window).var()
+    small = past_y.rolling(window).mean()
+    large = small + fitted * (x - past_x.rolling(window).mean())
+    forecasts = pd.DataFrame({"small": small, "large": large})[first:]
+    data = {"outcome": y[first:], "forecasts": forecasts, "benchmark": "small", "horizon": horizon}
+    return Sample(data=data, truth={"null": slope == 0})
+
+
+def pairwise_tests(
+    losses: pd.DataFrame,
+    state: Any,
+    *,
+    benchmark: str,
+    horizon: int = 1,
+    recipe: Recipe = "calibrated",
+) -> dict[str, float]:
+    """Tell which tests of the first rival reject: Diebold-Mariano's two, and Giacomini-White."""
+    options: dict[str, Any] = {"benchmark": benchmark, "horizon": horizon, "recipe": recipe}
+    pair = losses.iloc[:, :2]
+    both = tests.diebold_mariano_test(pair, **options)
+    return {
+        "two_sided": both.reject,
+        "one_sided": both.statistic < 0 and both.pvalue <= 2 * both.alpha,
+        "giacomini_white": tests.giacomini_white_test(pair, state, **options).reject,
+    }
+
+
+def joint_tests(
+    losses: pd.DataFrame,
+    state: Any,
+    *,
+    benchmark: str,
+    horizon: int = 1,
+    recipe: Recipe = "calibrated",
+    n_resamples: int = 199,
+    rng: Seed = None,
+) -> dict[str, float]:
+    """Tell whether `spa_test` rejects, and whether `model_confidence_set` leaves out a method."""
+    options: dict[str, Any] = {"horizon": horizon, "recipe": recipe, "n_resamples": n_resamples}
+    included = tests.model_confidence_set(losses, rng=rng, **options).included
+    return {
+        "spa": spa_test(losses, benchmark=benchmark, rng=rng, **options).reject,
+        "confidence_set": len(included) < losses.shape[1],
+    }
+
+
 def spa_without_state(
     losses: Any,
     state: Any,
@@ -232,6 +294,7 @@ DESIGNS = (
     cspa_quantile,
     cspa_step,
     squared_errors,
+    nested_forecasts,
 )
 MEASURES = (spa_warnings,)
-PROCEDURES = (spa_without_state,)
+PROCEDURES = (pairwise_tests, joint_tests, spa_without_state)
