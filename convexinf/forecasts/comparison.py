@@ -85,8 +85,9 @@ class ForecastComparison(Result):
         )
         if (found := self.conditional) is not None:
             facts.append(("Conditional set", f"those that no rival beats {found._scope} ({level})"))
+            fewer = "only " * (len(found.included) < len(self.table))
             conclusion += (
-                f", and a method that is best in every state would be {_among(found.included)}"
+                f", and {fewer}{listing(found.included)} could be best in every state"
                 if found.included
                 else ", and no method is best in every state"
             )
@@ -174,10 +175,8 @@ def compare_forecasts(
         rival: compare_pair(losses[[name, rival]], rows, horizon, "two-sided", recipe, alpha)
         for rival in losses.columns.drop(name)
     }
-    average, proportional = (
-        confidence_set(losses, rows, sampling),
-        loss != "fz0" and means[name] > 0,
-    )
+    average = confidence_set(losses, rows, sampling)
+    proportional = loss != "fz0" and means[name] > 0
     table = means.to_frame("mean_loss").assign(
         ratio=means / means[name] if proportional else np.nan,
         difference=means - means[name],

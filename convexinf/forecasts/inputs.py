@@ -44,8 +44,10 @@ class Differences:
 
     def distinct(self) -> tuple[Array, Array]:
         """Return one position for each distinct rival, and each rival's place among those."""
-        found = np.unique(self.values.round(9), axis=1, return_index=True, return_inverse=True)
-        return found[1], found[2].ravel()
+        seen: dict[bytes, int] = {}
+        columns = enumerate(self.values.T.round(9) + 0.0)  # the sum turns -0.0 into 0.0
+        twins = [seen.setdefault(column.tobytes(), j) for j, column in columns]
+        return np.unique(twins, return_inverse=True)
 
     def with_pool(self) -> Differences:
         """Add the average of the distinct rivals, weighted by one over their spreads, if any."""
