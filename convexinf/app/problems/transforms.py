@@ -20,7 +20,10 @@ from convexinf.sorts.panel.reading import to_wide
 from convexinf.sorts.panel.units import rate_doubt
 
 # Keywords whose value names another table.
-TABLE_KEYWORDS = ("other", "prices", "volume", "outcome", "quarticity", "regressors", "drivers")
+TABLE_KEYWORDS = (
+    *("other", "prices", "volume", "outcome", "shortfalls"),
+    *("quarticity", "regressors", "drivers"),
+)
 
 
 def _scale(table: pd.DataFrame, factor: float) -> pd.DataFrame:
@@ -64,9 +67,12 @@ def _losses(
     outcome: pd.DataFrame,
     loss: str = "squared",
     tau: float | None = None,
+    shortfalls: pd.DataFrame | None = None,
     missing: Any = "raise",
 ) -> pd.DataFrame:
-    return ci.forecast_losses(outcome, table, loss=loss, tau=tau, missing=missing)
+    return ci.forecast_losses(
+        outcome, table, loss=loss, tau=tau, shortfalls=shortfalls, missing=missing
+    )
 
 
 def _value_at_risk() -> Callable[..., pd.DataFrame]:

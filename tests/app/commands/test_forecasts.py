@@ -54,3 +54,24 @@ def test_realized_variance(command, data_dir):
     assert not table.loc["AR1", "conditional_set"]
     assert table.loc["HARQ", ["average_set", "conditional_set"]].all()
     assert "Warning" not in found.err
+
+
+def test_a_problem_file_scores_shortfalls(command, returns, tmp_path):
+    quantiles = pd.DataFrame({"tight": -0.8, "wide": -1.3}, returns.index)
+    quantiles.to_csv("q.csv")
+    (quantiles - 0.5).to_csv("e.csv")
+    (tmp_path / "p.toml").write_text("""version = 1
+data.y = { file = "returns.csv", columns = "a" }
+data.e = { file = "e.csv" }
+[data.losses]
+file = "q.csv"
+transform = [{ op = "forecast_losses", outcome = "y", loss = "fz0", tau = 0.1, shortfalls = "e" }]
+[[analysis]]
+procedure = "diebold_mariano_test"
+inputs = { losses = "losses" }
+options = { benchmark = "wide" }
+""")
+    options = {"loss": "fz0", "tau": 0.1, "shortfalls": quantiles - 0.5}
+    losses = ci.forecast_losses(returns["a"], quantiles, **options)
+    expected = ci.diebold_mariano_test(losses, benchmark="wide").pvalue
+    assert command("run", "p.toml", "--json").results[0]["pvalue"] == pytest.approx(expected)
