@@ -20,6 +20,9 @@ _PLAIN = """
     replications rival rows seconds selected shortfall shortfall_calibration shortfall_residuals
     slack solve_seconds solver statistic status step strength term terms test traffic_light
     unconstrained upper value_at_risk violation where
+    beta high_beta high_percentile high_signal low_beta low_percentile low_signal mean_percentile
+    mean_signal middle_beta middle_percentile middle_signal other_beta other_percentile other_signal
+    percentile question signal variance
 """
 _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} | {
     "against": "Evidence that",
@@ -29,6 +32,9 @@ _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} 
     "dq": "Dynamic quantile",
     "kupiec": "Kupiec",
     "binomial": "Binomial",
+    "long_run_lower": "Long-run lower",
+    "long_run_upper": "Long-run upper",
+    "outside": "Share outside",
     "n_periods": "Periods",
     "pvalue": "p-value",
     "r_squared": "R-squared",

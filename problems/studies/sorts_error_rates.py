@@ -2,8 +2,8 @@
 
     python problems/studies/sorts_error_rates.py REPLICATIONS [CELL ...]
 
-The cells named "stocks" need CONVEXINF_DATA. Every figure is a rate of false rejection at 5%, in
-percent.
+The cells named "stocks" are nulls made from real data, and need CONVEXINF_DATA. Figures are in
+percent, and tests are at the 5% level.
 """
 
 import functools
@@ -11,6 +11,7 @@ import os
 import sys
 import warnings
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,16 @@ import numpy as np
 import pandas as pd
 
 import convexinf as ci
+from convexinf.sorts import BetaSorts
+from convexinf.sorts.curve.result import infer
+from convexinf.sorts.curve.variances import make_variance
 
 Rates = dict[str, float]
 Generator = np.random.Generator
 DRAWS = {"n_resamples": 199}
 
 
-def curve_tests(result: ci.sorts.BetaSorts, truth: float) -> Rates:
+def curve_tests(result: BetaSorts, truth: float) -> Rates:
     curve = result.curve
     return {
         "band": ((curve["lower"] > truth) | (curve["upper"] < truth)).any(),
@@ -34,14 +38,32 @@ def curve_tests(result: ci.sorts.BetaSorts, truth: float) -> Rates:
     }
 
 
-def alpha_tests(result: ci.sorts.BetaSorts, factors: Any) -> Rates:
+def alpha_tests(result: BetaSorts, factors: Any) -> Rates:
     found = result.alphas(factors)
     assert found.grs is not None
+    rejected = found.table["pvalue"] <= 0.05
     return {
-        "alpha": found.table["pvalue"].iloc[-1] <= 0.05,
+        "alpha of high - low": rejected.iloc[-1],
+        "each alpha": rejected.iloc[:-1].mean(),
         "GRS": found.grs.reject,
         "GRS by F": found.grs.f_pvalue <= 0.05,
     }
+
+
+def slope_tests(returns: Any, signals: dict[str, Any]) -> Rates:
+    result = ci.fama_macbeth(returns, {**signals, "size": np.log(signals["size"])})
+    return (result.table["pvalue"].iloc[1:] <= 0.05).to_dict()
+
+
+def sorted_on(kind: str, returns: Any, signals: dict[str, Any], **options: Any) -> BetaSorts:
+    """Sort with value weights: on the first signal with large stocks' breakpoints, or on both."""
+    signal, size = signals.values()
+    options |= {"weights": size, **DRAWS}
+    if kind == "value":
+        large = np.asarray(size) > np.nanquantile(size, 0.6, axis=1, keepdims=True)
+        return ci.portfolio_sorts(returns, signal, breakpoints=large, **options)
+    within = "size" if kind == "dependent" else None
+    return ci.portfolio_sorts(returns, signals, within=within, ranks=True, **options)
 
 
 def long_run(case: str, persistence: float, rng: Generator) -> Rates:
@@ -60,24 +82,11 @@ def simulated(kind: str, rng: Generator) -> Rates:
     returns, beta = sample.data["returns"] - 0.5, sample.truth["beta"]
     steps = 0.1 * rng.normal(size=beta.shape)
     size = np.exp(1.5 * rng.normal(size=beta.shape[1]) - 0.5 * beta + steps.cumsum(axis=0))
-    return sorted_on(kind, returns, {"beta": beta, "size": size}, sample.data["factor"], rng)
-
-
-def sorted_on(
-    kind: str, returns: Any, signals: dict[str, Any], factors: Any, rng: Generator
-) -> Rates:
-    (first, signal), size = next(iter(signals.items())), signals["size"]
+    signals = {"beta": beta, "size": size}
     if kind == "fama-macbeth":
-        table = ci.fama_macbeth(returns, {first: signal, "size": np.log(size)}).table
-        return {"slope": (table["pvalue"][1:] <= 0.05).mean()}
-    options: dict[str, Any] = {"weights": size, "rng": rng, **DRAWS}
-    if kind == "value":
-        large = np.asarray(size) > np.nanquantile(size, 0.6)
-        result = ci.portfolio_sorts(returns, signal, breakpoints=large, **options)
-    else:
-        within = "size" if kind == "dependent" else None
-        result = ci.portfolio_sorts(returns, signals, within=within, ranks=True, **options)
-    return curve_tests(result, 0.0) | alpha_tests(result, factors)
+        return slope_tests(returns, signals)
+    result = sorted_on(kind, returns, signals, rng=rng)
+    return curve_tests(result, 0.0) | alpha_tests(result, sample.data["factor"])
 
 
 @functools.cache
@@ -96,16 +105,35 @@ def stock_data() -> tuple[pd.DataFrame, dict[str, pd.DataFrame], pd.DataFrame]:
     return (100 * returns).sub(french["RF"], axis=0), signals, french[["Mkt-RF", "SMB", "HML"]]
 
 
+@functools.cache
+def stock_sort(kind: str) -> BetaSorts:
+    returns, signals, factors = stock_data()
+    if kind == "beta":
+        return ci.beta_sorts(returns, factors["Mkt-RF"], vary_portfolios=False, **DRAWS)
+    return sorted_on(kind, returns, signals, vary_portfolios=False)
+
+
+def with_signs(result: BetaSorts, signs: np.ndarray, rng: Generator) -> BetaSorts:
+    """Hold the same portfolios with signed returns, which saves sorting the same signals again."""
+    path, settings = result._study.path, result._contrasts.settings
+    own = signs[path.positions]
+    pairs = zip(path.sort.sections, own, strict=True)
+    sort = replace(path.sort, sections=[s._replace(returns=s.returns * sign) for s, sign in pairs])
+    study = replace(result._study, path=replace(path, sort=sort, returns=path.returns * own))
+    rule = make_variance(study, result.variance, None, None)
+    return infer(study, rule, settings._replace(rng=int(rng.integers(2**63))))
+
+
 def stocks(kind: str, rng: Generator) -> Rates:
     """Multiply each month of real returns and factors by a random sign, so every mean is zero."""
     returns, signals, factors = stock_data()
     signs = rng.choice([-1, 1], (len(returns), 1))
-    if kind == "beta":
-        market = factors["Mkt-RF"] * signs[:, 0]
-        result = ci.beta_sorts(returns * signs, market, rng=rng, **DRAWS)
-        later = curve_tests(result.with_variance("long-run"), 0.0)
-        return curve_tests(result, 0.0) | {f"long-run {name}": rate for name, rate in later.items()}
-    return sorted_on(kind, returns * signs, signals, factors * signs, rng)
+    if kind == "fama-macbeth":  # six months share a sign, which keeps the slopes' autocorrelation
+        return slope_tests(returns * signs[np.arange(len(signs)) // 6], signals)
+    result = with_signs(stock_sort(kind), signs, rng)
+    found = curve_tests(result, 0.0) | alpha_tests(result, factors * signs)
+    later = curve_tests(result.with_variance("long-run"), 0.0) if kind == "beta" else {}
+    return found | {f"long-run {name}": rate for name, rate in later.items()}
 
 
 KINDS = ("value", "independent", "dependent", "fama-macbeth")
@@ -122,6 +150,5 @@ if __name__ == "__main__":
     for cell in sys.argv[2:] or CELLS:
         seeds = np.random.SeedSequence(zlib.crc32(cell.encode())).spawn(replications)
         rates = pd.DataFrame([CELLS[cell](np.random.default_rng(seed)) for seed in seeds]).mean()
-        print(
-            cell, ", ".join(f"{name} {100 * rate:.1f}" for name, rate in rates.items()), flush=True
-        )
+        figures = ", ".join(f"{name} {100 * rate:.1f}" for name, rate in rates.items())
+        print(f"{cell}: {figures}", flush=True)

@@ -16,7 +16,8 @@ Returns = Annotated[
     Path, Argument(help="Returns: wide, long (date, asset, return) or a CRSP export.")
 ]
 Signals = Annotated[
-    list[str], Option(help="A column known at the end of its period, or CRSP's market_cap.")
+    list[str],
+    Option(help="A column known at the end of its period, or CRSP's market_cap or log_market_cap."),
 ]
 
 
@@ -196,7 +197,7 @@ class _Files:
         common, source = self.common, "file" if self.factors is None else "factors"
         series = [factor, self.risk_free, *(name for model in models for name in model)]
         inside = [name for name in dict.fromkeys(series) if name and self.factors is None]
-        read = self.reading.options() or ({} if inside else _crsp_columns(self.returns, options))
+        read = self.reading.options() or _crsp_columns(self.returns, options, inside)
         data = {"file": file_table(self.returns, read)}
         if self.factors is not None:
             data["factors"] = file_table(self.factors, {})
@@ -211,7 +212,7 @@ class _Files:
         return common.problem(data, [analysis])
 
 
-def _crsp_columns(file: Path, options: dict[str, Any]) -> dict[str, Any]:
+def _crsp_columns(file: Path, options: dict[str, Any], series: list[str]) -> dict[str, Any]:
     """Ask for only the columns that are used, if the file is a CRSP export: it may have sixty."""
     from convexinf.sorts.panel.crsp import needed_columns  # loads pandas, which --help does without
 
@@ -221,7 +222,7 @@ def _crsp_columns(file: Path, options: dict[str, Any]) -> dict[str, Any]:
     except (OSError, ValueError, csv.Error):  # the reader will take it, or say why not
         return {}
     keys = ("signal", "signals", "weights", "breakpoints", "universe")
-    values = [options[key] for key in keys if key in options]
+    values = [series, *(options[key] for key in keys if key in options)]
     named = [name for value in values for name in (value if isinstance(value, list) else [value])]
     return given(columns=None if "columns" in options else needed_columns(header, map(str, named)))
 

@@ -93,10 +93,10 @@ class RollingBetas(Result):
         table = pd.DataFrame(
             [np.nanquantile(beta.to_numpy(), [0.05, 0.5, 0.95]) for beta in self.betas.values()],
             index=list(self.betas),
-            columns=["5%", "median", "95%"],
+            columns=["5%", "Median", "95%"],
         )
         errors = (pd.Series(frame.to_numpy().ravel()) for frame in self.std_errors.values())
-        table["median std_error"] = [values.dropna().median() for values in errors]
+        table["Median std. error"] = [values.dropna().median() for values in errors]
         facts: list[tuple[str, object]] = [
             ("Periods", self.rows),
             ("Assets with a beta", f"{present.any(axis=0).sum():,} of {present.shape[1]:,}"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ import pandas as pd
 
 from convexinf.options import Array
 from convexinf.sorts.curve.variances import Variance
+from convexinf.sorts.portfolios.crossing import LONG_SHORT
 from convexinf.sorts.portfolios.grid import Path
-
-LONG_SHORT = "high - low"
 
 
 class Classical(NamedTuple):
@@ -34,13 +32,6 @@ class Classical(NamedTuple):
     def table(self) -> pd.DataFrame:
         """The averages of the portfolios and of the overall difference."""
         return self.averages.loc[[*self.portfolios.columns, LONG_SHORT]]
-
-    def crossed(self, names: Sequence[str]) -> list[pd.DataFrame]:
-        """Lay out a double sort's mean returns, and their t-ratios, by both ranks."""
-        rows, columns = ([str(rank + 1) for rank in range(number)] for number in self.shape)
-        axes = pd.Index([*rows, LONG_SHORT], name=names[0]), [f"{names[1]} {c}" for c in columns]
-        values = (self.averages[name].to_numpy()[:-1] for name in ("mean_return", "t"))
-        return [pd.DataFrame(own.reshape(-1, len(columns)), *axes) for own in values]
 
 
 def classical_sort(path: Path, variance: Variance, index: pd.Index) -> Classical:

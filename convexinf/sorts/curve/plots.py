@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.plotting import SHADE, finish, line_style, one_panel
-from convexinf.sorts.portfolios.grid import Grid
+from convexinf.sorts.portfolios.study import Study
 from convexinf.text import percent, plot_label
 
 if TYPE_CHECKING:
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
 
 def plot_curve(
+    study: Study,
     curve: pd.DataFrame,
-    grid: Grid,
     alpha: float,
     variance: str,
     bands: pd.DataFrame | None,
@@ -28,6 +28,7 @@ def plot_curve(
     A double sort gets one line for each beta on the second factor. Shaded bands would hide each
     other, so there the uniform band is a wider, paler bar.
     """
+    grid = study.path.grid
     ax, level, lines, betas = one_panel(ax), percent(1 - alpha), grid.lines(0), grid.axes[0]
     shifts = ((np.arange(len(lines)) + 0.5) / len(lines) - 0.5) * np.diff(betas).min() / 2
     for position, (line, shift) in enumerate(zip(lines, shifts, strict=True)):
@@ -53,6 +54,6 @@ def plot_curve(
         ax,
         title=f"Expected return by {grid.noun} ({variance} variance)",
         x=across[grid.noun].format(grid.names[0]),
-        y="Average return per period",
+        y=f"Average {study.timeline.measure}",
         legend=False,
     )

@@ -96,7 +96,7 @@ def beta_sorts(
     weights : table or column, optional
         Market values at the end of each period, for value weights. By default weights are equal.
         A column of long returns is given by name or as a series. A CRSP export also has the
-        columns "market_cap", "nyse" and "common_stock".
+        columns "market_cap", "log_market_cap", "nyse" and "common_stock".
     breakpoints : boolean table or column, or a list of assets, optional
         The assets whose quantiles divide the portfolios, such as NYSE stocks. All are sorted.
     universe : boolean table or column, or a list of assets, optional

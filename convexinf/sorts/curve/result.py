@@ -17,13 +17,14 @@ from convexinf.programs import Program, Programs
 from convexinf.resampling import Draws
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
-from convexinf.sorts.curve.classical import LONG_SHORT, Classical, classical_sort
+from convexinf.sorts.curve.classical import Classical, classical_sort
 from convexinf.sorts.curve.hypotheses import Contrasts, Settings, check_settings
 from convexinf.sorts.curve.plots import plot_curve
 from convexinf.sorts.curve.shapes import ShapeFit, fit_shape
 from convexinf.sorts.curve.summary import both_bands, curve_table, describe_sort
 from convexinf.sorts.curve.variances import Variance, VarianceName, make_variance
 from convexinf.sorts.curve.verdict import SortTest, run_test
+from convexinf.sorts.portfolios.crossing import LONG_SHORT
 from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.pricing.alphas import Alphas, fit_alphas
 from convexinf.sorts.pricing.errors import Covariance, check_errors
@@ -150,12 +151,15 @@ class BetaSorts(Result):
         alpha, n_resamples, rng
             For the intervals, and for the test that all alphas are zero.
         missing : {"raise", "drop"}
+
+        Returns
+        -------
+        Alphas
         """
         own, study = self._asked(None, None, alpha, n_resamples, rng).settings, self._study
         errors, classical = check_errors(cov, lags, own.alpha), self._classical
         aligned = study.timeline.match(classical.returns, "factors", factors, missing)
-        number = classical.portfolios.shape[1]
-        return fit_alphas(aligned, number, errors, own.n_resamples, own.rng, study.solver)
+        return fit_alphas(study, aligned, errors, own.n_resamples, own.rng)
 
     def zero_test(
         self,
@@ -254,9 +258,7 @@ class BetaSorts(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the curve with its pointwise intervals and uniform band."""
-        return plot_curve(
-            self.curve, self._study.path.grid, self.alpha, self.variance, self.bands, ax
-        )
+        return plot_curve(self._study, self.curve, self.alpha, self.variance, self.bands, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""

@@ -10,9 +10,10 @@ from convexinf.results import Description
 from convexinf.sorts.curve.classical import Classical
 from convexinf.sorts.curve.hypotheses import Contrasts
 from convexinf.sorts.curve.variances import LONG_RUN, THESE_PERIODS
+from convexinf.sorts.portfolios.crossing import crossed
 from convexinf.sorts.portfolios.sections import span
 from convexinf.sorts.portfolios.study import Study
-from convexinf.text import label, percent
+from convexinf.text import display, label, percent
 
 
 def curve_table(contrasts: Contrasts, uniform: float) -> pd.DataFrame:
@@ -66,15 +67,19 @@ def describe_sort(
         ("Assets", f"{span(periods['assets'])} in a period"),
         ("Portfolios", ", ".join(rules)),
         ("Betas" if grid.noun == "beta" else "Signal", study.origin),
+        ("Measure", study.timeline.measure),
         ("Variance", str(contrasts.variance)),
         (f"{level} uniform band", f"{uniform:.4g} standard errors either side"),
     ]
     if "breakpoint_assets" in periods:
         facts.insert(6, ("Breakpoints", f"from {span(periods['breakpoint_assets'])} assets"))
     shown = curve.drop(columns=["pointwise_lower", "pointwise_upper"])
-    tables = {"Expected return, with the uniform band": shown, "Portfolios": classical.table}
-    if len(grid.names) == 2:
-        tables["Mean return"], tables["t-ratio"] = classical.crossed(grid.names)
+    usual = classical.table.drop(columns="std_error").rename(columns={"t": "mean_return_t"})
+    tables = {
+        **crossed("Mean return", classical.averages[["mean_return", "t"]], grid.names, sort.shape),
+        "Portfolios": usual.rename(columns=_in_words),
+        "Expected return, with the uniform band": shown.rename(columns=_in_words),
+    }
     found = _finding(curve["lower"], curve["upper"], grid.noun)
     conclusion = f"The {level} uniform band for the expected return {found}"
     if found.startswith("contains"):
@@ -88,9 +93,17 @@ def describe_sort(
             f"The {level} uniform band for the expected return in {THESE_PERIODS} {now}; the band "
             f"for its average in {LONG_RUN} {later}"
         )
+    if grid.noun != "beta":
+        spread, t = classical.table.iloc[-1][["mean_return", "t"]]
+        conclusion = f"High minus low earns {display(spread)} a period (t = {t:.2f}). {conclusion}"
     names = " and ".join(grid.names)
     title = f"Portfolios sorted on {'beta: ' * (grid.noun == 'beta')}{names}"
     return Description(title=title, facts=facts, tables=tables, conclusion=f"{conclusion}.")
+
+
+def _in_words(column: str) -> str:
+    """Word a double sort's "mean_beta market", which no list of headings can hold."""
+    return column.replace("mean_", "Mean ", 1) if " " in column else column
 
 
 def _finding(lower: pd.Series, upper: pd.Series, noun: str) -> str:

@@ -208,7 +208,7 @@ def _known_before(source: Array, positions: Array) -> tuple[Array, list[str]]:
 def _persistence(timeline: Timeline, path: Path) -> str:
     """Name a factor, or else the long-short return, whose autocorrelation is plainly positive."""
     series = {
-        f"The factor {factor}": timeline.factors[path.positions, j]
+        "The factor" + f" {factor}" * (factor != "factor"): timeline.factors[path.positions, j]
         for j, factor in enumerate(timeline.names)
     } or {"The long-short return": path.returns[:, -1] - path.returns[:, 0]}
     neighbours = np.diff(path.positions) == 1

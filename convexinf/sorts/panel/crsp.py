@@ -12,7 +12,7 @@ from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import count, listing
 
-DERIVED = ("market_cap", "nyse", "common_stock")
+DERIVED = ("market_cap", "log_market_cap", "nyse", "common_stock")
 
 _DATES = ("MTHCALDT", "DLYCALDT", "DATE")
 _RETURNS = ("RET", "MTHRET", "DLYRET")
@@ -28,8 +28,10 @@ _COMMON = {
     "USINCFLG": ["Y"],
     "ISSUERTYPE": ["ACOR", "CORP"],
 }
+_SIZES = ("MTHCAP", "DLYCAP", *_PRICES, "SHROUT")
 _SOURCES = {
-    "MARKET_CAP": ("MTHCAP", "DLYCAP", *_PRICES, "SHROUT"),
+    "MARKET_CAP": _SIZES,
+    "LOG_MARKET_CAP": _SIZES,
     "NYSE": ("EXCHCD", "PRIMARYEXCH", "PRIMEXCH"),
     "COMMON_STOCK": ("SHRCD", *_COMMON),
 }
@@ -74,7 +76,7 @@ class Crsp:
         """Return a column, or one of `DERIVED`, cleaned; None if CRSP has no rule for it."""
         name = column.strip().upper()
         if column not in self._table.columns:
-            derive = self._market_cap, self._nyse, self._common_stock
+            derive = self._market_cap, self._log_market_cap, self._nyse, self._common_stock
             return derive[DERIVED.index(column)]()
         if name in _DELISTING or name in _CURRENT_RETURNS:
             return self._returns(column)
@@ -180,6 +182,10 @@ class Crsp:
         values *= self._numbers(shares)[0]
         values[values == 0] = np.nan
         return values
+
+    def _log_market_cap(self) -> Array:
+        values = self._market_cap()
+        return np.log(np.where(values > 0, values, np.nan))
 
     def _nyse(self) -> Array:
         column = self._need("nyse", *_SOURCES["NYSE"])

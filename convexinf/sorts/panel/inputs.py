@@ -14,7 +14,7 @@ from convexinf.errors import InputError, received
 from convexinf.options import Array, Missing, check_flag
 from convexinf.sorts.panel.reading import Wide, read_panel
 from convexinf.sorts.panel.records import Records
-from convexinf.sorts.panel.timeline import Timeline, build_timeline
+from convexinf.sorts.panel.timeline import Timeline, build_timeline, once_a_period
 from convexinf.sorts.panel.units import check_returns, factor_doubt, rate_doubt
 from convexinf.text import count, label
 
@@ -48,7 +48,8 @@ def read_inputs(
         check_flag("to_percent", how.to_percent)
     tables = {argument: table for argument, table in tables.items() if table is not None}
     panel = read_panel("returns", returns, how.columns, tables, long=bool(how.columns))
-    timeline = build_timeline(panel, name, factors, how.missing)
+    timeline = build_timeline(panel, name, once_a_period(factors), how.missing)
+    how = how._replace(risk_free=once_a_period(how.risk_free))
     placed = {}
     for argument, table in tables.items():
         marked = None
@@ -148,8 +149,11 @@ def _in_excess(timeline: Timeline, panel: Wide, name: str, how: Reading) -> Time
         notes.append("CRSP: no risk-free rate was subtracted from the returns.")
     if rate is not None and (lost := int((rate.isna() & timeline.listed).sum())):
         notes.append(f"The returns of {count(lost, 'period')} without risk_free were left out.")
+    unit = ", in percent" if scale == 100 else ", as a decimal" * panel.decimals
     return replace(
         timeline,
+        measure=f"{'excess ' * (rate is not None)}return per period{unit}",
+        raw=rate is None and panel.decimals,
         returns=timeline.returns.packed(scale, None if rate is None else rate.to_numpy()),
         notes=(*notes, *timeline.notes, *check_returns(scale * sample, name, factors)),
     )

@@ -51,7 +51,8 @@ def to_wide(table: Any, column: str | None = None, *, columns: Any = None) -> pd
     table : table
         Long (date, asset, values), or a CRSP export.
     column : str, optional
-        By default the returns. A CRSP export also has "market_cap", "nyse" and "common_stock".
+        By default the returns. A CRSP export also has "market_cap", "log_market_cap", "nyse"
+        and "common_stock".
     columns : mapping, optional
         The names of the "date", "asset" and "return" columns, if they are not evident.
 

@@ -38,6 +38,10 @@ class Timeline:
         The labels of the returns as they were passed, which unlabelled inputs borrow.
     delistings : bool
         Whether the returns are known to include delisting returns.
+    measure : str
+        What the returns are, in words, with their unit if it is known.
+    raw : bool
+        Whether they are CRSP's, with no rate subtracted.
     """
 
     index: pd.Index
@@ -50,9 +54,12 @@ class Timeline:
     rows: Rows
     notes: tuple[str, ...]
     delistings: bool
+    measure: str = "return per period"
+    raw: bool = False
 
     def place(self, name: str, value: Any) -> pd.DataFrame:
         """Put a table of time series on this calendar."""
+        value = once_a_period(value)
         frame = as_frame(name, value)
         index = frame.index if has_labels(value, frame) else self._borrowed(name, len(frame))
         rows = _rows_of(name, index, self.index)
@@ -61,6 +68,7 @@ class Timeline:
 
     def match(self, returns: pd.DataFrame, name: str, value: Any, missing: Missing) -> Aligned:
         """Align time series with returns on this calendar, which alone may lack values."""
+        value = once_a_period(value)
         if not has_labels(value, as_frame(name, value)):
             value = self.place(name, value)
         return align({"returns": returns, name: value}, missing=missing, keep_missing=["returns"])
@@ -142,6 +150,19 @@ def build_timeline(
         notes=notes,
         delistings=returns.delistings,
     )
+
+
+def once_a_period(series: Any) -> Any:
+    """Reduce time series that a long table repeats for every asset, such as CRSP's vwretd.
+
+    Rows of one date that disagree are kept, to be refused as repeated labels.
+    """
+    if not isinstance(series, pd.Series | pd.DataFrame) or series.index.is_unique:
+        return series
+    if series.index.nlevels > 1 or series.index.hasnans or series.index.nunique() > len(series) / 2:
+        return series
+    dates = series.groupby(level=0)
+    return dates.first() if (np.asarray(dates.nunique()) <= 1).all() else series
 
 
 def lagged(values: Array) -> Array:

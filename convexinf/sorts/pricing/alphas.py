@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,14 +11,16 @@ import pandas as pd
 
 from convexinf.data.alignment import Aligned, Rows
 from convexinf.data.inputs import require_variation
-from convexinf.errors import InputError
+from convexinf.errors import InputError, warn
 from convexinf.options import Array, Seed, check_int
 from convexinf.plotting import finish, line_style, one_panel
 from convexinf.programs import Program, Programs
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.sorts.panel.units import check_returns
-from convexinf.sorts.pricing.errors import Errors
+from convexinf.sorts.portfolios.crossing import crossed
+from convexinf.sorts.portfolios.study import Study
+from convexinf.sorts.pricing.errors import Errors, threshold
 from convexinf.sorts.pricing.joint import JointAlphaTest, joint_test
 from convexinf.sorts.regression import regress
 from convexinf.text import count, display, label, listing, percent, plot_label
@@ -26,6 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SPARE_PERIODS = 10  # beyond the number of factors
+_RAW = (
+    "No risk-free rate was subtracted from these CRSP returns. Unless they are already in excess "
+    "of one, each portfolio's alpha includes the rate, and the joint test is wrong. Give the sort "
+    "risk_free (--risk-free RF)."
+)
 _OF_ALPHA = {"statistic": "alpha_t", "pvalue": "alpha_pvalue"}
 
 
@@ -60,6 +68,8 @@ class Alphas(Result):
     alpha: float
     rows: Rows
     _dates: pd.Index
+    _measure: str
+    _margins: tuple[Sequence[str], Sequence[int]]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each portfolio's mean return, and its alpha with the interval."""
@@ -74,14 +84,14 @@ class Alphas(Result):
         ax.axhline(0, color="black", linewidth=0.6)
         ax.legend(fontsize="small", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
         title = f"Alphas against {listing(self.loadings.columns)}"
-        return finish(ax, title=title, x="Portfolio", y="Return per period", legend=False)
+        return finish(ax, title=title, x="Portfolio", y=self._measure.capitalize(), legend=False)
 
     def _describe(self) -> Description:
         names, last, dates = listing(self.loadings.columns), self.table.iloc[-1], self._dates
         facts: list[tuple[str, object]] = [
             ("Periods", f"{self.rows}, from {label(dates[0])} to {label(dates[-1])}"),
-            ("Units", "those of the returns, per period"),
-            ("Standard errors", self.method),
+            ("Measure", self._measure),
+            ("Standard errors", f"{self.method}; {threshold(self.table, self.alpha)}"),
         ]
         conclusion = (
             f"High minus low earns {display(last['mean_return'])} a period (t = "
@@ -105,6 +115,7 @@ class Alphas(Result):
             title=f"Alphas of the sorted portfolios against {names}",
             facts=facts,
             tables={
+                **crossed("Alpha", self.table[["alpha", "statistic"]], *self._margins),
                 "Mean returns and alphas, with t-ratios": shown,
                 "Loadings, with t-ratios": both.iloc[:, paired],
             },
@@ -113,14 +124,10 @@ class Alphas(Result):
 
 
 def fit_alphas(
-    aligned: Aligned,
-    n_portfolios: int,
-    errors: Errors,
-    n_resamples: int,
-    rng: Seed,
-    solver: Solver | None,
+    study: Study, aligned: Aligned, errors: Errors, n_resamples: int, rng: Seed
 ) -> Alphas:
-    """Regress aligned "returns" on "factors". Columns after `n_portfolios` are differences."""
+    """Regress aligned "returns", which are the portfolios and their differences, on "factors"."""
+    shape = study.path.sort.shape
     returns, factors = aligned.frames["returns"], aligned.frames["factors"]
     X, Y, names = factors.to_numpy(), returns.to_numpy(), list(factors.columns)
     check_int("The number of factors", len(names), 1, 100)
@@ -130,7 +137,7 @@ def fit_alphas(
     for column, rows in enumerate(known):
         together.setdefault(rows.tobytes(), []).append(column)
     fits = [
-        _fit(X[known[own[0]]], returns.iloc[known[own[0]], own], names, errors, solver)
+        _fit(X[known[own[0]]], returns.iloc[known[own[0]], own], names, errors, study.solver)
         for own in together.values()
     ]
     found = [fit for fit in fits if fit is not None]
@@ -144,10 +151,12 @@ def fit_alphas(
         pd.concat([fit[part] for fit in found]).reindex(index) for part in range(3)
     )
     fitted = table["periods"].notna()
-    formed = returns.iloc[:, :n_portfolios].dropna(axis=1, how="all")
+    formed = returns.iloc[:, : np.prod(shape)].dropna(axis=1, how="all")
     complete = formed.notna().all(axis=1).to_numpy()
     grs = joint_test(formed.to_numpy()[complete], X[complete], errors.alpha, n_resamples, rng)
     notes = list(check_returns(formed, "factors", factors))
+    if study.timeline.raw:
+        notes.append(warn(_RAW))
     if not fitted.all():
         lacking = listing(map(repr, index[~fitted]))
         notes.append(f"Portfolios {lacking} were formed in too few periods for an alpha.")
@@ -171,6 +180,8 @@ def fit_alphas(
             {s: functools.partial(_program, X, y, names, s) for s, y in steps.items()}
         ),
         _dates=returns.index,
+        _measure=study.timeline.measure,
+        _margins=(study.path.grid.names, shape),
     )
 
 

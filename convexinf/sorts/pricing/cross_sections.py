@@ -20,7 +20,7 @@ from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.inputs import Reading
 from convexinf.sorts.portfolios.sections import Account, Section, Selection, require_periods, span
 from convexinf.sorts.portfolios.signals import name_signals, select
-from convexinf.sorts.pricing.errors import Covariance, check_errors
+from convexinf.sorts.pricing.errors import Covariance, check_errors, threshold
 from convexinf.sorts.regression import named_solver
 from convexinf.text import label, listing, percent, plot_label
 
@@ -101,8 +101,9 @@ class FamaMacBeth(Result):
                     "Assets",
                     f"{span(self.periods['assets'])} in a period, {self.weighting}-weighted",
                 ),
-                ("Mean R squared", self.periods["r_squared"].mean()),
-                ("Standard errors", self.method),
+                ("Measure", self._selection.timeline.measure),
+                ("Mean R-squared", self.periods["r_squared"].mean()),
+                ("Standard errors", f"{self.method}; {threshold(self.table, self.alpha)}"),
             ],
             tables={"Return per period for each unit of a signal": self.table},
             conclusion=f"At the {percent(self.alpha)} level, signal by signal, {finding}.",

@@ -12,6 +12,7 @@ from convexinf.errors import InputError, received
 from convexinf.models.inference.table import coefficient_table
 from convexinf.options import Array, check_choice, check_probability
 from convexinf.resampling.sandwich import Sandwich, least_squares_sandwich
+from convexinf.text import percent
 
 Covariance: TypeAlias = Literal["hac", "robust"]
 
@@ -37,6 +38,13 @@ class Errors(NamedTuple):
             terms, coef.ravel(), found.std_error.ravel(), found.df.ravel(), self.alpha
         )
         return table, found
+
+
+def threshold(table: pd.DataFrame, alpha: float) -> str:
+    """Say how large a table's t-ratios must be, since few cosines put that well above 1.96."""
+    needed = (table["upper"] - table["lower"]) / (2 * table["std_error"])
+    ends = dict.fromkeys(f"{value:.2f}" for value in (needed.min(), needed.max()))
+    return f"a t-ratio must reach {' to '.join(ends)} at the {percent(alpha)} level"
 
 
 def check_errors(cov: Any, lags: Any, alpha: Any) -> Errors:

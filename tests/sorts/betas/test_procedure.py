@@ -238,3 +238,10 @@ def test_a_constraint_on_the_fit_holds_in_each_window(make_panel):
         for t in (12, 13)
     ]
     assert_allclose(lowest, -3)
+
+
+def test_the_legend_is_beside_the_band(panel):
+    ax = ci.rolling_betas(*panel, window=24).plot()
+    ax.figure.draw_without_rendering()
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.x1 <= legend.x0 < legend.x1 <= ax.figure.bbox.x1

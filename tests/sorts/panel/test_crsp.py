@@ -127,3 +127,26 @@ def test_returns_in_percent_have_no_number_codes():
 def test_bad_exports(crsp, spoil, message):
     with pytest.raises(ci.InputError, match=message):
         ci.portfolio_sorts(spoil(crsp[0]), "RET", weights="market_cap", breakpoints="nyse")
+
+
+def test_series_that_the_table_repeats_for_every_asset(crsp, sort):
+    export, clean = crsp
+    factors = clean.factors / 100
+    table = export.set_index("date").join(factors)
+    found = sort(table, table["Mkt"], risk_free=table["RF"])
+    expected = sort(export, factors["Mkt"], risk_free=factors["RF"])
+    assert_allclose(found.curve, expected.curve)
+    names = ["Mkt", "SMB"]
+    assert_allclose(found.alphas(table[names]).table, expected.alphas(factors[names]).table)
+    assert "excess return per period, as a decimal" in found.summary()
+    with pytest.raises(ci.InputError, match="one row for each"):
+        sort(table, table["SHROUT"])
+
+
+def test_alphas_of_returns_that_include_the_rate_warn(crsp):
+    export, clean = crsp
+    result = ci.portfolio_sorts(export, "log_market_cap", to_percent=True, n_resamples=99)
+    by_hand = ci.portfolio_sorts(100 * clean.returns, np.log(clean.size), n_resamples=99)
+    assert_allclose(result.table, by_hand.table)
+    with pytest.warns(ci.ConvexinfWarning, match="alpha includes the rate"):
+        result.alphas(clean.factors["Mkt"])

@@ -85,7 +85,13 @@ def test_units_labels_and_absent_periods(sorted_):
 def test_double_sorts_and_portfolios_that_ties_leave_empty(make_panel, sort):
     returns, factors = make_panel(holes=False)
     double = sort(returns, factors, sort_on=["market", "value"], within="value", n_portfolios=2)
-    table = double.alphas(factors).table["alpha"]
+    found = double.alphas(factors)
+    table, square = found.table["alpha"], next(iter(found._describe().tables.values()))
+    assert square.loc["1", ["2", "2_t"]].tolist() == [
+        table["1, 2"],
+        found.table["statistic"]["1, 2"],
+    ]
+    assert square.loc["high - low", "1"] == table["high - low, 1"]
     assert table["high - low, 2"] == pytest.approx(table["2, 2"] - table["1, 2"])
     assert table["high - low"] == pytest.approx(table[["high - low, 1", "high - low, 2"]].mean())
     tied = pd.DataFrame(np.tile([0.0, 0, 0, 0, 0, 0, 1, 2], (100, 10)), *returns.axes)

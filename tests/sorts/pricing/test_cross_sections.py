@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from linearmodels import FamaMacBeth
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import convexinf as ci
 
@@ -31,6 +32,7 @@ def test_matches_linearmodels(data, weighted, check_result):
     table = ci.fama_macbeth(returns, signals, lags=3, **options).table
     assert_allclose(table["std_error"], kernel.std_errors)
     assert_allclose(table["pvalue"], kernel.pvalues, atol=1e-12)
+    assert f"must reach {stats.t.ppf(0.975, 38):.2f} at" in " ".join(found.summary().split())
     assert found.periods["assets"].sum() == len(long)
     assert len(long) + sum(found.skipped_rows.values()) == returns.count().sum()
     check_result(found)
