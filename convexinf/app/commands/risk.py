@@ -17,6 +17,7 @@ from convexinf.app.commands.flags import (
 )
 from convexinf.app.commands.running import file_table, in_terms_of_flags, run_flags, table_from
 from convexinf.errors import InputError, warn
+from convexinf.options import check_choice
 from convexinf.text import count, listing, percent
 
 _WINDOW, _TAU = 1000, 0.05
@@ -182,13 +183,12 @@ def _test_options(testing: Testing) -> dict[str, Any]:
 
 def _methods(named: list[str] | None, horizon: int, window: int) -> tuple[list[str], str]:
     """Return the methods to backtest, and the one whose forecast leads."""
-    from convexinf.risk.forecasting.methods import METHODS
+    from convexinf.risk.forecasting.methods import METHODS, QUANTILE_METHODS
 
     methods = list(dict.fromkeys(named or (_ONE_PERIOD if horizon == 1 else _LONGER)))
-    if horizon > 1 and (others := [name for name in methods if name not in METHODS]):
-        raise InputError(
-            f"--method must be one of {listing(METHODS)} with --horizon; received {others[0]!r}."
-        )
+    known = METHODS | (QUANTILE_METHODS if horizon == 1 else {})
+    for name in methods:
+        check_choice("--method" + ", with --horizon," * (horizon > 1), name, known)
     if named and named[0] in METHODS:
         return methods, named[0]
     if window >= METHODS["combined"]:

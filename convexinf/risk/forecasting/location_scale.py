@@ -25,11 +25,17 @@ _GRID = np.array([0.6, 0.7, 0.78, 0.84, 0.88, 0.91, 0.93, 0.95, 0.97])
 _NAMES = ("constant", "up", "down")
 _START_UP = 30  # rows left out while the recursions forget their starting values
 _TAIL_SHARE = 0.2
+_FEWEST_VALUES = 5
 _FLOOR = Scale(1, 0.001, 0.0, 0.0, 0.0, 0.001)  # a halt in trading must not end at a scale of zero
 
 
 def location_scale(y: Array, solver: SolverSpec, others: Sequence[Scale] = ()) -> Process:
     """Fit the process to one window. Each of `others` weighs as much as the L1 scale."""
+    if (distinct := len(np.unique(y))) < _FEWEST_VALUES:
+        raise InputError(
+            f"y must take at least {_FEWEST_VALUES} values for a location and a scale; received "
+            f"{distinct}. Use method='historical'."
+        )
     own, programs = _l1_scales(y, solver)
     groups = [own, *([scale] for scale in others)]
     scales = [_with_mean(s, y, 1 / (len(group) * len(groups))) for group in groups for s in group]

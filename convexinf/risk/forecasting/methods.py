@@ -33,6 +33,8 @@ from convexinf.solvers.protocol import SolverSpec
 # The methods that give a whole distribution, each with the shortest window it can be fitted on.
 METHODS = {"combined": 100, "location-scale": 100, "gjr-fhs": 100, "garch": 50, "garch-t": 50}
 METHODS |= {"garch-evt": 100, "garch-t-evt": 100, "riskmetrics": 2, "historical": 2}
+# The methods that give one quantile and no more. CAViaR's shortest window depends on p and q.
+QUANTILE_METHODS = {"caviar": 2, "caviar11": 2, "qar": 10}
 _EVT_SHARE = 0.1
 _DECAY = 0.94
 

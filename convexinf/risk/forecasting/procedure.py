@@ -24,15 +24,13 @@ from convexinf.programs.constraints import Constraints
 from convexinf.risk.estimation.history import read_history
 from convexinf.risk.estimation.procedure import window_forecaster
 from convexinf.risk.estimation.specification import Options
-from convexinf.risk.forecasting.methods import METHODS, Forecaster, qar
+from convexinf.risk.forecasting.methods import METHODS, QUANTILE_METHODS, Forecaster, qar
 from convexinf.risk.forecasting.process import PATHS
 from convexinf.risk.forecasting.result import RiskForecast
 from convexinf.risk.forecasting.windows import Windows, require_finite
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 
-# The methods that give one quantile and no more. CAViaR's shortest window depends on p and q.
-_QUANTILE_METHODS = {"caviar": 2, "caviar11": 2, "qar": 10}
 _MEASURES = ["quantile", "shortfall"]
 
 
@@ -175,6 +173,7 @@ def rolling_var(
     stationary: bool = False,
     margin: float = 0.0,
     recipe: Recipe = "calibrated",
+    strength: float | Literal["cv"] | None = None,
     solver: SolverSpec = None,
     missing: Missing = "raise",
     n_jobs: int | None = None,
@@ -187,6 +186,8 @@ def rolling_var(
     y : series
     regressors, p, q, first_stage, drivers, support, constraints, stationary, margin, recipe
         As for `caviar`, and for the two CAViaR methods only.
+    strength : float or "cv", optional
+        As for `caviar`.
     tau : float
     window : int
     method : str
@@ -209,7 +210,7 @@ def rolling_var(
         fitted gives NaN and a warning, and ``.attrs["failures"]`` maps the label of its first
         forecast to the reason. If every window fails, the first error is raised.
     """
-    options, shortest = Options.among(locals()), _QUANTILE_METHODS | METHODS
+    options, shortest = Options.among(locals()), QUANTILE_METHODS | METHODS
     method, tau = check_choice("method", method, shortest), check_probability("tau", tau)
     window = check_int(f"window, for method {method!r},", window, shortest[method])
     history = read_history(y, regressors, drivers, missing)
@@ -218,7 +219,7 @@ def rolling_var(
     if method.startswith("caviar"):
         forecaster, arrays = window_forecaster(history, window, options, select=method == "caviar")
     else:
-        _refuse(method, regressors=regressors, drivers=drivers, support=support)
+        _refuse(method, regressors=regressors, drivers=drivers, support=support, strength=strength)
         _refuse(
             method, constraints=constraints, stationary=check_flag("stationary", stationary) or None
         )
@@ -234,7 +235,7 @@ def _forecaster(
     method: str, length_name: str, length: int, tau: Any, horizon: int, solver: SolverSpec
 ) -> Forecaster:
     """Check the options of a forecast from `length` rows."""
-    if isinstance(method, str) and method in _QUANTILE_METHODS:
+    if isinstance(method, str) and method in QUANTILE_METHODS:
         raise InputError(
             f"method must give a shortfall; received {method!r}, which models one quantile. "
             "Use rolling_var for it."

@@ -40,6 +40,7 @@ def test_var_over_a_horizon(command, returns):
     assert expected in own["table"]["data"][0] and compared["rows"]["used"] == 40
     refused = command("var", *SHORT, "--horizon", 5, "--method", "caviar", status=2)
     assert "with --horizon" in refused.err
+    assert "'garh'" in command("var", *SHORT[:3], "--days", 0, "--method", "garh", status=2).err
 
 
 def test_var_shortens_its_default_window_for_a_short_file(command, returns):

@@ -124,6 +124,8 @@ def test_a_book_that_is_idle_on_most_days_still_has_a_forecast(returns):
     assert 0.3 < ci.risk_forecast(idle).quantile / idle.quantile(0.025) < 3
     with pytest.raises(ci.InputError, match="differ from its median"):
         ci.risk_forecast(returns.where(np.arange(700) % 50 == 0, 0.0))
+    with pytest.raises(ci.InputError, match="at least 5 values"):
+        ci.risk_forecast(np.sign(returns))
 
 
 def test_doubtful_input_is_named(returns):

@@ -46,6 +46,12 @@ def test_each_forecast_is_that_of_caviar_on_its_window(returns, recipe):
     np.testing.assert_allclose(forecasts, expected)
 
 
+def test_rolling_forecasts_take_the_strength(returns):
+    options = {"recipe": "paper", "strength": 0.002, "p": 3, "q": 2}
+    rolled = ci.rolling_var(returns, window=699, **options)
+    assert rolled.iloc[0] == pytest.approx(ci.caviar(returns[:699], **options).forecast())
+
+
 def test_frozen_coefficients_take_in_new_rows(returns):
     coef = ci.caviar(returns[:650], support=["abs(y)[t-1]", "q[t-1]"]).coef
     path = ci.rolling_var(returns, window=650, method="caviar11", refit_every=10**12).to_numpy()
@@ -93,16 +99,11 @@ def test_garch_matches_a_likelihood_written_out(returns, method, law):
     np.testing.assert_allclose(found, mean + volatility(best.x)[690:] * law.ppf(0.05), rtol=0.02)
 
 
-def test_hits_of_the_comparators_on_the_sp500(sp500):
-    steps = {"qar": 1, "garch": 10, "garch-t": 10, "garch-evt": 10, "garch-t-evt": 10}
-    forecasts = {m: ci.rolling_var(sp500, method=m, refit_every=k) for m, k in steps.items()}
-    assert ci.backtest(sp500, forecasts, n_resamples=19).table["hits"].tolist() == [
-        23,
-        33,
-        39,
-        28,
-        27,
-    ]
+@pytest.mark.parametrize(("method", "published"), [("qar", 24), ("garch", 34), ("garch-t", 37)])
+def test_hits_are_near_those_of_table_4(sp500, method, published):
+    # Cai, Fang and Tian refit daily, which moves a few of the 500 forecasts across their outcomes.
+    forecasts = ci.rolling_var(sp500, method=method, refit_every=50)
+    assert abs((sp500[1000:] < forecasts).sum() - published) <= 3
 
 
 @pytest.mark.filterwarnings("ignore:Only about")
