@@ -42,7 +42,7 @@ def with_codes(X: Any) -> tuple[Any, dict[str, tuple[str, ...]]]:
     if isinstance(X, pd.Series) and isinstance(X.dtype, pd.CategoricalDtype):
         X = X.to_frame("x" if X.name is None else X.name)
     kinds = dict(zip(X.columns, X.dtypes, strict=True)) if hasattr(X, "columns") else {}
-    levels = {}
+    levels: dict[Any, tuple[str, ...]] = {}
     for name, kind in kinds.items():
         if type(kind).__name__ not in ("CategoricalDtype", "Categorical", "Enum"):
             continue

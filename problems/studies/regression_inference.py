@@ -88,24 +88,32 @@ def selection() -> Cells:
         draws = rng.normal(size=(200, 300))
         draws[:, 1:] *= np.sqrt(0.75)
         X = signal.lfilter([1], [1, -0.5], draws, axis=1)
-        if design == "decaying":
-            on_treatment = on_outcome = X @ (0.8 / np.arange(1, 301) ** 2)
+        if design == "graded":
+            on_treatment = X[:, :250:50] @ [0.6, -0.5, 0.4, -0.3, 0.2]
+            on_outcome = X[:, :250:50] @ [0.2, -0.3, 0.4, -0.5, 0.6]
         else:
             on_treatment, on_outcome = X[:, 0] + 0.5 * X[:, 9], 0.3 * X[:, 0] + X[:, 19]
-        treatment = on_treatment + rng.normal(size=200)
-        y = 0.5 * treatment + on_outcome + rng.normal(size=200)
+        noise, groups = rng.normal(size=(2, 200)), None
+        if "clusters" in design:
+            groups = np.arange(200) // 4
+            noise = (noise + rng.normal(size=(2, 50))[:, groups]) / np.sqrt(2)
+        elif design == "graded":
+            noise[1] *= np.sqrt(0.5 + 0.5 * noise[0] ** 2)
+        treatment = on_treatment + noise[0]
+        y = 0.5 * treatment + on_outcome + noise[1]
         X = np.column_stack([treatment, X])
         strength = 0.2 if loss == ci.Squared() else 0.1
         penalty = ci.Lasso(strength, weights={"x1": 0})
         fit = ci.Model(loss=loss, penalty=penalty).fit(X, y)
-        naive = ci.Model(loss=loss).fit(X[:, fit.coef != 0], y).inference().table
+        naive = ci.Model(loss=loss).fit(X[:, fit.coef != 0], y).inference(groups=groups).table
         return {
-            "double selection": covers(fit.inference(targets="x1").table, "x1", 0.5),
+            "double selection": covers(fit.inference(targets="x1", groups=groups).table, "x1", 0.5),
             "refit of the lasso": covers(naive, naive.index[1], 0.5),
         }
 
-    for design, name in itertools.product(("hidden", "decaying"), ("squared", "median")):
+    for design, name in itertools.product(("hidden", "graded"), ("squared", "median")):
         yield (design, name), functools.partial(trial, design, LOSSES[name])
+    yield ("hidden in 50 clusters", "squared"), functools.partial(trial, "clusters", ci.Squared())
 
 
 def constraints() -> Cells:

@@ -109,6 +109,7 @@ def test_a_constraint_on_a_categorical_column_holds_for_each_dummy(data):
     errors = ci.Model().fit(X, y).inference()
     both = errors.test(["sector[20] == 0", "sector[30] == 0"])
     assert errors.test("sector == 0").pvalue == pytest.approx(both.pvalue)
+    assert errors.test("sector == 0").table.index[1] == "sector == 0, for sector[30]"
     with pytest.raises(ci.InputError, match="at most one categorical"):
         errors.test("sector == region")
 

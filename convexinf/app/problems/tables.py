@@ -160,6 +160,12 @@ def describe_rows(frame: pd.DataFrame) -> str:
 
 
 def _pick_columns(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
+    reading = frame.attrs.get("reading", {})
+    dates = reading.get("date_column")
+    if dates in (*spec.columns, *spec.drop, *spec.categorical) and dates not in frame:
+        # A file's dates label its rows, but may also be clusters or dummies.
+        years = reading["date_format"] == "YYYY"
+        frame = frame.assign(**{dates: frame.index.year if years else frame.index})
     kept = [find_name("columns", name, frame.columns) for name in spec.columns]
     dropped = {find_name("drop", name, frame.columns) for name in spec.drop}
     frame = frame.iloc[:, [j for j in kept or range(frame.shape[1]) if j not in dropped]]

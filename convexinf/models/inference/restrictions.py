@@ -100,6 +100,7 @@ def constraint_test(
     hypothesis: tuple[LinearConstraint, ...],
     found: Asymptotics,
     rows: Rows,
+    names: tuple[str, ...],
     *,
     textbook: bool,
     alpha: float,
@@ -111,11 +112,7 @@ def constraint_test(
     """Run `Inference.test`. `running` holds its `rng`, `n_jobs` and `progress`."""
     stacked = np.vstack([item.rows for item in hypothesis])
     equal = np.concatenate([item.equal for item in hypothesis])
-    labels = [
-        item.label + (f" [{part + 1}]" if len(item.rows) > 1 else "")
-        for item in hypothesis
-        for part in range(len(item.rows))
-    ]
+    labels = [label for item in hypothesis for label in _part_labels(item, names)]
     excess, error = stacked @ np.append(found.point, 1.0), found.error.of(stacked[:, :-1].T)
     spread = error.std_error
     if not (spread > 0).all():
@@ -183,6 +180,17 @@ def cone_distances(cone: Array, points: Array) -> tuple[Array, Array]:
         distances[i] = np.sum((normals @ multipliers) ** 2)
         binding[i] = np.count_nonzero(multipliers > 1e-10)
     return distances, np.minimum(binding, cone.shape[1])
+
+
+def _part_labels(item: LinearConstraint, names: tuple[str, ...]) -> list[str]:
+    """Tell a constraint's comparisons apart: by a term of their own, or else by number."""
+    if len(item.rows) == 1:
+        return [item.label]
+    used = item.rows[:, :-2] != 0
+    own = used & (used.sum(axis=0) == 1)
+    if (own.sum(axis=1) == 1).all():
+        return [f"{item.label}, for {names[j]}" for j in own.argmax(axis=1)]
+    return [f"{item.label} [{part + 1}]" for part in range(len(used))]
 
 
 def _mixture_weights(binding: Array, most: int) -> Array:

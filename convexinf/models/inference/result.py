@@ -129,6 +129,7 @@ class Inference(Result):
             hypothesis,
             found,
             self.rows,
+            self._fit.data.names,
             textbook=self._how.textbook,
             alpha=level,
             notes=notes,
@@ -153,7 +154,7 @@ class Inference(Result):
         program = self._fit.estimate.program
         if self.controls is not None or not program.constraints:
             return self._found, self.notes
-        back, held = covariance.standardizer(program), []
+        back, held = covariance.standardizer(program), list[LinearConstraint]()
         for item in covariance.equalities(program):
             wider = np.vstack([normals, item.rows[:, :-1]])
             before, after = (

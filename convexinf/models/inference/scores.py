@@ -81,7 +81,7 @@ def derivatives(solved: Solved, *, independent: bool, textbook: bool = False) ->
             f"standard errors; received {count(int(on_fit.sum()), 'row')} exactly on the fit."
         )
     kernel = np.exp(-((residuals / width) ** 2) / 2) / (width * math.sqrt(2 * math.pi))
-    terms = np.count_nonzero(found.coef) + program.intercept
+    terms = int(np.count_nonzero(found.coef)) + program.intercept
     doubts = []
     if (tail := n * min(tau, 1 - tau)) < max(_FEWEST_IN_TAIL, 2 * terms):
         doubts.append(

@@ -21,6 +21,9 @@ from convexinf.resampling.sandwich import sandwich
 from convexinf.solvers import Solver
 
 _ROUNDS = 4
+# Each needless control is picked for its link to the noise, which biases the final fit. Fewer than
+# this, as in the papers, and moderate confounders are missed.
+_FALSE_CONTROLS = 0.2
 
 
 def double_selection(
@@ -66,8 +69,8 @@ def _select(
 ) -> tuple[Solved, Solved]:
     """Return the lasso whose weights are what noise alone would pull on each column, and its refit.
 
-    Each weight is the standard error of the column's score, times the normal quantile that one of
-    the columns is expected to pass by chance. The errors come from the last refit's residuals.
+    Each weight is the standard error of the column's score, times a normal quantile that some
+    useless column passes in about one sample in five. The errors come from the last refit's residuals.
     """
     lasso = refit = adjust.solve_step(adjust.unpenalized(program, kept, "selection"), solver)
     if not offered.any():
@@ -80,7 +83,7 @@ def _select(
         columns -= fixed @ np.linalg.lstsq(fixed, columns, rcond=None)[0]
     periods = n if how.groups is None else int(how.groups.max()) + 1
     lags = default_lags(periods) if how.lags is None else how.lags
-    level = -NormalDist().inv_cdf(0.5 / max(offered.sum(), 10))
+    level = -NormalDist().inv_cdf(_FALSE_CONTROLS / 2 / max(offered.sum(), 2))
     level *= 2 if isinstance(program.loss, Absolute) else 1  # its slopes come halved
     refits, weights = adjust.Refits(solver), np.where(kept, 0.0, np.inf)
     for attempt in range(_ROUNDS):

@@ -25,6 +25,18 @@ def test_categories_and_clusters_give_the_table_that_python_does(command, firms)
     assert str(expected) in command(*flags, "--x", "size", "--cov", "cluster").out
 
 
+def test_the_dates_of_a_panel_can_be_dummies_or_clusters(command, firms, tmp_path):
+    firms = firms.assign(year=2000 + np.arange(120) % 12)[["year", "firm", "size", "ret"]]
+    firms.to_csv(tmp_path / "panel.csv", index=False)
+    flags = ("fit", "panel.csv", "--y", "ret", "--x", "size", "--target", "size")
+    for formula, groups, more in [
+        ("ret ~ size", "year", ()),
+        ("ret ~ size + C(year)", "firm", ("--categorical", "year")),
+    ]:
+        expected = ci.Model().fit_formula(formula, firms).inference(groups=groups, targets="size")
+        assert str(expected) in command(*flags, "--cluster", groups, *more).out
+
+
 def test_weights_a_recipe_and_a_test_of_constraints(command, firms, tmp_path):
     firms = firms.drop(columns="firm").assign(w=np.arange(1, 121))
     firms.to_csv(tmp_path / "firms.csv", index=False)
