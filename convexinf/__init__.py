@@ -6,7 +6,7 @@ Every name loads on first use, so importing the package costs almost nothing.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from convexinf import data, dominance, forecasts, models, resampling, risk, simulation, sorts

@@ -101,7 +101,8 @@ def _columns(name: str, frame: pd.DataFrame) -> Iterator[tuple[str, Array]]:
     """Give a table's columns, or a sample of them, each with the words that name it."""
     for position in range(0, frame.shape[1], math.ceil(frame.shape[1] / 50) or 1):
         column = frame.columns[position]
-        words = name if frame.shape[1] == 1 else f"column {column!r} of {name}"
+        unnamed = frame.shape[1] == 1 and column in (0, name)
+        words = name if unnamed else f"column {column!r} of {name}"
         yield words, frame.iloc[:, position].to_numpy(dtype=float)
 
 
@@ -116,7 +117,7 @@ def _prices(frames: Mapping[str, pd.DataFrame]) -> str | None:
                 return (
                     f"The values in {words} look like prices: they are positive and wander slowly. "
                     "If so, pass returns instead: ci.data.returns_from_prices(prices, "
-                    "units='percent')."
+                    "units='percent'), or --prices on the command line."
                 )
     return None
 

@@ -47,7 +47,8 @@ def test_dominance_flags_equal_the_python_calls(command, returns):
 def test_prices_get_a_warning_and_two_files_their_own_names(command, returns):
     for name in "ab":
         (1 + returns[name] / 100).cumprod().rename("Close").to_csv(f"{name}.csv")
-    assert "Warning: 'a' looks like prices" in command("dominance", "a.csv", "b.csv", *QUICK).err
+    warned = command("dominance", "a.csv", "b.csv", *QUICK).err
+    assert "column 'a' of x look like prices" in warned and "--prices" in warned
     found = command("dominance", "a.csv", "b.csv", "--prices", *QUICK)
     assert "prices" not in found.err
     expected = ci.dominance_test(returns["a"][1:], returns["b"][1:], **SAME)

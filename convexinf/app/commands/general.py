@@ -6,12 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from convexinf.app.commands.delivery import check_targets, deliver
-from convexinf.app.commands.flags import (
-    Output,
-    Reading,
-    Workers,
-    given,
-)
+from convexinf.app.commands.flags import Output, Reading, Workers, given
 from convexinf.errors import InputError, SolverError
 
 

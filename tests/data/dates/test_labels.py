@@ -42,7 +42,10 @@ def test_an_index_or_a_column_reads_as_the_file_does(form, tmp_path):
     for given in (table, as_read, as_read.set_index("Date"), as_read.sort_values("x")):
         found = in_time_order("x", given)
         assert found["x"].tolist() == expected["x"].tolist()
-        assert as_stamps(found.index).tolist() == expected.index.tolist()
+        if found.index.dtype.kind == "i":  # years may as well be counts, so they stay as they are
+            assert found.index.tolist() == expected.index.year.tolist()
+        else:
+            assert as_stamps(found.index).tolist() == expected.index.tolist()
 
 
 def test_a_newest_first_export_is_not_fitted_backwards(data_dir):

@@ -1,0 +1,45 @@
+"""Sphinx's settings for the manual."""
+
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
+
+import convexinf
+
+project, release = "convexinf", convexinf.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+default_role = "literal"
+toc_object_entries = False
+
+myst_enable_extensions = ["dollarmath"]
+myst_dmath_allow_digits = False  # so that a price in dollars starts no formula
+myst_heading_anchors = 3
+
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True, "inherited-members": "BaseException,BaseEstimator"}
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+
+html_theme = "furo"
+html_title = f"convexinf {release}"
+html_show_copyright = html_copy_source = False
+html_math_renderer = "mathml"
+
+
+def _typeset(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
+    """Write a formula as MathML, which browsers set with no script and no network."""
+    block = isinstance(node, nodes.math_block)
+    formula = tex2mathml(node.astext(), as_block=block)
+    writer.body.append(f'<div class="math-wrapper">{formula}</div>' if block else formula)
+    raise nodes.SkipNode
+
+
+def setup(app: Sphinx) -> None:
+    """Register the formula writer, and show printed output as plain text."""
+    from pygments.lexers import TextLexer
+
+    app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
+    app.add_lexer("output", TextLexer)
