@@ -2,6 +2,7 @@
 
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
+from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 from sphinx.writers.html5 import HTML5Translator
 
@@ -18,10 +19,10 @@ myst_heading_anchors = 3
 
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-autodoc_default_options = {"members": True, "inherited-members": "BaseException,BaseEstimator"}
+autodoc_default_options = {"members": True, "inherited-members": True}
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
+napoleon_use_param = napoleon_use_rtype = False  # their types are prose, not links
 
 html_theme = "furo"
 html_title = f"convexinf {release}"
@@ -37,9 +38,14 @@ def _typeset(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> No
     raise nodes.SkipNode
 
 
+def _skip_foreign(_app: Sphinx, _kind: str, name: str, member: object, *_: object) -> bool | None:
+    """Leave out what a class inherits from Python or scikit-learn."""
+    home = getattr(getattr(member, "fget", member), "__module__", None) or ""
+    return True if not home.startswith("convexinf") or name.endswith("_request") else None
+
+
 def setup(app: Sphinx) -> None:
     """Register the formula writer, and show printed output as plain text."""
-    from pygments.lexers import TextLexer
-
+    app.connect("autodoc-skip-member", _skip_foreign)
     app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
     app.add_lexer("output", TextLexer)

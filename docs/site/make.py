@@ -29,7 +29,8 @@ def toctree(pages: Iterable[str], caption: str = "") -> str:
 def copy_manual() -> None:
     """Copy the pages, with the README's table of them as the navigation."""
     shutil.rmtree(SOURCE, ignore_errors=True)
-    shutil.copytree(ROOT / "docs", SOURCE / "docs", ignore=shutil.ignore_patterns("site"))
+    for name in ("docs", "examples", "problems"):
+        shutil.copytree(ROOT / name, SOURCE / name, ignore=shutil.ignore_patterns("site", "__*"))
     for name in ("CHANGELOG.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE"):
         shutil.copy(ROOT / name, SOURCE)
     front = (ROOT / "README.md").read_text(encoding="utf-8")
