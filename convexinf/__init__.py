@@ -16,20 +16,29 @@ if TYPE_CHECKING:
         conditional_dominance_test,
         dominance_table,
         dominance_test,
+        lorenz_dominance_test,
         rolling_conditional_dominance,
         violation_ratio,
     )
     from convexinf.errors import ConvexinfWarning, InputError, SolverError
     from convexinf.forecasts import (
+        clark_west_test,
+        compare_forecasts,
         cspa_test,
+        diebold_mariano_test,
         forecast_losses,
+        giacomini_white_test,
+        model_confidence_set,
         rolling_volatility,
         spa_test,
         superior_set,
     )
     from convexinf.models import Fit, JointQuantiles, LocationScale, Model, compare_solvers
+    from convexinf.models.side_by_side import side_by_side
     from convexinf.models.sklearn_adapter import ConvexRegressor
     from convexinf.programs import (
+        MCP,
+        SCAD,
         Absolute,
         AdaptiveLasso,
         ElasticNet,
@@ -43,7 +52,7 @@ if TYPE_CHECKING:
         Squared,
     )
     from convexinf.results import Result, TestResult
-    from convexinf.risk import backtest, caviar, rolling_var
+    from convexinf.risk import backtest, caviar, risk_forecast, rolling_risk, rolling_var
     from convexinf.simulation import simulate
     from convexinf.solvers import (
         Solution,
@@ -53,7 +62,13 @@ if TYPE_CHECKING:
         register_solver,
         solve,
     )
-    from convexinf.sorts import beta_sorts, predictive_r2, rolling_betas
+    from convexinf.sorts import (
+        beta_sorts,
+        fama_macbeth,
+        portfolio_sorts,
+        predictive_r2,
+        rolling_betas,
+    )
 
 _HOMES = {
     "errors": "ConvexinfWarning InputError SolverError",
@@ -81,6 +96,8 @@ _HOMES = {
 }
 
 __all__ = [
+    "MCP",
+    "SCAD",
     "Absolute",
     "AdaptiveLasso",
     "ConvexRegressor",
@@ -109,26 +126,37 @@ __all__ = [
     "backtest",
     "beta_sorts",
     "caviar",
+    "clark_west_test",
+    "compare_forecasts",
     "compare_solvers",
     "conditional_dominance_test",
     "cspa_test",
     "data",
+    "diebold_mariano_test",
     "dominance",
     "dominance_table",
     "dominance_test",
+    "fama_macbeth",
     "forecast_losses",
     "forecasts",
     "get_solver",
+    "giacomini_white_test",
+    "lorenz_dominance_test",
+    "model_confidence_set",
     "models",
+    "portfolio_sorts",
     "predictive_r2",
     "read_table",
     "register_solver",
     "resampling",
     "risk",
+    "risk_forecast",
     "rolling_betas",
     "rolling_conditional_dominance",
+    "rolling_risk",
     "rolling_var",
     "rolling_volatility",
+    "side_by_side",
     "simulate",
     "simulation",
     "solve",

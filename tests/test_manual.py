@@ -13,7 +13,8 @@ from convexinf.app.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
-pytestmark = pytest.mark.filterwarnings("ignore::convexinf.ConvexinfWarning", "ignore:FigureCanvas")
+# Ordinary input runs without warnings, so the manual must too.
+pytestmark = pytest.mark.filterwarnings("error::convexinf.ConvexinfWarning", "ignore:FigureCanvas")
 
 
 def blocks(page, language):

@@ -18,12 +18,14 @@ x, y = (pd.Series(rng.normal(size=N), dates, name=name) for name in "xy")
 X = pd.DataFrame(rng.normal(size=(N, 3)), dates, list("abc"))
 panel = pd.DataFrame(np.outer(x, rng.normal(1, 0.5, 40)) + rng.normal(size=(N, 40)), dates)
 panel = panel.add_prefix("asset")
+TWO = X[["a", "b"]]
 FEW = {"n_resamples": 39, "rng": 0}
 SMALL = {"p": 2, "q": 1, "tau": 0.1}
 
 CALLS = {
     "dominance": (lambda *d: ci.dominance_test(*d, **FEW).statistic, x, y),
     "almost": (lambda *d: ci.almost_dominance_test(*d, **FEW).statistic, x, y),
+    "lorenz": (lambda *d: ci.lorenz_dominance_test(*d, **FEW).statistic, x**2, y**2),
     "ratio": (ci.violation_ratio, x, y),
     "table": (lambda *d: ci.dominance_table(*d, **FEW).ratios, X),
     "conditional": (lambda *d: ci.conditional_dominance_test(*d, **FEW).statistic, x, y, X),
@@ -34,13 +36,23 @@ CALLS = {
     "cspa": (lambda *d: ci.cspa_test(*d, benchmark=0, **FEW).statistic, X**2, x),
     "superior set": (lambda *d: ci.superior_set(*d, **FEW).pvalues, X**2, x),
     "spa": (lambda *d: ci.spa_test(*d, benchmark=0, **FEW).statistic, X**2),
+    "diebold": (lambda *d: ci.diebold_mariano_test(*d, benchmark=0).statistic, TWO**2),
+    "clark": (lambda *d: ci.clark_west_test(*d, benchmark=0).statistic, y, TWO),
+    "giacomini": (lambda *d: ci.giacomini_white_test(*d, benchmark=0).statistic, TWO**2, x),
+    "confidence set": (lambda *d: ci.model_confidence_set(*d, **FEW).pvalues, X**2),
+    "compare": (lambda *d: ci.compare_forecasts(*d, benchmark=0, **FEW).table["ratio"], y, TWO),
     "losses": (ci.forecast_losses, y, X),
     "volatility": (lambda *d: ci.rolling_volatility(*d, window=200, method="HAR"), np.exp(y / 3)),
     "caviar": (lambda *d: ci.caviar(*d, **SMALL).coef, y),
     "rolling var": (lambda *d: ci.rolling_var(*d, window=258, **SMALL), y),
+    "risk": (lambda *d: ci.risk_forecast(*d, method="riskmetrics").shortfall, y),
+    "rolling risk": (lambda *d: ci.rolling_risk(*d, window=258, method="riskmetrics"), y),
     "backtest": (lambda *d: ci.backtest(*d).tests["statistic"], y, x / 10 - 1.6),
     "betas": (lambda *d: ci.rolling_betas(*d).beta, panel, x),
     "sorts": (lambda *d: ci.beta_sorts(*d, **FEW).curve["estimate"], panel, x),
+    "portfolios": (lambda *d: ci.portfolio_sorts(*d, **FEW).curve["estimate"], panel, panel**2),
+    "fama": (lambda r, s: ci.fama_macbeth(r, {"s": s}).table["estimate"], panel, panel**2),
+    "inference": (lambda *d: ci.Model().fit(*d).inference(cov="hac").table["std_error"], X, y),
     "r2": (lambda *d: ci.predictive_r2(*d).in_sample, y, X),
     "fit": (lambda *d: ci.Model(penalty=ci.Lasso("cv")).fit(*d).coef, X, y),
     "joint": (lambda *d: ci.JointQuantiles([0.33, 0.71]).fit(*d).coef, X, y),

@@ -1,4 +1,5 @@
 import csv
+import re
 import subprocess
 import sys
 
@@ -138,8 +139,24 @@ def test_hostile_names_stay_text_everywhere(command, returns, tmp_path):
     assert not list(tmp_path.glob(".*partial"))
 
 
-def test_demo_tours_all_five_procedures(command, tmp_path):
-    text = command("demo", "--report", "demo.html").out
-    assert text.count("## ") == 7
-    assert "NASDAQ dominates S&P 500 at order 2 in every state (p = " in text
+def test_the_demo_is_short_and_its_commands_give_its_answers(command, tmp_path, monkeypatch):
+    found = command("demo", "--report", "demo.html", "--files", "tour")
+    assert len(found.out.splitlines()) <= 60 and "Warning" not in found.err
     assert (tmp_path / "demo.html").read_text(encoding="utf-8").count("<img") == 7
+    assert "new or empty folder" in command("demo", "--files", "tour", status=2).err
+    monkeypatch.chdir("tour")
+    stops = re.findall(r"^\d\. .*?\n(.*?)\n  \$ convexinf (.*?)$", found.out, re.M | re.S)
+    assert len(stops) == 7
+    for answer, line in stops:
+        flags = ["--days", 0] * line.startswith("var")  # its backtest takes seconds
+        assert " ".join(answer.split()) in " ".join(command(*line.split(), *flags).out.split())
+
+
+def test_latex_is_printed_or_written(command, returns, tmp_path):
+    flags = ("fit", "returns.csv", "--y", "a")
+    expected = ci.Model().fit(returns[["b", "c"]], returns["a"]).to_latex()
+    assert expected in command(*flags, "--latex").out
+    assert expected in command("fit", "--latex", *flags[1:]).out
+    assert "Regression of a" in command(*flags, "--latex", "fit.tex").out
+    assert expected in (tmp_path / "fit.tex").read_text(encoding="utf-8")
+    assert "must name a file" in command(*flags, "--latex", "--json", status=2).err

@@ -96,3 +96,20 @@ def test_latex_compiles(tmp_path):
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout
+
+
+def test_fits_stand_side_by_side_with_their_own_errors():
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(80, 3)), columns=["a", "b_1", "y"])
+    y = X.pop("y") + X["a"]
+    plain, lasso = ci.Model().fit(X, y), ci.Model(penalty=ci.Lasso(0.01)).fit(X, y)
+    held = ci.Model(constraints=["a <= 0.5"]).fit(X[["a"]], y)
+    table = ci.side_by_side({"OLS": plain, "Lasso": lasso, "Held": held})
+    assert table.std_errors.loc["a", "OLS"] == plain.inference().table.loc["a", "std_error"]
+    assert table.std_errors["Lasso"].isna().all() and np.isnan(table.estimates.loc["b_1", "Held"])
+    latex = table.to_latex()
+    assert f"({table.std_errors.loc['a', 'OLS']:.3f})" in latex and r"b\_1" in latex
+    assert "R-squared" in latex and "constraints a" in latex and "Observations & 80 & 80" in latex
+    assert ci.side_by_side([plain], terms=["b_1", "a"]).estimates.index.tolist() == ["b_1", "a"]
+    for bad in ({"fits": []}, {"fits": [1]}, {"fits": [plain], "terms": ["c"]}):
+        with pytest.raises(ci.InputError):
+            ci.side_by_side(**bad)

@@ -10,7 +10,13 @@ from convexinf.app.commands.flags import Output, Reading, Workers, given
 from convexinf.errors import InputError, SolverError
 
 
-def demo(output: Output) -> None:
+def demo(
+    *,
+    files: Annotated[
+        Path | None, Option(help="Write the tour's data into this new or empty folder.")
+    ] = None,
+    output: Output,
+) -> None:
     """Tour the five procedures on bundled data.
 
     Example: convexinf demo --report demo.html
@@ -18,7 +24,12 @@ def demo(output: Output) -> None:
     from convexinf.app.tour import run_demo
 
     check_targets(output)
-    deliver(run_demo(show=not (output.json or output.prints_latex)), output, shown=True)
+    if files is not None:
+        if not files.parent.is_dir() or files.is_file() or any(files.glob("*")):
+            raise InputError(f"--files must be a new or empty folder; received {str(files)!r}.")
+        files.mkdir(exist_ok=True)
+    done = run_demo(show=not (output.json or output.prints_latex), folder=files)
+    deliver(done, output, shown=True)
 
 
 def run(

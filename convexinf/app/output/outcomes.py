@@ -102,7 +102,7 @@ def versions() -> dict[str, str]:
     return found
 
 
-def outcome_text(outcome: Outcome) -> str:
+def _titled(outcome: Outcome) -> str:
     """Return a result's summary under its title."""
     heading = f"## {printable(outcome.title)}\n\n" if outcome.title else ""
     return heading + outcome.result.summary()
@@ -111,20 +111,25 @@ def outcome_text(outcome: Outcome) -> str:
 def as_text(run: Run) -> str:
     """Return the leading conclusions, then every summary."""
     blocks = [f"# {printable(run.title)}"] if run.title else []
+    blocks += [wrap(run.source)] if run.source else []
     blocks += [wrap(item.result._describe().conclusion) for item in run.shown[: len(run.lead)]]
-    blocks += map(outcome_text, run.shown)
+    blocks += map(_titled, run.shown)
     return "\n\n".join(blocks)
 
 
 def as_latex(run: Run) -> str:
     """Return every result's tables, with several fits first set side by side."""
-    fits = [item for item in run.outcomes if item.procedure == "fit"]
+    titles, fits = [], []
+    for item in run.outcomes:
+        if item.procedure == "fit":
+            titles.append(item.title)
+            fits.append(item.result)
+        elif item.procedure == "inference":  # a follow-up, with the errors that were asked for
+            fits[-1] = item.result
     results = [item.result for item in run.shown]
     if len(fits) > 1:
-        titled = {item.title: item.result for item in fits if item.title}
-        results.insert(
-            0, ci.side_by_side(titled if len(titled) == len(fits) else [f.result for f in fits])
-        )
+        named = all(titles) and len(set(titles)) == len(fits)
+        results.insert(0, ci.side_by_side(dict(zip(titles, fits, strict=True)) if named else fits))
     return "\n".join(["% Needs \\usepackage{booktabs}", *(item.to_latex() for item in results)])
 
 
