@@ -25,7 +25,7 @@ _PLAIN = """
     percentile question signal variance
 """
 _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} | {
-    "against": "Evidence that",
+    "against": "If rejected",
     "bic": "BIC",
     "coef": "Coefficient",
     "df": "Degrees of freedom",
@@ -39,6 +39,7 @@ _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} 
     "pvalue": "p-value",
     "r_squared": "R-squared",
     "std_error": "Std. error",
+    "tau": "Level",
 }
 _SUFFIXES = {"_pvalue": "p-value", "_std_error": "std. error", "_t": "t-ratio"}
 _OUR_ROWS = ("test", "measure")  # row labels under these names are ours too

@@ -74,4 +74,8 @@ def _without_math(markup: str) -> str:
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
-    return in_words(table.astype(object).map(display))
+    shown = in_words(table.astype(object).map(display))
+    if shown.index.nlevels == shown.columns.nlevels == 1 and not shown.columns.name:
+        # pandas would give the heading of the row labels a line of its own.
+        return shown.rename_axis(index=None, columns=shown.index.name)
+    return shown
