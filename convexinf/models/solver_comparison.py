@@ -16,7 +16,7 @@ from convexinf.models.model import Model, check_model
 from convexinf.models.observations import observe
 from convexinf.models.tuning.estimation import estimate, learn
 from convexinf.options import Missing
-from convexinf.programs import AdaptiveLasso, Program
+from convexinf.programs import Program
 from convexinf.solvers import Solver, available_solvers, solve
 from convexinf.solvers.registry import resolve_solver
 
@@ -62,10 +62,11 @@ def compare_solvers(
           of the solver with the lowest objective.
     """
     model, chosen = check_model(model), _named_solvers(solvers)
-    data = observe(X, y, sample_weight, missing)
+    data = observe(X, y, sample_weight, missing, intercept=model.intercept)
+    model = model._for_columns(data.names, data.blocks)
     base = model._program(data.X, data.y, data.names, data.sample_weight)
     penalty = model.penalty
-    reweights = isinstance(penalty, AdaptiveLasso) and penalty.reweight > 0
+    reweights = getattr(penalty, "reweight", 0) > 0
     if reweights or (penalty is not None and isinstance(penalty.strength, str)):
         program = estimate(model, base, None).steps["fit"].program
     else:

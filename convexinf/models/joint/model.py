@@ -17,7 +17,7 @@ from convexinf.models.diagnostics import binding_constraints, fit_notes
 from convexinf.models.fit import StatesItsProblem
 from convexinf.models.joint.stacking import Stack
 from convexinf.models.model import Model, choose_solver
-from convexinf.models.observations import Observations, new_rows, observe, term_index
+from convexinf.models.observations import Observations, observe, term_index
 from convexinf.models.plots import draw_terms, largest
 from convexinf.models.tuning.adjustments import Solved, effect_scales
 from convexinf.options import Array, Missing, check_flag, check_probability, check_size
@@ -95,12 +95,13 @@ class JointQuantiles:
         Otherwise the joint program is solved, starting from the separate fits.
         """
         chosen = choose_solver(solver, solver_options)
-        data = observe(X, y, sample_weight, missing)
+        data = observe(X, y, sample_weight, missing, intercept=self._model.intercept)
+        model = self._model._for_columns(data.names, data.blocks)
         check_size(
             "X with this many taus", 2 * len(self.taus) * len(data.y) * (len(data.names) + 3)
         )
         separate = [
-            dataclasses.replace(self._model, loss=Quantile(tau))._fit_arrays(
+            dataclasses.replace(model, loss=Quantile(tau))._fit_arrays(
                 data.X, data.y, names=data.names, sample_weight=data.sample_weight, solver=chosen
             )
             for tau in self.taus
@@ -120,7 +121,7 @@ class JointQuantiles:
         levels: dict[tuple[str, bool], list[float]] = {}
         for tau, found, slopes in zip(self.taus, separate, coef, strict=True):
             final = dataclasses.replace(found, solution=Solution(slopes))
-            for note in fit_notes(self._model, final):
+            for note in fit_notes(model, final):
                 levels.setdefault(note, []).append(tau)
         notes = [
             (warn if serious else str)(f"At tau = {listing(taus)}: {text}")
@@ -212,7 +213,7 @@ class JointFit(StatesItsProblem, Result):
 
         Outside the range of the fitted rows they may cross, which gives a warning.
         """
-        frame = new_rows(X, self._data.names, missing)
+        frame = self._data.new_rows(X, missing)
         values = self.intercept.to_numpy() + frame.to_numpy() @ self.coef.to_numpy().T
         if self.noncrossing and (crossed := _crossings(values, self._data.y)):
             warn(f"The quantiles cross at {count(crossed, 'row')} outside the fitted range of X.")

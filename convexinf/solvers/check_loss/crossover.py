@@ -27,7 +27,14 @@ if TYPE_CHECKING:
 
 # More accuracy than this costs far more than the few pivots that it would save.
 ROUGH_SETTINGS = {
-    "OSQP": {"eps_abs": 1e-4, "eps_rel": 1e-4, "max_iter": 5000, "polishing": False, "scaling": 0},
+    "OSQP": {
+        "eps_abs": 1e-4,
+        "eps_rel": 1e-4,
+        "eps_dual_inf": 1e-9,  # by default it takes constraints that barely hold to conflict
+        "max_iter": 5000,
+        "polishing": False,
+        "scaling": 0,
+    },
     "SCS": {"eps_abs": 1e-4, "eps_rel": 1e-4, "max_iters": 5000, "normalize": False},
 }
 _AS_STATED = {  # a program that has not been whitened needs the solver's own scaling

@@ -28,7 +28,8 @@ def solve_in_blocks(
     costs, k, n = problem.costs, problem.columns.shape[0], problem.n
     size = int(n ** (2 / 3) * k**0.5) + 1
     longest = max(1, _BLOCK_CELLS // n)
-    if n < min_ratio * size or problem.start is not None or not isinstance(problem.tau, float):
+    cold = problem.start is None and isinstance(problem.tau, float)
+    if not (k and cold and n >= min_ratio * size):
         for start in range(0, len(costs), 4 * longest):
             problem = problem._replace(costs=costs[start : start + 4 * longest])
             answer = method(problem)

@@ -1,7 +1,9 @@
+import functools
 import tracemalloc
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
 import convexinf as ci
@@ -128,3 +130,17 @@ def test_memory_is_linear_in_the_levels():
 def test_an_absurd_number_of_levels_is_refused_at_once():
     with pytest.raises(ci.InputError, match="this many taus"):
         ci.JointQuantiles(np.linspace(0.01, 0.99, 5000)).fit(np.tile(X, (400, 1)), np.tile(y, 400))
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_a_categorical_column_fits_and_predicts_as_its_dummies(intercept):
+    rng = np.random.default_rng(2)
+    table = pd.DataFrame({"size": rng.normal(size=41), "region": rng.choice(list("abc"), 41)})
+    table, outcome = table.astype({"region": "category"}), rng.standard_t(3, 41)
+    dummies = pd.get_dummies(table, drop_first=intercept, dtype=float)
+    joint = functools.partial(ci.JointQuantiles, [0.41, 0.47, 0.53], intercept=intercept)
+    fit = joint(constraints="region >= 0").fit(table, outcome)
+    by_hand = joint(constraints=[f"{name} >= 0" for name in dummies.columns[1:]])
+    assert fit.objective == pytest.approx(by_hand.fit(dummies, outcome).objective)
+    expected = dummies.to_numpy() @ fit.coef.T.to_numpy() + fit.intercept.to_numpy()
+    np.testing.assert_allclose(fit.predict(table[:2]), expected[:2], atol=1e-12)

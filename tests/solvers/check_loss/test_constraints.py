@@ -107,3 +107,9 @@ def test_a_start_at_the_optimum_needs_no_pivot(make):
     warm = make().method(problem._replace(start=cold.coefs[0]))
     assert warm.pivots == 0 < cold.pivots
     np.testing.assert_allclose(warm.coefs, cold.coefs, atol=1e-12)
+
+
+def test_a_long_program_with_no_column_left_is_solved(make):
+    penalty = ci.Lasso(1.0, weights=[np.inf] * 4)
+    program = ci.Program(X, Y, loss=ci.Absolute(), penalty=penalty, intercept=False)
+    assert not ci.solve(program, solver=make()).coef.any()

@@ -1,5 +1,6 @@
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
 import convexinf as ci
@@ -63,3 +64,16 @@ def test_the_comparison_times_the_crossover_apart():
     np.testing.assert_allclose(parts.sum(axis=1), table["seconds"])
     assert (parts.loc["OSQP"] > 0).all() and table["gap"].max() < 1e-12
     assert table["pivots"].isna().tolist() == [False, True]
+
+
+def test_the_comparison_solves_the_program_that_the_fit_does():
+    table = pd.DataFrame({"size": X[:, 0], "region": pd.cut(X[:, 1], 3, labels=list("abc"))})
+    model = ci.Model(loss=ci.Absolute(), penalty=ci.SCAD(0.02), constraints="region >= -1")
+    compared = ci.compare_solvers(model, table, Y, solvers=["highs-dual"])
+    assert compared["objective"].item() == pytest.approx(model.fit(table, Y).objective)
+
+
+def test_constraints_that_barely_hold_are_not_taken_to_conflict():
+    wedge = ["x3 - x2 >= 1", "x3 - 1.0001 * x2 <= 0.999"]
+    program = ci.Program(X[:50, :3], Y[:50], loss=ci.Absolute(), constraints=wedge)
+    np.testing.assert_allclose(ci.solve(program, solver="OSQP").coef[1:], [10, 11])
