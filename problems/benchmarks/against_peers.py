@@ -55,13 +55,16 @@ def regression(n: int, p: int, correlation: float = 0.25) -> tuple[np.ndarray, n
 
 
 def objective_gap(program: ci.Program, strengths: Any, ours: Any) -> Callable[[Any], float]:
-    """Compare two paths, with the intercept first in each row, by their objectives."""
+    """Compare two paths, with the intercept first in each row, by their objectives.
+
+    A row of NaN is a strength that was not timed.
+    """
 
     def objectives(path: Any) -> np.ndarray:
         pairs = zip(np.atleast_2d(path), strengths, strict=True)
         return np.array([program.objective(row[1:], row[0], level) for row, level in pairs])
 
-    return lambda theirs: np.abs(objectives(theirs) / objectives(ours) - 1).max()
+    return lambda theirs: np.nanmax(np.abs(objectives(theirs) / objectives(ours) - 1))
 
 
 def timed_path(model: ci.Model, X: Any, y: Any, strengths: Any, solver: str | None) -> tuple:
@@ -80,11 +83,15 @@ def quantile_path(n: int, p: int) -> Iterator[Row]:
     top = np.abs((TAU - (y < np.quantile(y, TAU))) @ X).max() / n
     strengths = top * np.geomspace(1, 1e-3, 30)
 
-    def scikit_learn() -> list:
-        fits = [QuantileRegressor(quantile=TAU, alpha=level).fit(X, y) for level in strengths]
-        return [[fit.intercept_, *fit.coef_] for fit in fits]
+    def scikit_learn() -> np.ndarray:
+        path = np.full((len(strengths), p + 1), np.nan)
+        for i in range(step // 2, len(strengths), step):  # each of its fits starts afresh
+            fit = QuantileRegressor(quantile=TAU, alpha=strengths[i]).fit(X, y)
+            path[i] = fit.intercept_, *fit.coef_
+        return path
 
-    scikit = {"scikit-learn": functools.cache(lambda: timed(scikit_learn))}
+    step = 1 if n < 5000 else 5
+    scikit = {"scikit-learn": functools.cache(lambda: timed(scikit_learn).times(step))}
     quantreg = {
         f"quantreg, {method}": functools.partial(timed_in_r, method, X, y, strengths, TAU)
         for method in ("fn", "br")
@@ -167,6 +174,7 @@ def lasso_path(correlation: float) -> Iterator[Row]:
     y -= y.mean()
     strengths = np.abs(y @ X).max() / 500 * np.geomspace(1, 1e-2, 100)
     model = ci.Model(penalty=ci.Lasso(1.0, standardize=False))
+    model.path(X, y, strengths)  # loads the compiled steps
     ours, gap = timed_path(model, X, y, strengths, None)
 
     def scikit_learn() -> Timing:
@@ -240,13 +248,14 @@ def rolling_betas() -> Iterator[Row]:
     def statsmodels() -> Timing:
         from statsmodels.regression.rolling import RollingOLS
 
-        Z, assets = np.column_stack([np.ones(720), factor]), returns.to_numpy().T
-        return timed(lambda: [RollingOLS(r, Z, 60).fit(params_only=True).params for r in assets])
+        Z, assets = np.column_stack([np.ones(720), factor]), returns.to_numpy().T[:500]
+        part = timed(lambda: [RollingOLS(r, Z, 60).fit(params_only=True).params for r in assets])
+        return part.times(10)
 
     def gap(params: list) -> float:
         # Our beta for a period uses only the periods before it.
         theirs = np.array(params)[:, 59:-1, 1].T
-        return np.abs(np.asarray(ours.value.beta)[-660:] - theirs).max()
+        return np.abs(np.asarray(ours.value.beta)[-660:, :500] - theirs).max()
 
     work = "Rolling betas, 5,000 assets x 720 periods"
     yield compare(work, ours, {"statsmodels": statsmodels}, gap, 80)

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from against_peers import TABLE as PEERS
 from against_peers import TAU, Row, compare, objective_gap, regression, timed_path
-from measuring import Table, Timing, figure, timed, timed_in_r
+from measuring import Table, Timing, against_target, figure, timed, timed_in_r
 
 import convexinf as ci
 from convexinf.solvers.batch import batched_quantile_fits
@@ -31,20 +31,29 @@ CONSTRAINTS = [
     "x1 + x2 + x15 == 0.2",
 ]
 QUANTILE, LASSO = ci.Quantile(TAU), ci.Lasso(1.0, standardize=False)
+# A child starts with its parent's peak memory, so this process forks while it is still small.
 JOINT = """
-import resource, sys, time
+import os, resource, sys, time
+
+if os.fork():
+    sys.exit(os.waitstatus_to_exitcode(os.wait()[1]))
 import numpy as np
 import convexinf as ci
 
-levels, rng = int(sys.argv[1]), np.random.default_rng(0)
+def fit(levels, rows):
+    return ci.JointQuantiles(np.arange(1, levels + 1) / (levels + 1)).fit(X[:rows], y[:rows])
+
+def peak():
+    unit = 1e6 if sys.platform == "darwin" else 1e6 / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+rng = np.random.default_rng(0)
 X = rng.normal(size=(1000, 5))
 y = X.sum(axis=1) + rng.standard_t(4, 1000)
-ci.Model(loss=ci.Absolute()).fit(X, y)
-started = time.process_time()
-fit = ci.JointQuantiles(np.arange(1, levels + 1) / (levels + 1)).fit(X, y)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-peak /= 1e6 if sys.platform == "darwin" else 1e3
-print(time.process_time() - started, peak, fit.separate_crossings, fit.solver)
+fit(5, 30)
+loaded, started = peak(), time.process_time()
+found = fit(int(sys.argv[1]), 1000)
+print(found.separate_crossings, time.process_time() - started, peak() - loaded, peak())
 """
 
 
@@ -160,20 +169,11 @@ def first_order(solver: str) -> Iterator[Row]:
 
 
 def joint() -> Iterator[Row]:
-    for levels in (24, 49, 99):
-        command = [sys.executable, "-c", JOINT, str(levels)]
-        seconds, peak, crossings, solver = subprocess.check_output(command, text=True).split()
-        verdict = "" if levels < 99 else "met" if float(peak) < 1000 else "**missed**"
-        target = "1,000" if verdict else ""
-        yield (
-            str(levels),
-            crossings,
-            solver,
-            figure(float(seconds)),
-            figure(float(peak)),
-            target,
-            verdict,
-        )
+    for levels in (24, 49, 99, 199):
+        printed = subprocess.check_output([sys.executable, "-c", JOINT, str(levels)], text=True)
+        crossings, seconds, added, peak = map(float, printed.split())
+        work = str(levels), f"{crossings:g}", figure(seconds), figure(added)
+        yield *work, *against_target(peak, 1000 if levels == 99 else None)
 
 
 TABLES = (
@@ -203,8 +203,17 @@ TABLES = (
     ),
     Table(
         "Quantiles that do not cross",
-        "`JointQuantiles` on 1,000 x 5. Memory is the peak of a new process, with its libraries.",
-        ("Levels", "Rows that cross if separate", "Solver", "Seconds", "MB", "Target", "Verdict"),
+        "`JointQuantiles` on 1,000 x 5. Peak is the resident size of a new process, with its "
+        "libraries, and Added is the part of it that the fit adds.",
+        (
+            "Levels",
+            "Rows that cross if separate",
+            "Seconds",
+            "Added (MB)",
+            "Peak (MB)",
+            "Target",
+            "Verdict",
+        ),
         {"joint-quantiles": joint},
     ),
 )

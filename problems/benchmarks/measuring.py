@@ -23,9 +23,14 @@ class Timing(NamedTuple):
     seconds: float
     value: Any
     once: bool = False
+    scaled: bool = False
 
     def __str__(self) -> str:
-        return figure(self.seconds) + ("*" if self.once else "")
+        return figure(self.seconds) + ("†" if self.scaled else "*" if self.once else "")
+
+    def times(self, parts: int) -> Timing:
+        """Scale up the time of one of so many equal and independent parts."""
+        return self._replace(seconds=parts * self.seconds, scaled=parts > 1)
 
 
 class Table(NamedTuple):

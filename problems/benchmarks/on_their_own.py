@@ -12,7 +12,17 @@ from measuring import Table, figure, peak_megabytes, timed
 import convexinf as ci
 
 Row = tuple[str, ...]
-SOLVERS = ("direct", "coordinate", "simplex", "highs-dual", "CLARABEL", "ECOS", "OSQP", "HIGHS")
+SOLVERS = (
+    "direct",
+    "coordinate",
+    "simplex",
+    "highs-dual",
+    "CLARABEL",
+    "ECOS",
+    "OSQP",
+    "SCS",
+    "HIGHS",
+)
 
 
 class Procedure(NamedTuple):

@@ -1,8 +1,9 @@
 """Time convexinf beside its peers, and print the tables as Markdown.
 
     python problems/benchmarks/run.py                 everything
-    python problems/benchmarks/run.py path startup    the rows whose names hold one of these words
-    python problems/benchmarks/run.py --list          the names
+    python problems/benchmarks/run.py constrained     one group of tables
+    python problems/benchmarks/run.py path huber      the rows whose names hold one of these words
+    python problems/benchmarks/run.py --list          the groups and their rows
 
 The Python peers are in the extra `bench`. The R peers are the packages quantreg and glmnet.
 """
@@ -10,13 +11,15 @@ The Python peers are in the extra `bench`. The R peers are the packages quantreg
 from __future__ import annotations
 
 import argparse
-import importlib
 import os
 import platform
 import sys
+import time
 import warnings
+from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 PACKAGES = (
     "convexinf numpy scipy pandas numba cvxpy clarabel ecos osqp highspy scikit-learn arch "
@@ -25,7 +28,8 @@ PACKAGES = (
 METHOD = (
     "Times are CPU seconds on one thread for the public call, with its checks and its result: the "
     "median of 3 to 25 runs after a warm-up. A call that takes over 2 s is timed once, and marked "
-    "*. Where a peer has several methods, its fastest one that reaches the answer is shown."
+    "*. A slow peer that repeats independent fits is timed on a part of them and scaled up, and "
+    "marked †. Where a peer has several methods, its fastest one that reaches the answer is shown."
 )
 
 
@@ -33,35 +37,56 @@ def main() -> int:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("words", nargs="*", help="run only the rows whose names hold one of these")
-    parser.add_argument("--list", action="store_true", help="print the names of the rows")
+    parser.add_argument("words", nargs="*", help="groups, or parts of the names of rows")
+    parser.add_argument("--list", action="store_true", help="print the groups and their rows")
     arguments = parser.parse_args()
     # These are read when NumPy, numba and R start.
     for library in ("OPENBLAS", "OMP", "MKL", "NUMBA", "RAYON"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     warnings.simplefilter("ignore")
 
-    # Each table in a file beside this one adds rows.
-    stems = sorted(path.stem for path in Path(__file__).parent.glob("*.py") if path.stem != "run")
-    modules = {stem: importlib.import_module(stem) for stem in stems}
-    values = [
-        value
-        for module in modules.values()
-        for value in (*vars(module).values(), *getattr(module, "TABLES", ()))
-    ]
-    kind = modules["measuring"].Table
-    tables = {value.title: value for value in values if isinstance(value, kind)}.values()
-    names = [name for table in tables for name in table.rows]
+    groups = load_groups()
+    names = {group: [name for table in groups[group] for name in table.rows] for group in groups}
     if arguments.list:
-        print("\n".join(names))
+        print("\n".join(f"{group}: {' '.join(rows)}" for group, rows in names.items()))
         return 0
-    for word in arguments.words:
-        if not any(word in name for name in names):
-            parser.error(f"no row's name holds {word!r}; see --list")
-    chosen = [name for name in names if any(word in name for word in arguments.words or [""])]
-    print(f"{describe_machine()}\n\n{METHOD}")
-    failures = sum(table.show(chosen) for table in tables)
+    chosen: list[str] = []
+    for word in arguments.words or groups:
+        found = names.get(word) or [
+            name for rows in names.values() for name in rows if word in name
+        ]
+        if not found:
+            parser.error(f"{word!r} is no group, and no row's name holds it; see --list")
+        chosen += found
+    print(f"## Machine and method\n\n{describe_machine()}\n\n{METHOD}")
+    failures = 0
+    for group, tables in groups.items():
+        if set(names[group]) & set(chosen):
+            started = time.perf_counter()
+            failures += sum(table.show(chosen) for table in tables)
+            print(f"{group}: {time.perf_counter() - started:.0f} s", file=sys.stderr)
     return 1 if failures else 0
+
+
+def load_groups() -> dict[str, Sequence[Any]]:
+    """Return the tables of each group. This loads NumPy."""
+    import against_peers
+    import constrained
+    import large_jobs
+    import least_squares
+    import on_their_own
+    import sorting
+    import starting_up
+
+    return {
+        "peers": [against_peers.TABLE],
+        "constrained": constrained.TABLES,
+        "least-squares": [least_squares.TABLE],
+        "procedures": on_their_own.TABLES,
+        "sorts": [sorting.PEERS, sorting.CRSP],
+        "jobs": [large_jobs.TABLE],
+        "startup": [starting_up.TABLE],
+    }
 
 
 def describe_machine() -> str:
