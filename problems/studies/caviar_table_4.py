@@ -4,7 +4,6 @@ Needs sp500_daily.csv (Date, Close) in the folder CONVEXINF_DATA, and about two 
 """
 
 import os
-import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -22,13 +21,11 @@ FORECASTERS = {
     "qar": ({"method": "qar"}, (2, 24, 63)),
     "caviar11": ({"method": "caviar11"}, (2, 29, 59)),
     "caviar": ({}, (2, 25, 58)),
-    "caviar, paper": ({"recipe": "paper", "refit_every": 5}, (2, 25, 58)),
+    "caviar, paper": ({"recipe": "paper"}, (2, 25, 58)),
 }
 
 
 def main() -> None:
-    # A window of 1,000 days holds about ten 1% hits, which the package warns of on every run.
-    warnings.filterwarnings("ignore", "Only about", ci.ConvexinfWarning)
     prices = ci.read_table(Path(os.environ["CONVEXINF_DATA"]) / "sp500_daily.csv")["Close"]
     closes = prices["2017-04-17":"2023-03-31"]
     returns = ci.data.returns_from_prices(closes, units="percent", log=True)
