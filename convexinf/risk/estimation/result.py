@@ -88,6 +88,16 @@ class CaviarResult(Result):
             lower, upper = self._intervals[list(self._estimate.support)].T
         return estimate.to_frame("estimate").assign(std_error=error, lower=lower, upper=upper)
 
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The lower and upper of each term that was not selected, but that a close rival keeps.
+
+        Each interval holds zero. The data do not show that these terms are absent.
+        """
+        ends = self._intervals[:-1] if self._estimate.rivals else np.zeros((len(self.coef), 2))
+        table = pd.DataFrame(ends, self.coef.index, ["lower", "upper"]).drop(self.selected)
+        return table[table["lower"] < table["upper"]]
+
     @functools.cached_property
     def _intervals(self) -> Array:
         return intervals(self._estimate, self.alpha, check_rng(_SEED))
@@ -171,7 +181,7 @@ class CaviarResult(Result):
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
         added = {"equation": self.equation, "forecast": self._forecast, "table": self.table}
         if self.recipe != "paper":
-            added["forecast_interval"] = self._intervals[-1].tolist()
+            added |= {"forecast_interval": self._intervals[-1].tolist(), "left_out": self.left_out}
         return super().to_dict() | to_json(added)
 
     def _describe(self) -> Description:
@@ -184,6 +194,9 @@ class CaviarResult(Result):
         if self.recipe != "paper":
             lower, upper = self._intervals[-1]
             forecast += f" ({percent(1 - self.alpha)} interval {lower:.4g} to {upper:.4g})"
+        tables = {f"Coefficients, with {percent(1 - self.alpha)} intervals": self.table}
+        if len(doubtful := self.left_out):
+            tables["Terms left out that a model nearly as good keeps"] = doubtful
         return Description(
             title=f"CAViaR model of the {percent(self.tau)} quantile of {y.name}",
             facts=[
@@ -196,7 +209,7 @@ class CaviarResult(Result):
                 ("Mean check loss", float(Quantile(self.tau).value(residuals).mean())),
                 ("Radius", self.radius),
             ],
-            tables={f"Coefficients, with {percent(1 - self.alpha)} intervals": self.table},
+            tables=tables,
             conclusion=(
                 f"In the period after {label(y.index[-1])}, the model gives {y.name} a "
                 f"{percent(self.tau)} chance of falling below {self._forecast:.4g}."

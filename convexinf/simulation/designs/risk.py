@@ -135,13 +135,14 @@ def caviar_selection(result: Any, sample: Sample) -> dict[str, float]:
 def caviar_coverage(result: Any, sample: Sample) -> dict[str, float]:
     """Add to `caviar_selection` whether each true term's interval covers its value, and its width.
 
-    A term that was left out, or has no standard error, counts as not covered; "keeps" is the share
+    A term with no interval in `table` or `left_out` counts as not covered; "keeps" is the share
     in which it is selected. Fit with the true `support` to measure the intervals apart from the
     selection. "forecast" stands for the next quantile, which only the default recipe is asked for.
     """
-    values, table = pd.Series(sample.truth["coef"]), result.table[["lower", "upper"]]
+    values = pd.Series(sample.truth["coef"])
+    table = pd.concat([result.table[["lower", "upper"]], result.left_out])
     found = caviar_selection(result, sample)
-    found |= {f"keeps_{name}": float(name in table.index) for name in values.index}
+    found |= {f"keeps_{name}": float(name in result.selected) for name in values.index}
     if "forecast" in sample.truth and result.recipe != "paper":
         values["forecast"] = sample.truth["forecast"]
         table.loc["forecast"] = result.forecast_interval(result.alpha)

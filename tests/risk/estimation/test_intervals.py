@@ -65,6 +65,16 @@ def test_close_rivals_widen_the_intervals(returns):
     assert upper - lower > 1.05 * widths[0]
 
 
+def test_terms_of_close_rivals_have_intervals_that_hold_zero(returns):
+    fit = ci.caviar(returns, tau=0.01)
+    rivals = {term for terms in fit.scores.index[fit.scores < 6] for term in terms.split(", ")}
+    assert set(fit.left_out.index) == rivals - set(fit.selected) != set()
+    assert (fit.left_out["lower"] <= 0).all() and (fit.left_out["upper"] >= 0).all()
+    assert "Terms left out" in str(fit)
+    given = ci.caviar(returns, tau=0.01, support=fit.selected)
+    assert given.left_out.empty and "Terms left out" not in str(given)
+
+
 @pytest.mark.parametrize("recipe", ["calibrated", "paper"])
 def test_forecast_intervals_are_nested_around_the_forecast(returns, recipe):
     fit = ci.caviar(returns, p=3, q=2, recipe=recipe)
