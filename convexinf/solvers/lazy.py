@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -40,18 +41,14 @@ def solve_lazily(
         solutions = solve(part, strengths[pending])
         if failed := [found for found in solutions if found.status != OPTIMAL]:
             return failed
-        worst = np.zeros(len(used))
-        unmet: list[int] = []
-        for level, found in zip(pending.tolist(), solutions, strict=True):
-            excess = np.where(used, 0.0, linear.excess(found.coef, found.intercept))
-            if excess.max() > _VIOLATED:
-                start = start if unmet else np.append(found.coef, found.intercept)
-                np.maximum(worst, excess, out=worst)
-                unmet.append(level)
-                continue
+        points = np.array([np.append(found.coef, found.intercept) for found in solutions])
+        excess = linear.excess(points[:, :-1], points[:, -1]) * ~used
+        unmet = (excess > _VIOLATED).any(axis=1)
+        for level, found in itertools.compress(zip(pending, solutions, strict=True), ~unmet):
             multipliers = np.zeros(len(used))
             multipliers[used] = np.nan if found.multipliers is None else found.multipliers
             done[level] = dataclasses.replace(found, multipliers=multipliers)
-        if not unmet:
+        if not unmet.any():
             return [done[level] for level in range(len(strengths))]
-        pending, most = np.array(unmet), 2 * most
+        start, worst = points[unmet][0], excess.max(axis=0)
+        pending, most = pending[unmet], 2 * most

@@ -92,6 +92,8 @@ def path(n: int, p: int) -> Iterator[Row]:
     yield compare(work, ours, {"CVXPY by hand": lambda: timed(by_hand)}, gap, 100)
     dual = [run(constraints, "highs-dual")[0] for constraints in (CONSTRAINTS, None)]
     yield beside_free(f"{work}, highs-dual", *dual, 0.5)
+    signs, _ = run(lambda b: b.all >= 0, None)
+    yield beside_free(f"{work}, under `b.all >= 0` instead", signs, free, 0.5)
     floor = np.quantile(y, TAU / 2)
     lazy, _ = run(lambda b: b.fitted >= floor, None)
     yield beside_free(f"{work}, under a floor on all {n:,} fitted values instead", lazy, free, None)

@@ -103,3 +103,15 @@ def test_many_rows_are_imposed_only_as_needed():
     for one, other in zip(lazily, whole, strict=True):
         np.testing.assert_allclose(one.coef, other.coef, rtol=1e-5)
         np.testing.assert_allclose(one.multipliers, other.multipliers, atol=1e-3)
+
+
+@pytest.mark.parametrize("intercept", [True, False])
+def test_plain_bounds_give_the_rows_that_cvxpy_does(intercept):
+    def bounds(every, fitted):
+        return [every >= [1, -np.inf, 3], fitted <= Y, every == 2, fitted >= 0.1]
+
+    plain, derived = (
+        ci.Program(X, Y, constraints=function, intercept=intercept).linear_rows.rows
+        for function in (lambda b: bounds(b.all, b.fitted), lambda b: bounds(b.all[:], b.fitted[:]))
+    )
+    np.testing.assert_array_equal(plain, derived)

@@ -32,19 +32,26 @@ def as_linear(
     sizes = [part.size for part in parts]
     check_size(f"The constraint {constraint.label!r}", 5 * sum(sizes) * (p + 2))
     with np.errstate(invalid="ignore"):
-        rows = np.vstack([np.zeros((0, p + 2)), *(_rows(part.expr, b, X) for part in parts)])
+        rows = np.vstack([np.zeros((0, p + 2)), *(_rows(part, b, X) for part in parts)])
     equal = np.repeat([isinstance(part, _COMPARISONS[1]) for part in parts], sizes).astype(bool)
     rows[:, -2] *= intercept
     rows[(rows[:, -1] == -np.inf) & ~equal] = -np.eye(1, p + 2, p + 1)  # no limit: -1 <= 0
     return LinearConstraint(constraint.label, rows, equal) if np.isfinite(rows).all() else None
 
 
-def _rows(expression: cp.Expression, b: Coefficients, X: Array) -> Array:
+def _rows(part: cp.Constraint, b: Coefficients, X: Array) -> Array:
+    expression = part.expr
     rows = np.zeros((expression.size, X.shape[1] + 2))
     value = expression.value
     if value is None:  # a parameter without a value, which CVXPY will report
         return rows + np.nan
     rows[:, -1] = np.ravel(value.toarray() if sparse.issparse(value) else value, order="F")
+    for sign, side, other in ((1, *part.args), (-1, *part.args[::-1])):
+        # A plain bound, which CVXPY would take longer to differentiate than a solver to impose.
+        if (side is b.all or side is b.fitted) and side.shape == part.shape and other.is_constant():
+            rows[:, :-2] = sign * (X if side is b.fitted else np.eye(side.size))
+            rows[:, -2] = sign * (side is b.fitted)
+            return rows
     for variable, gradient in expression.grad.items():
         slopes = sparse.csr_array(np.atleast_2d(gradient) if np.isscalar(gradient) else gradient).T
         if variable is b.all:
