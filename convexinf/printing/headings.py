@@ -30,6 +30,8 @@ _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} 
     "coef": "Coefficient",
     "df": "Degrees of freedom",
     "dq": "Dynamic quantile",
+    "gap": "Gap",
+    "same_selection": "Same selection",
     "kupiec": "Kupiec",
     "binomial": "Binomial",
     "long_run_lower": "Long-run lower",
