@@ -150,29 +150,22 @@ def command_cost(*arguments: str | Path) -> tuple[float, float]:
         "import resource, subprocess, sys;"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
         "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
-        "print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)"
+        "print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6)"
     )
     command = [sys.executable, "-c", "from convexinf.app.cli import main; main()", *arguments]
-    done = subprocess.run(
-        [sys.executable, "-c", relay, *command], stdout=subprocess.PIPE, check=True
-    )
+    done = subprocess.run([sys.executable, "-c", relay, *command], capture_output=True, check=True)
     seconds, megabytes = map(float, done.stdout.split())
     return seconds, megabytes
 
 
 def crsp() -> Iterator[Row]:
+    import polars as pl
+
     export, factors = crsp_export()
-    flags = (
-        "--value-weighted",
-        "--nyse-breakpoints",
-        "--risk-free",
-        "RF",
-        "--alphas",
-        "Mkt-RF,SMB,HML",
-    )
+    flags = ["--value-weighted", "--nyse-breakpoints", "--risk-free=RF", "--alphas=Mkt-RF,SMB,HML"]
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "crsp.csv"), Path(folder, "factors.csv")
-        export.to_csv(files[0], index=False)
+        pl.from_pandas(export).write_csv(files[0])
         factors.to_csv(files[1])
         for name, *own in (
             ("sorts", "--factor", "Mkt-RF"),
@@ -208,7 +201,3 @@ CRSP = Table(
     ("Work", "MB", "Seconds", "Target", "Verdict"),
     {"sorts-crsp": crsp},
 )
-
-if __name__ == "__main__":
-    names = sys.argv[1:] or [*PEERS.rows, *CRSP.rows]
-    sys.exit(PEERS.show(names) + CRSP.show(names))

@@ -37,7 +37,7 @@ class Stacking:
 
     def records(self, name: str, values: Array) -> Records:
         """Arrange one column, requiring repeated rows to agree in it."""
-        ordered = values if self.order is None else values[self.order]
+        ordered = values if self.order is None else values.take(self.order)
         one, other = ordered[self.originals], values[self.repeats]
         if (differ := (one != other) & ((one == one) | (other == other))).any():
             at = int(differ.argmax())
@@ -90,7 +90,7 @@ def _codes(name: str, kind: str, labels: pd.Index | pd.Series) -> tuple[Array, p
         raise InputError(
             f"{name} must have {kind} in every row; received none in row {codes.argmin()}."
         )
-    return ranks.astype(np.int32)[codes], pd.Index(distinct, name=labels.name)
+    return ranks.astype(np.int32).take(codes), pd.Index(distinct, name=labels.name)
 
 
 def _order(rows: Array, places: Array) -> Array | None:

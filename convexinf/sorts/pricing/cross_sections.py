@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _MOST_SIGNALS = 200
 _FEWEST_PERIODS = 5
+_AT_ONCE = 100  # periods whose equations are solved together
 _COLLINEAR = 1e-10  # an eigenvalue of the signals' correlations
 
 
@@ -169,11 +170,15 @@ def fama_macbeth(
     selection = select(returns, "signals", named, screens, lag, how)
     timeline, fewest = selection.timeline, len(named) + 2
     fits, tallies = np.full((len(timeline.index), len(named) + 2), np.nan), []
-    for row in range(len(fits)):
-        section, tally = selection.section(row)
-        tallies.append(tally)
-        if tally.usable >= fewest:
-            fits[row] = _least_squares(section)
+    for start in range(0, len(fits), _AT_ONCE):
+        sums = {}
+        for row in range(start, min(start + _AT_ONCE, len(fits))):
+            section, tally = selection.section(row)
+            tallies.append(tally)
+            if tally.usable >= fewest:
+                sums[row] = _moments(section)
+        if sums:
+            fits[list(sums)] = _least_squares(*map(np.array, zip(*sums.values(), strict=True)))
     reasons = selection.reasons(tallies, fewest)
     singular = (reasons == "") & np.isnan(fits[:, 0])
     reasons[singular] = "with constant or collinear signals"
@@ -223,24 +228,27 @@ def _program(selection: Selection, row: int) -> Program:
     )
 
 
-def _least_squares(section: Section) -> Array | float:
-    """Return the intercept, slopes and R squared, or NaN if the signals are collinear.
+def _moments(section: Section) -> tuple[Array, Array]:
+    """Return the weighted means and covariances of the signals, and last of the returns."""
+    data, weights = np.concatenate([section.signals, section.returns[None]]), section.weights
+    total = data.shape[1] if weights is None else weights.sum()
+    means = (data.sum(axis=1) if weights is None else data @ weights) / total
+    data -= means[:, None]
+    weighted = data if weights is None else data * weights
+    return means, np.vecdot(weighted[:, None], data) / total
+
+
+def _least_squares(means: Array, moments: Array) -> Array:
+    """Return each period's intercept, slopes and R squared, or NaN if its signals are collinear.
 
     Centring and scaling keep the normal equations accurate, and they are the fastest route.
     """
-    data, weights = np.vstack([section.signals, section.returns]), section.weights
-    shares = (
-        np.full(data.shape[1], 1 / data.shape[1]) if weights is None else weights / weights.sum()
-    )
-    means = data @ shares
-    data -= means[:, None]
-    moments = (data * shares) @ data.T
-    scales = np.sqrt(moments.diagonal()[:-1])
-    if (scales <= 1e-12 * np.abs(means[:-1])).any():
-        return np.nan
-    values, vectors = np.linalg.eigh(moments[:-1, :-1] / scales / scales[:, None])
-    if values[0] < _COLLINEAR:
-        return np.nan
-    slopes = vectors @ ((moments[-1, :-1] / scales) @ vectors / values) / scales
-    r_squared = slopes @ moments[-1, :-1] / moments[-1, -1] if moments[-1, -1] else np.nan
-    return np.array([means[-1] - means[:-1] @ slopes, *slopes, r_squared])
+    gram, cross, total = moments[:, :-1, :-1], moments[:, -1, :-1], moments[:, -1, -1]
+    scales = np.sqrt(gram.diagonal(axis1=1, axis2=2))
+    scales[scales <= 1e-12 * np.abs(means[:, :-1])] = np.inf  # a constant signal
+    values, vectors = np.linalg.eigh(gram / scales[:, None] / scales[:, :, None])
+    values[values[:, 0] < _COLLINEAR] = np.nan
+    rotated = np.vecdot(vectors.mT, (cross / scales)[:, None]) / values
+    slopes = np.vecdot(vectors, rotated[:, None]) / scales
+    r_squared = np.vecdot(slopes, cross) / np.where(total > 0, total, np.nan)
+    return np.column_stack([means[:, -1] - np.vecdot(means[:, :-1], slopes), slopes, r_squared])

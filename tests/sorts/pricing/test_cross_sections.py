@@ -38,6 +38,14 @@ def test_matches_linearmodels(data, weighted, check_result):
     check_result(found)
 
 
+def test_long_panels_match_a_plain_loop():
+    returns, signal = np.random.default_rng(2).normal(size=(2, 230, 12))
+    found = ci.fama_macbeth(returns, signal)
+    pairs = list(zip(signal, returns[1:], strict=False))
+    assert_allclose(found.slopes, [np.polyfit(x, y, 1)[::-1] for x, y in pairs])
+    assert_allclose(found.periods["r_squared"], [np.corrcoef(x, y)[0, 1] ** 2 for x, y in pairs])
+
+
 def test_each_period_is_a_program(data, counting_solver):
     returns, signals, weights = data
     found = ci.fama_macbeth(returns, signals, weights=weights)
