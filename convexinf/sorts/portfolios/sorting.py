@@ -168,7 +168,7 @@ def portfolio_counts(sections: Sequence[Section], most: Sequence[int], vary: boo
         [len(s.returns) if s.setters is None else np.count_nonzero(s.setters)] for s in sections
     ]
     wanted = np.floor(most * np.sqrt(sizes / sizes.max()) + 0.5 + 1e-9) if vary else np.array(most)
-    room = np.minimum(sizes // _FEWEST_MEMBERS, setters)
+    room = np.minimum(sizes // _FEWEST_MEMBERS, np.array(setters))
     # Margins shrink in proportion, until the cells have room.
     limit = np.floor(most * (room / math.prod(most)) ** (1 / len(most)) + 1e-9)
     return np.maximum(np.minimum(wanted, limit), 2).astype(int)

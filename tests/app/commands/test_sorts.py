@@ -100,3 +100,10 @@ def test_any_long_table_by_its_own_names(command, export):
         in command(*call, "--weights", "cap", "--value-weighted", status=2).err
     )
     assert "CRSP export" in command(*call, "--value-weighted", status=2).err
+
+
+def test_the_factor_may_be_a_column_of_the_export(command, export):
+    table, market = export[0], export[1]["Mkt-RF"] / 100
+    table.assign(vwretd=np.tile(market, 60)).to_csv("crsp.csv", index=False)
+    found = command("sorts", "crsp.csv", "--factor", "vwretd", "--window", 24, *QUICK).results[0]
+    assert_allclose(found["curve"]["data"], ci.beta_sorts(table, market, window=24, **SAME).curve)
