@@ -48,6 +48,7 @@ from convexinf.simulation.designs.sorts import (
     sorts_persistence,
     sorts_rejections,
 )
+from convexinf.simulation.designs.surveys import survey_households
 from convexinf.simulation.result import SimulationResult
 from convexinf.simulation.runner import simulate
 from convexinf.simulation.sample import Sample
@@ -94,4 +95,5 @@ __all__ = [
     "spa_warnings",
     "spa_without_state",
     "squared_errors",
+    "survey_households",
 ]

@@ -63,3 +63,14 @@ def test_measures():
 def test_bad_settings(settings):
     with pytest.raises(ci.InputError):
         almost.almost_normal(**settings)
+
+
+def test_only_the_weights_make_the_two_surveys_equal():
+    data = ci.simulation.survey_households(rng=0, households=40_000, n_strata=7).data
+    for name, weights, bias in zip("xy", data["weights"], (-1, 1), strict=True):
+        scores = np.log(data[name]) / 0.6
+        moments = [np.average(scores**k, weights=weights) for k in (1, 2)]
+        assert moments == pytest.approx([0, 1], abs=0.03)
+        assert scores.mean() == pytest.approx(bias * 0.5 * 0.6**0.5, abs=0.02)
+    assert len(data["x"]) / 40_000 == pytest.approx(3, abs=0.03)
+    assert "strata" not in ci.simulation.survey_households(ignore="clusters").data

@@ -125,6 +125,10 @@ def _rows_by_group(table: pd.DataFrame, groups: Groups) -> dict[str, Array]:
             f"{column.name!r}. Name the groups to compare, with keep or --group."
         )
     rows = _rows_by_value(column)
+    if len(set(groups.keep)) == 1:
+        raise InputError(
+            f"keep or --group must name at least two groups; received only {groups.keep[0]!r}."
+        )
     if groups.keep:
         return _chosen(rows, "keep", groups.keep)
     if not 2 <= len(rows) <= _MAX_GROUPS:

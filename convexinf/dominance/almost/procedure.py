@@ -1,11 +1,11 @@
 """The test that one prospect dominates another for all but those with extreme preferences."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from convexinf.dominance.almost.calibrated import tail_reach
 from convexinf.dominance.almost.conditions import Components, lower_bound
 from convexinf.dominance.almost.result import AlmostDominanceResult
 from convexinf.dominance.pairs.difference import Comparison, compare
@@ -17,7 +17,7 @@ from convexinf.options import check_choice, check_probability
 from convexinf.resampling import Draws, Scheme
 from convexinf.text import display
 
-_TAIL_REACH = 2.0  # how far past the maximum to look, in distances from the 95th percentile to it
+_DOUBTED_REACH = 2.0  # past the maximum, in distances from the 95th percentile to it
 
 
 @takes_settings()
@@ -44,7 +44,8 @@ def almost_dominance_test(
         The statistic is the largest, or the sum, of the positive parts raised to this power.
     support : (low, high), optional
         An end left as None is that of the pooled data. From order 2 on `high` is part of the
-        hypothesis, so state it if you can.
+        hypothesis, so state it if you can. If you do not, the default recipe tests up to a point
+        past the largest outcome, by 1.5 times its distance from the eleventh largest.
     recipe : {"calibrated", "paper"}
         "calibrated" moves the estimate onto the null before resampling, and restores the variance
         that blocks lose. "paper" classifies the grid's cells by one threshold.
@@ -79,40 +80,38 @@ def judge_almost(
     comparison: Comparison, epsilon: float, aggregate: str = "max", power: int = 1
 ) -> AlmostDominanceResult:
     """Turn a resampled difference into the almost test."""
-    components = Components(comparison)
-    order, alpha = comparison.settings.order, comparison.settings.alpha
+    support, settings = comparison.support, comparison.settings
+    pooled = support.to_unit(np.concatenate(comparison.pair.values))
+    open_ended = settings.order > 1 and not support.stated
+    reach = tail_reach(pooled) if open_ended and settings.recipe == "calibrated" else 0.0
+    reach = reach if reach > support.rounding else 0.0
+    components = Components(comparison, reach)
     scores, statistic, draws = components.test(epsilon, aggregate, power)
     fields = shared_fields(comparison, statistic, draws, epsilon)
-    doubt = []
-    if order > 1 and not comparison.support.stated and fields["pvalue"] <= alpha:
-        doubt = _doubt_support(comparison, epsilon, aggregate, power)
-    names = ["area", *(f"end of order {j}" for j in range(2, order + 1))]
+    bound = lower_bound(components, settings.alpha)
+    if reach and bound:  # if x has the lower mean, the shorter support has the lower ratio
+        bound = min(bound, lower_bound(Components(comparison), settings.alpha))
+    upper_end, doubt = support.high + reach * support.width, []
+    further = _DOUBTED_REACH * (1 - float(np.quantile(pooled, 0.95)))
+    if open_ended and fields["pvalue"] <= settings.alpha and further > reach + 1e-9:
+        _, wider, wider_draws = Components(comparison, further).test(epsilon, aggregate, power)
+        if (pvalue := Draws(wider_draws).pvalue(wider)) > settings.alpha:
+            doubt = [
+                f"The rejection that {' almost dominates '.join(comparison.pair.names)} depends on "
+                f"taking {display(upper_end)} as the end of the support: up to "
+                f"{display(support.high + further * support.width)} the p-value is about "
+                f"{pvalue:.2g}. No sample shows where a long tail ends. State the range with "
+                "support=."
+            ]
+    names = ["area", *(f"end of order {j}" for j in range(2, settings.order + 1))]
     return AlmostDominanceResult(
         **fields,
         epsilon=epsilon,
-        lower_bound=lower_bound(components, alpha),
+        lower_bound=bound,
         components=pd.Series(scores, index=names, name="component"),
         aggregate=aggregate,
         power=power,
+        upper_end=upper_end,
         support_sensitive=bool(doubt),
         notes=(*comparison.notes, *doubt),
     )
-
-
-def _doubt_support(comparison: Comparison, epsilon: float, aggregate: str, power: int) -> list[str]:
-    """Repeat the test on a wider support, since a sample's maximum falls short of a long tail's."""
-    support, pair = comparison.support, comparison.pair
-    percentile = np.quantile(support.to_unit(np.concatenate(pair.values)), 0.95)
-    reach = _TAIL_REACH * (1 - float(percentile))
-    if math.isclose(reach, 0, abs_tol=1e-9):
-        return []
-    _, statistic, draws = Components(comparison, reach).test(epsilon, aggregate, power)
-    pvalue = Draws(draws).pvalue(statistic)
-    if pvalue <= comparison.settings.alpha:
-        return []
-    return [
-        f"The rejection that {pair.names[0]} almost dominates {pair.names[1]} depends on taking "
-        f"the largest observation, {display(support.high)}, as the end of the support: up to "
-        f"{display(support.high + reach * support.width)} the p-value is about {pvalue:.2g}. With "
-        "a long upper tail this default rejects too often. State the range with support=."
-    ]

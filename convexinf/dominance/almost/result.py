@@ -4,7 +4,7 @@ import pandas as pd
 
 from convexinf.dominance.pairs.result import PairResult
 from convexinf.results import Description, frozen
-from convexinf.text import percent
+from convexinf.text import display, percent
 
 
 @frozen
@@ -24,8 +24,11 @@ class AlmostDominanceResult(PairResult):
         the null.
     aggregate : str
     power : int
+    upper_end : float
+        Where the test took the support to end. It lies past `support`, to which `ratio` refers,
+        if from order 2 on the default recipe was not given an end.
     support_sensitive : bool
-        Whether a rejection on the sample's range would vanish on a plausibly wider support.
+        Whether a rejection would vanish on a support that is wider still, but plausible.
     """
 
     epsilon: float
@@ -33,6 +36,7 @@ class AlmostDominanceResult(PairResult):
     components: pd.Series
     aggregate: str
     power: int
+    upper_end: float
     support_sensitive: bool
 
     def _describe(self) -> Description:
@@ -46,6 +50,9 @@ class AlmostDominanceResult(PairResult):
         if self.order > 1:
             parts = "; ".join(f"{name} {value:.3g}" for name, value in self.components.items())
             facts.append(("Components", f"{parts} ({self.aggregate}, power {self.power})"))
+        if self.upper_end > self.support[1]:
+            words = "past the largest outcome, to allow for the unseen tail"
+            facts.append(("Tested up to", f"{display(self.upper_end)} ({words})"))
         return Description(
             title="Test of almost stochastic dominance",
             facts=[*facts, *self._sample_facts()],

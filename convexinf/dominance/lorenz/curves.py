@@ -61,8 +61,8 @@ class _Ranked:
                 f"{name} must have a positive mean, since a Lorenz curve shows shares of the "
                 f"total; received a mean of {mean:.6g}."
             )
-        ranking = np.argsort(values)
-        self.values = values[ranking] / mean
+        ranking, self.relative = np.argsort(values), values / mean
+        self.values = self.relative[ranking]
         self.shares, self.units = design.shares[ranking], design.units[ranking]
         self.estimate = self.evaluate(np.ones((1, design.n_units)))
 
@@ -90,7 +90,9 @@ def compare_lorenz(pair: Pair, settings: Settings) -> LorenzComparison:
     """Estimate both curves, and resample the gap between them."""
     samples = list(map(_Ranked, "xy", pair.values, pair.designs))
     check_size("n_resamples", 4 * settings.n_resamples * STEPS)
-    resampler = Resampler(pair, settings)
+    # The block length looks at x minus y, and must not depend on the unit of either.
+    relative = dataclasses.replace(pair, values=tuple(sample.relative for sample in samples))
+    resampler = Resampler(relative, settings)
     cells = max(2 * STEPS, sum(max(d.n_units, len(d.units)) for d in pair.designs))
     draws = resampler.run(functools.partial(_deviations, resampler, samples), cells)
     failed, notes = np.isnan(draws[:, 0]), resampler.cautions()

@@ -29,10 +29,9 @@ def plot_lorenz(
         at = np.r_[0, curves.index, 1]
         gap, error = (np.pad(curves[name], 1) for name in ("difference", "difference_std_error"))
         reach, band = NormalDist().inv_cdf(1 - alpha / 2) * error, percent(1 - alpha)
-        axes[1].fill_between(
-            at, gap - reach, gap + reach, color=SHADE, lw=0, label=f"{band} pointwise band"
-        )
         axes[1].fill_between(at, np.minimum(gap, 0), label="Violation", **HATCHED)
+        style: dict[str, Any] = {"color": SHADE, "alpha": 0.8, "lw": 0}
+        axes[1].fill_between(at, gap - reach, gap + reach, label=f"{band} pointwise band", **style)
         axes[1].plot(at, gap, color="black", linewidth=0.9)
         axes[1].axhline(0, color="grey", linewidth=0.6)
         low, high = axes[1].get_ylim()

@@ -13,11 +13,12 @@ from convexinf.options import Array
 from convexinf.resampling import IID, Scheme, Smooth, Stationary, Subsampling
 from convexinf.resampling.clusters import multipliers
 from convexinf.resampling.engine import draw_batches
-from convexinf.resampling.schemes import check_scheme
+from convexinf.resampling.schemes import automatic_block_length, check_scheme
 
 _FEW_UNITS = 50
 _SPANS_NEEDED = 15  # horizons in a sample; the error rate is unmeasured below this
 _ROWS_FOR_BLOCKS = 11
+_STRETCH = 1.5  # blocks that are best for a variance understate it, which a test cannot afford
 
 
 class Resampler:
@@ -121,16 +122,29 @@ def _resolve(pair: Pair, settings: Settings) -> tuple[Scheme, ...]:
     series = [np.full(d.n_units, v[0]) for v, d in zip(pair.values, pair.designs, strict=True)]
     for whole, values, design in zip(series, pair.values, pair.designs, strict=True):
         whole[design.units] = values  # a row of weight zero keeps its place in time
-    if paired:
-        return (_resolve_for(scheme, series),) * 2
-    return tuple(_resolve_for(scheme, [own]) for own in series)
-
-
-def _resolve_for(scheme: Scheme, samples: list[Array]) -> Scheme:
     if scheme != Stationary():
-        return scheme.resolve(*samples)
+        if paired:
+            return (scheme.resolve(*series),) * 2
+        return tuple(map(scheme.resolve, series))
+    if not paired:
+        return tuple(Stationary(_block_length([own])) for own in series)
+    length = _block_length(series)
+    if settings.recipe == "calibrated" and settings.periods == 1:  # overlap has its own correction
+        length = max(length, _block_length(_contrasts(*series), _STRETCH))
+    return (Stationary(length),) * 2
+
+
+def _contrasts(x: Array, y: Array) -> list[Array]:
+    """Return the gaps in level and in spread, whose persistence neither series need show."""
+    pooled = np.append(x, y)
+    centre, rounding = np.median(pooled), 1e-9 * np.ptp(pooled)
+    gaps = x - y, np.abs(x - centre) - np.abs(y - centre)
+    return [gap for gap in gaps if np.ptp(gap) > rounding]
+
+
+def _block_length(samples: list[Array], stretch: float = 1.0) -> float:
     # A riskless prospect is a fair rival, but says nothing about the block length.
     varying = [(v - v.min()) / np.ptp(v) for v in samples if not is_constant(v)]
     if not varying or len(varying[0]) < _ROWS_FOR_BLOCKS:
-        return Stationary(1.0)
-    return scheme.resolve(*varying)
+        return 1.0
+    return stretch * automatic_block_length(*varying)

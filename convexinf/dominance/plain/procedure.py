@@ -79,7 +79,8 @@ def dominance_test(
     n_resamples : int
         With subsampling, the most subsamples to use; if there are more, they are evenly spaced.
     recipe : {"calibrated", "paper"}
-        "paper" omits the corrections to the spread of resampled blocks and clusters.
+        "paper" takes the block length from x and y alone, without their difference, and omits the
+        correction to the spread of resampled blocks.
     rng : int, SeedSequence or Generator, optional
     solver : str or Solver, optional
         For the regression.

@@ -84,14 +84,14 @@ class DominanceTable(Result):
     def _describe(self) -> Description:
         tests = [self._tests[key] for key in self.pairs.index]
         by_order = [test for test in tests if isinstance(test, PairResult)]
-        shown = self.pairs[["reading"]].copy()
+        shown = self.pairs[["reading"]].rename(columns=str.capitalize)
         details = {
             "Rows": [str(test.rows) + ", with weights" * test.weighted for test in tests],
             "Sampling": [test.sampling for test in tests],
         }
         if all(test.clusters for test in tests):
             details["Clusters"] = [
-                " and ".join(map(display, test.clusters or ())) for test in tests
+                " and ".join(f"{n:,}" for n in test.clusters or ()) for test in tests
             ]
         if self.order > 1 or any(test._support.restricted for test in by_order):
             details["Support"] = [" to ".join(map(display, test.support)) for test in by_order]
@@ -102,7 +102,7 @@ class DominanceTable(Result):
             if len(set(values)) == 1:
                 facts.append((name, values[0]))
             else:
-                shown[name.lower()] = values
+                shown[name] = values
         if by_order and by_order[0].overlap > 1:
             facts.append(("Horizon", f"{by_order[0].overlap:,} periods"))
         if by_order and by_order[0].coef is not None:

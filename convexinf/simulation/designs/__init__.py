@@ -3,7 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from convexinf.simulation.designs import almost, backtests, conditional, forecasts, risk, sorts
+from convexinf.simulation.designs import (
+    almost,
+    backtests,
+    conditional,
+    forecasts,
+    risk,
+    sorts,
+    surveys,
+)
 
 
 def _by_name(*functions: Callable[..., Any]) -> dict[str, Callable[..., Any]]:
@@ -17,6 +25,7 @@ DESIGNS = _by_name(
     *forecasts.DESIGNS,
     *risk.DESIGNS,
     *sorts.DESIGNS,
+    *surveys.DESIGNS,
 )
 MEASURES = _by_name(*almost.MEASURES, *forecasts.MEASURES, *risk.MEASURES, *sorts.MEASURES)
 PROCEDURES = _by_name(*conditional.PROCEDURES, *forecasts.PROCEDURES)

@@ -87,6 +87,7 @@ def test_a_problem_file_selects_rows_and_splits_groups(command, years):
     ("flags", "message"),
     [
         (["--group", 2020, "--group", 2011], "Did you mean '2010'"),
+        (["--group", 2020], "at least two groups"),
         (["--weights", "weight"], "'weight'"),
         (["--y", "w"], "A long file must have --x"),
         (["--lorenz", "--order", 2], "--lorenz must not come with"),

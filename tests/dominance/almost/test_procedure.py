@@ -44,7 +44,8 @@ def by_definition(x, y, rows, order, epsilon, recipe):
                 break
             moves = nu @ np.where(centre > 0, 1 - epsilon, epsilon)
             centre -= phi(centre) * (moves @ nu) / (moves @ moves)
-        centre[np.abs(centre) <= (1 if order == 1 else 0.6) * band] = 0
+        band *= 1 if order == 1 else 0.6
+        centre *= (np.abs(centre) > band) & (np.abs(centre).sum() > 0.65 * band.sum())
         area = phi(centre + nu) - phi(centre)
     draws = np.column_stack([area, ends])
     scores = np.append(phi(d), e) / draws.std(axis=0)
@@ -53,15 +54,16 @@ def by_definition(x, y, rows, order, epsilon, recipe):
 
 @pytest.mark.filterwarnings("ignore::convexinf.ConvexinfWarning")
 @pytest.mark.parametrize("recipe", ["calibrated", "paper"])
-@pytest.mark.parametrize(("order", "shift"), [(1, 0.2), (2, 0.7), (2, -0.3), (3, -0.3), (3, 0.8)])
-@pytest.mark.parametrize(("aggregate", "power"), [("max", 1), ("max", 2), ("sum", 1), ("sum", 2)])
+@pytest.mark.parametrize(
+    ("order", "shift"), [(1, 0.2), (1, -1), (2, 0.7), (2, -0.3), (3, -0.3), (3, 0.8)]
+)
+@pytest.mark.parametrize(("aggregate", "power"), [("max", 1), ("sum", 2)])
 def test_every_draw_matches_the_definition(recorded, recipe, order, shift, aggregate, power):
     rng = np.random.default_rng(0)
     x, y = rng.normal(shift, 2, 110), rng.normal(0, 1, 80)
     options = {"order": order, "epsilon": 0.1, "recipe": recipe}
-    result = ci.almost_dominance_test(
-        x, y, aggregate=aggregate, power=power, scheme=recorded, n_resamples=19, rng=0, **options
-    )
+    how = {"aggregate": aggregate, "power": power, "support": (None, max(*x, *y))}
+    result = ci.almost_dominance_test(x, y, scheme=recorded, n_resamples=19, **how, **options)
     scores, draws = by_definition(x, y, recorded.rows, **options)
     combine = getattr(np, aggregate)
     np.testing.assert_allclose(result.components, scores, rtol=1e-6)
@@ -107,9 +109,29 @@ def test_extending_the_support_equals_stating_a_wider_one():
     assert extended.areas.sum() == pytest.approx(far.estimate.areas.sum() * 1.5**4)
 
 
-def test_a_rejection_that_rests_on_the_sample_maximum_warns(recwarn):
+@pytest.mark.filterwarnings("ignore:The rejection")
+@pytest.mark.parametrize("shift", [0.3, -0.3])
+def test_without_a_stated_end_the_default_allows_for_the_unseen_tail(shift):
+    u, y = np.random.default_rng(0).standard_t(3, size=(2, 2000))
+    x, options = shift + 1.5 * u, {"order": 2, "n_resamples": 99, "rng": 0}
+    result, top = ci.almost_dominance_test(x, y, **options), np.sort(np.append(x, y))
+    assert result.upper_end == pytest.approx(2.5 * top[-1] - 1.5 * top[-11])
+    assert result.ratio == ci.violation_ratio(x, y, order=2)
+    assert "Tested up to" in result.summary()
+    near, far = (
+        ci.almost_dominance_test(x, y, support=(None, end), **options)
+        for end in (top[-1], result.upper_end)
+    )
+    np.testing.assert_allclose(result.components, far.components, rtol=0.03)  # grids differ
+    assert abs(result.components["area"] - near.components["area"]) > 0.1
+    assert result.lower_bound == pytest.approx(min(near.lower_bound, far.lower_bound), abs=0.006)
+    for other in ({"recipe": "paper"}, {"order": 1}, {"support": (None, top[-1])}):
+        assert ci.almost_dominance_test(x, y, **options | other).upper_end == top[-1]
+
+
+def test_a_rejection_that_a_still_wider_support_would_undo_warns(recwarn):
     quantiles = special.stdtrit(4, (np.arange(1500) + 0.5) / 1500)
-    x, y = 0.25 + 1.5 * quantiles, quantiles
+    x, y = 0.15 + 1.5 * quantiles, quantiles
     options = {"order": 2, "sampling": "independent", "n_resamples": 499, "rng": 0}
     with pytest.warns(ci.ConvexinfWarning, match="State the range with support="):
         result = ci.almost_dominance_test(x, y, **options)

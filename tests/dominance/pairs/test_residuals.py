@@ -97,6 +97,7 @@ def test_independent_samples_have_their_own_covariates(data):
     assert result.ratio == pytest.approx(ci.violation_ratio(net(x, Z), net(y, own)))
 
 
+@pytest.mark.filterwarnings("ignore:The units of")
 @pytest.mark.parametrize("test", [ci.dominance_test, ci.almost_dominance_test])
 def test_outcomes_that_differ_only_through_the_covariates_are_equal(data, test):
     x, _, Z = data

@@ -173,3 +173,19 @@ def test_results(test, order, check_result):
     assert ends == pytest.approx([1, 1] if order == 1 else [6 - X.mean(), 6 - Y.mean()])
     assert ax.collections[0].get_paths()
     plt.close("all")
+
+
+def test_blocks_follow_a_persistent_gap_that_neither_series_shows():
+    rng = np.random.default_rng(0)
+    swapped = np.repeat(rng.random(100) < 0.5, 6)
+    calm, wild = rng.normal(0, [[1], [3]], size=(2, 600))
+    x, y = np.where(swapped, calm, wild), np.where(swapped, wild, calm)
+
+    def length(test, *samples, **options):
+        return test(*samples, n_resamples=19, rng=0, **options).draws.scheme.block_length
+
+    found = length(ci.dominance_test, x, y)
+    assert length(ci.dominance_test, x, y, recipe="paper") < 4 < 8 < found
+    assert length(ci.almost_dominance_test, 100 * y + 5, 100 * x + 5) == found
+    x, y = x + 20, y + 20
+    assert length(ci.lorenz_dominance_test, x, y) == length(ci.lorenz_dominance_test, x, 100 * y)
