@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Aligned, align
+from convexinf.data.alignment import Aligned
 from convexinf.data.plausibility import check_plausible
 from convexinf.data.regions import describe_region, region_mask
 from convexinf.dominance.conditional.calibrated import Calibrated
@@ -16,7 +16,8 @@ from convexinf.dominance.conditional.paper import Paper
 from convexinf.dominance.conditional.refits import Pair
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.errors import InputError, received, warn
-from convexinf.models.location_scale.model import MIN_ROWS, LocationScale, fit_together
+from convexinf.models.location_scale.model import LocationScale, align_with_dummies, fit_together
+from convexinf.models.location_scale.result import Coding
 from convexinf.options import (
     Missing,
     Recipe,
@@ -77,7 +78,8 @@ def conditional_dominance_test(
     ----------
     x, y : series
     covariates : table
-        Known before the outcomes in the same row. It may have more columns than rows.
+        Known before the outcomes in the same row. It may have more columns than rows. Those of
+        dtype category become dummies, named like "regime[high]".
     order : {1, 2}
         1 is for all who prefer more, and 2 for those of them who dislike risk.
     model : LocationScale, optional
@@ -127,11 +129,12 @@ def conditional_dominance_test(
     generator = check_rng(rng)
     inner = scheme.scheme if isinstance(scheme, Smooth) else scheme
     blocks = recipe == "paper" if inner is None else not isinstance(inner, IID)
-    data, doubts = align_inputs(x, y, covariates, missing, serial=blocks)
+    data, coding, doubts = align_inputs(x, y, covariates, missing, serial=blocks)
     X, n = data.frames["covariates"], data.rows.used
     allowed = region_mask(region, X)
 
     fits = fit_together(model, X, {name: data.series(name) for name in "xy"}, data.rows, solver)
+    fits = [dataclasses.replace(fit, _coding=coding) for fit in fits]
     pair, paper = Pair(fits, X, solver), recipe == "paper"
     common = (pair, allowed, order, scheme)
     gaps = Paper(*common, points, generator) if paper else Calibrated(*common)
@@ -193,7 +196,7 @@ class Window(NamedTuple):
 
 def align_inputs(
     x: Any, y: Any, covariates: Any, missing: Missing, *, serial: bool
-) -> tuple[Aligned, tuple[str, ...]]:
+) -> tuple[Aligned, Coding | None, tuple[str, ...]]:
     """Check and join the three data arguments, and say what looks wrong in them."""
     if covariates is None:
         raise InputError(
@@ -201,9 +204,10 @@ def align_inputs(
         )
     checked = isinstance(covariates, Window)
     inputs = {"x": x, "y": y, "covariates": covariates.covariates if checked else covariates}
-    data = align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"covariates": "z"})
+    data, coding = align_with_dummies(inputs, "covariates", "z", missing)
     pair = {} if checked else {name: data.series(name) for name in "xy"}
-    return data, check_plausible(pair, returns=list(pair), same_units=list(pair), serial=serial)
+    doubts = check_plausible(pair, returns=list(pair), same_units=list(pair), serial=serial)
+    return data, coding, doubts
 
 
 def _declared(model: object, tuning: LocationScale) -> LocationScale:

@@ -52,7 +52,7 @@ def rolling_conditional_dominance(
         The p-values are not adjusted for the number of windows.
     """
     _SIGNATURE.bind(x, y, covariates, **options)
-    data, doubts = align_inputs(x, y, covariates, options.pop("missing", "raise"), serial=True)
+    data, _, doubts = align_inputs(x, y, covariates, options.pop("missing", "raise"), serial=True)
     n, X = data.rows.used, data.frames["covariates"]
     window = check_int("window", window, MIN_ROWS, n)
     starts = range(0, n - window + 1, window if step is None else check_int("step", step, 1))

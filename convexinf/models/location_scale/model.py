@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows, align
+from convexinf.data.alignment import Aligned, Rows, align
 from convexinf.data.inputs import require_variation
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received
-from convexinf.models.location_scale.result import LocationScaleFit, floored, typical_size
+from convexinf.models.categories import learn_levels, with_codes, with_dummies
+from convexinf.models.location_scale.result import Coding, LocationScaleFit, floored, typical_size
 from convexinf.models.location_scale.selection import Selector
 from convexinf.options import Missing, Recipe, check_number, check_recipe
 from convexinf.programs import Absolute, Loss, Squared
@@ -77,16 +78,31 @@ class LocationScale:
         Parameters
         ----------
         X : table
-            It may have more columns than rows. Constant columns are ignored.
+            It may have more columns than rows. Constant columns are ignored, and those of dtype
+            category become dummies.
         y : series
         solver : str or Solver, optional
         missing : {"raise", "drop"}
         """
-        data = align({"y": y, "X": X}, missing=missing, min_rows=MIN_ROWS, prefixes={"X": "x"})
+        data, coding = align_with_dummies({"y": y, "X": X}, "X", "x", missing)
         outcomes = {"y": data.series("y")}
         notes = check_plausible(outcomes, returns=["y"])
         [fit] = fit_together(self, data.frames["X"], outcomes, data.rows, solver)
-        return replace(fit, notes=notes)
+        return replace(fit, notes=notes, _coding=coding)
+
+
+def align_with_dummies(
+    inputs: Mapping[str, Any], table: str, prefix: str, missing: Missing
+) -> tuple[Aligned, Coding | None]:
+    """Join the inputs, and turn the categorical columns of the one named `table` into dummies."""
+    values, coded = with_codes(inputs[table])
+    given = {**inputs, table: values}
+    data = align(given, missing=missing, min_rows=MIN_ROWS, prefixes={table: prefix})
+    if not coded:
+        return data, None
+    frame, levels = learn_levels(data.frames[table], coded, intercept=True)
+    frames = {**data.frames, table: with_dummies(frame, levels)}
+    return replace(data, frames=frames), Coding(tuple(frame.columns), levels)
 
 
 def fit_together(

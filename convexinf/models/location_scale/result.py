@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.data.inputs import as_array
+from convexinf.models.categories import Levels
 from convexinf.models.observations import new_rows
 from convexinf.options import Array, Recipe, check_probability, check_size
 from convexinf.plotting import finish, line_style, one_panel, time_axis
@@ -17,6 +19,13 @@ from convexinf.text import count, plot_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class Coding(NamedTuple):
+    """The user's columns, and the levels of those that became dummies."""
+
+    columns: tuple[str, ...]
+    levels: Mapping[str, Levels]
 
 
 @frozen
@@ -48,10 +57,12 @@ class LocationScaleFit(Result):
     recipe: Recipe
     rows: Rows
     _typical: float
+    _coding: Coding | None = None
 
     def predict(self, X: Any) -> pd.DataFrame:
         """Return the columns `mean` and `scale`, g(x) and sigma(x), at new rows."""
-        frame = new_rows(X, tuple(self.mean_coef.index))
+        columns, levels = self._coding or Coding(tuple(self.mean_coef.index), {})
+        frame = new_rows(X, columns, levels=levels)
         mean, scale = (frame.to_numpy() @ np.column_stack([self.mean_coef, self.scale_coef])).T
         scale = floored(self.scale_intercept + scale, self._typical, self.recipe)
         return pd.DataFrame({"mean": self.mean_intercept + mean, "scale": scale}, frame.index)

@@ -207,3 +207,16 @@ def test_a_gap_in_the_dates_matters_only_under_blocks(small, run):
 def test_draws_that_would_not_fit_in_memory_are_refused(small, run):
     with pytest.raises(ci.InputError, match="n_resamples must"):
         run(*small(), n_resamples=4_000_000)
+
+
+def test_a_categorical_covariate_acts_as_its_dummies(small, run):
+    x, y, z = small()
+    regime = pd.Categorical(np.resize(["calm", "storm", "thaw"], 200))
+    y, labelled = y + 1.5 * (regime == "storm"), z.assign(regime=regime)
+    by_hand = z.assign(**{f"regime[{level}]": regime == level for level in ("storm", "thaw")})
+    result = run(x, y, labelled)
+    assert "regime[storm]" in result.mean_selected
+    np.testing.assert_array_equal(result.draws.values, run(x, y, by_hand).draws.values)
+    for fit in (result.fits[1], ci.LocationScale().fit(labelled, y)):
+        assert fit.mean_coef["regime[storm]"] == pytest.approx(1.5, abs=0.5)
+        np.testing.assert_allclose(fit.predict(labelled[1:3])["mean"], fit.mean[1:3])
