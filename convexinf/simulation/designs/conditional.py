@@ -133,6 +133,7 @@ def conditional_dominance_as_simulated(
     order: int = 1,
     recipe: Recipe = "calibrated",
     constant: float = 1.0,
+    support: float | None = None,
     grid_points: int = 2000,
     alpha: float = 0.05,
     n_resamples: int = 199,
@@ -140,9 +141,11 @@ def conditional_dominance_as_simulated(
 ) -> ConditionalDominanceResult:
     """Run `conditional_dominance_test`, giving ``recipe="paper"`` the tuning of its simulations.
 
-    That is strength = constant sqrt(log(p)/n) and threshold = 2, on `grid_points` points. The paper
-    does not state the constant; 0 keeps the tuning of its application instead. The default recipe
-    is run as it is.
+    That is strength = constant sqrt(log(p)/n) and threshold = 2, on `grid_points` points. With
+    `support`, they lie where the first covariate, q_1 in `conditional_paper`, is at most that in
+    absolute value. The paper states neither the constant nor the support; its power tables come
+    closest with ``constant=0.3, support=1, grid_points=200``. A constant of 0 keeps the tuning of
+    its application instead. The default recipe is run as it is.
     """
     tuning: dict[str, Any] = {}
     if recipe == "paper":
@@ -150,6 +153,9 @@ def conditional_dominance_as_simulated(
         tuning["grid_points"] = grid_points
         if check_number("constant", constant, 0):
             tuning |= {"strength": constant * math.sqrt(math.log(p) / n), "threshold": 2.0}
+        if support is not None:
+            state = pd.DataFrame(covariates).iloc[:, 0]
+            tuning["region"] = state.abs() <= check_number("support", support, 0)
     return conditional_dominance_test(
         x,
         y,
