@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -43,9 +42,9 @@ def solve_lazily(
             return failed
         points = np.array([np.append(found.coef, found.intercept) for found in solutions])
         excess = linear.excess(points[:, :-1], points[:, -1]) * ~used
-        unmet = (excess > _VIOLATED).any(axis=1)
-        for level, found in itertools.compress(zip(pending, solutions, strict=True), ~unmet):
-            multipliers = np.zeros(len(used))
+        unmet = excess.max(axis=1) > _VIOLATED
+        for level, found in zip(pending.tolist(), solutions, strict=True):
+            multipliers = np.zeros(len(used))  # an unmet level is replaced in a later round
             multipliers[used] = np.nan if found.multipliers is None else found.multipliers
             done[level] = dataclasses.replace(found, multipliers=multipliers)
         if not unmet.any():

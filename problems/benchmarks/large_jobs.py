@@ -19,8 +19,13 @@ import convexinf as ci
 Row = tuple[str, ...]
 
 
-def measured(work: str, call: Callable[[], Any], target: float | None = None) -> Row:
-    return work, figure(peak_megabytes(call)), *against_target(timed(call).seconds, target)
+def measured(
+    work: str, call: Callable[[], Any], target: float | None = None, megabytes: float = np.inf
+) -> Row:
+    peak = peak_megabytes(call)
+    seconds, goal, verdict = against_target(timed(call).seconds, target)
+    goal += f", and {megabytes:g} MB" if megabytes < np.inf else ""
+    return work, figure(peak), seconds, goal, verdict if peak <= megabytes else "**missed**"
 
 
 def conditional() -> Iterator[Row]:
@@ -36,6 +41,13 @@ def dominance() -> Iterator[Row]:
         ci.dominance_test(x[:100], y[:100])
         call = functools.partial(ci.dominance_test, x, y, rng=0)
         yield measured(f"Plain dominance, paired, n = {n:,}, 999 resamples", call, target)
+
+
+def survey() -> Iterator[Row]:
+    data = ci.simulation.survey_households(households=33_334, n_strata=50, rng=0).data
+    for test in (ci.dominance_test, ci.lorenz_dominance_test):
+        work = f"`{test.__name__}`, 200,000 weighted rows in households, 999 resamples"
+        yield measured(work, functools.partial(test, **data, rng=0), 10, megabytes=500)
 
 
 def cspa() -> Iterator[Row]:
@@ -96,7 +108,7 @@ def two_cores() -> Iterator[Row]:
     yield work, "", *against_target(two, round(one / 1.7, 1))
 
 
-JOBS = (conditional, dominance, cspa, quantile_fit, refits, sorts, reading, two_cores)
+JOBS = (conditional, dominance, survey, cspa, quantile_fit, refits, sorts, reading, two_cores)
 TABLE = Table(
     "Jobs with a budget",
     "Memory is measured as above. The study is timed by the clock, start-up included.",

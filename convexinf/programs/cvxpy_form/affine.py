@@ -46,7 +46,8 @@ def _rows(part: cp.Constraint, b: Coefficients, X: Array) -> Array:
     if value is None:  # a parameter without a value, which CVXPY will report
         return rows + np.nan
     rows[:, -1] = np.ravel(value.toarray() if sparse.issparse(value) else value, order="F")
-    for sign, side, other in ((1, *part.args), (-1, *part.args[::-1])):
+    left, right = part.args
+    for sign, side, other in ((1, left, right), (-1, right, left)):
         # A plain bound, which CVXPY would take longer to differentiate than a solver to impose.
         if (side is b.all or side is b.fitted) and side.shape == part.shape and other.is_constant():
             rows[:, :-2] = sign * (X if side is b.fitted else np.eye(side.size))
