@@ -8,7 +8,7 @@ import numpy as np
 
 import convexinf as ci
 
-prices = ci.data.load_dataset("sp500")
+prices = ci.data.load_dataset("sp500").loc["2010":]
 vix = ci.data.load_dataset("vix").squeeze().dropna()
 variance = (100 * np.log(prices["High"] / prices["Low"])) ** 2 / (4 * np.log(2))
 

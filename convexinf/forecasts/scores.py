@@ -90,16 +90,18 @@ def weighted_averages(
     *,
     trend: Array | None = None,
     size: Array | None = None,
+    caution: float = 1.0,
 ) -> Averages:
     """Find the sampling error of `estimate`, which is ``weights @ values``.
 
     Persistence and skewness are read once for each column, from its residuals on the orthonormal
-    `trend` over its local `size`, so that neither the signal nor a turbulent state hides them.
+    `trend` over its local `size`, so that neither the signal nor a turbulent state hides them. The
+    variance's correction for bias is raised to the power `caution`.
     """
     from scipy.fft import dct
 
     n, most = len(values), int(len(values) ** (2 / 3) + 1e-9)
-    check_size("losses", 10 * values.size + 3 * most * estimate.size + 3 * weights.size)
+    check_size("losses", 10 * values.size + 3 * most * estimate.size + 4 * weights.size)
     size = np.ones((n, 1)) if size is None else size
     residuals = values - (values.mean(axis=0) if trend is None else trend @ (trend.T @ values))
     residuals = residuals * (np.abs(residuals).max(axis=0) > 1e-9) / size
@@ -113,8 +115,10 @@ def weighted_averages(
     errors *= np.sqrt(n) * (spread > 1e-18 * estimate**2)  # the rest is rounding
     kept = np.arange(most)[:, None, None] < cosines
     dates = 1 / np.sum(weights**2, axis=1, keepdims=True)
-    # The bias sits at the lowest frequency, which has a share dates / n of a window's weight.
-    variance = np.sum(errors**2, axis=0, where=kept) / cosines * (1 + (bias - 1) * dates / n)
+    # The bias sits at low frequencies, so it touches only the slow share of a window's weights.
+    energy = np.cumsum(dct(weights, norm="ortho", axis=1)[:, : most + 1] ** 2, axis=1) * dates
+    correction = 1 + (bias**caution - 1) * energy[:, cosines]
+    variance = np.sum(errors**2, axis=0, where=kept) / cosines * correction
     freedom = _freedom(weights, cosines)
     # One episode cannot show how episodes vary, so it counts as a single date.
     variance = np.where((freedom < 1) & (variance > 0), np.maximum(variance, spread), variance)

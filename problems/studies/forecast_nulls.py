@@ -8,7 +8,7 @@ the state. Each sample has 500 days.
 - "centred" subtracts each method's mean loss and joins blocks of 22 days drawn at random, beside
   an unrelated stretch of the VIX. It keeps the skewness, which is extreme.
 
-Needs volatility/sp500_rv_forecasts.csv in the folder CONVEXINF_DATA, and about two CPU minutes.
+Needs volatility/sp500_rv_forecasts.csv in the folder CONVEXINF_DATA, and about one CPU minute.
 """
 
 import functools
@@ -59,7 +59,7 @@ def main() -> None:
         settings={"n_resamples": 199},
         grid={"null": ["swapped", "centred"]},
         cells=cells,
-        replications=1000,
+        replications=500,
         rng=20261224,
         progress=True,
     )

@@ -18,6 +18,8 @@ from convexinf.solvers import solve
 from convexinf.text import count
 
 _LARGEST = functools.partial(np.max, axis=1)
+# The largest of many scores lies far in the tail, where too small a variance does more harm.
+_CAUTION = 4 / 3
 
 
 def local_evidence(differences: Differences, windows: Windows, settings: Settings) -> Evidence:
@@ -36,10 +38,12 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     levels = broad @ np.abs(losses) / broad.sum(axis=1, keepdims=True)
     size = broad.T @ levels / broad.sum(axis=0)[:, None]
     horizon = min(settings.overlap(len(windows.inside)), len(losses))
-    found = weighted_averages(losses, weights, estimate, horizon, trend=windows.trend, size=size)
+    found = weighted_averages(
+        losses, weights, estimate, horizon, trend=windows.trend, size=size, caution=_CAUTION
+    )
 
     score = found.score
-    selected = score >= min(-0.5 * math.sqrt(math.log(len(losses))), score.max())
+    selected = score >= min(-math.sqrt(math.log(len(losses))) / 3, score.max())
     check_size("losses", 8 * int(selected.sum()) ** 2)
     errors = found.errors[:, selected]
     lengths = np.linalg.norm(errors, axis=0)
