@@ -181,8 +181,8 @@ class Fit(StatesItsProblem, Result):
             Each row's cluster, or the name of a categorical column, of a level of the index or of
             a column in a formula's data.
         lags : int, optional
-            For "hac", use Newey and West's estimate with this many lags, and normal intervals.
-            By default equal-weighted cosines, and t intervals.
+            For "hac", use Newey and West's estimate with this many lags. By default
+            equal-weighted cosines.
         targets : str or list of str, optional
             The columns to report. After a penalty or a threshold they are required, and are
             estimated anew by double selection. Choose them before seeing the fit.

@@ -35,6 +35,8 @@ class Sandwich:
         `groups` gets fewer degrees of freedom.
     blind : array of shape (b, k), optional
         The part of `exposure` that leaves no trace in the residuals.
+    kernel : array of shape (n,), optional
+        The rows' weights in an estimated density, whose error costs degrees of freedom too.
     """
 
     errors: Array
@@ -44,6 +46,7 @@ class Sandwich:
     groups: Array | None = None
     blind: Array | None = None
     even: bool = False  # take every estimate to draw evenly on the rows
+    kernel: Array | None = None
 
     @property
     def covariance(self) -> Array:
@@ -67,15 +70,21 @@ class Sandwich:
     def df(self) -> Array:
         """The degrees of freedom of each t-ratio: ``1 / sum(s^2) - 1``, up to `most_df`.
 
-        s is each row's or cluster's share of the estimate's variance under equal spread.
+        s is each row's or cluster's share of the estimate's variance under equal spread. With a
+        `kernel`, ``1.5 sum(d^2)`` is added to its inverse, for each row's share d of the density.
         """
-        most = np.broadcast_to(self.most_df, self.errors.shape[1:]).astype(float)
-        if self.exposure is None or self.even:
-            return most
+        df = np.broadcast_to(self.most_df, self.errors.shape[1:]).astype(float)
+        if self.exposure is None:
+            return df
         with np.errstate(all="ignore"):
-            shares = _summed((self.exposure / np.abs(self.exposure).max(axis=0)) ** 2, self.groups)
-            effective = shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0)
-        return np.asarray(np.fmin(most, np.maximum(effective - 1, 1)))
+            shares = (self.exposure / np.abs(self.exposure).max(axis=0)) ** 2
+            if not self.even:
+                df = np.fmin(df, np.maximum(_effective(_summed(shares, self.groups)) - 1, 1))
+            if self.kernel is not None:
+                # The density's variance alone gives 2, but its bias already widens the interval.
+                cost = np.nan_to_num(1.5 / _effective(shares * self.kernel[:, None]))
+                df = np.maximum(1 / (1 / df + cost), 1)
+        return np.asarray(df)
 
     def of(self, combinations: Array) -> Sandwich:
         """Return the sampling error of ``estimates @ combinations``."""
@@ -197,6 +206,11 @@ def least_squares_sandwich(
     lengths[lengths == 0] = 1.0
     coef = np.linalg.lstsq(X / lengths, Y, rcond=1e-8)[0].T / lengths
     return coef, regression_sandwich(X, Y - X @ coef.T, cov=cov, lags=lags, groups=groups)
+
+
+def _effective(shares: Array) -> Array:
+    """Return the number of equal parts that would be as spread out as each column's."""
+    return np.asarray(shares.sum(axis=0) ** 2 / (shares**2).sum(axis=0))
 
 
 def _summed(rows: Array, groups: Array | None) -> Array:

@@ -26,7 +26,7 @@ LOSSES = {
     "median": ci.Quantile(0.5),
     "10% quantile": ci.Quantile(0.1),
 }
-Trial = Callable[[np.random.Generator], dict[str, bool]]
+Trial = Callable[[np.random.Generator], dict[str, float]]
 Cells = Iterator[tuple[tuple[str, str], Trial]]
 
 
@@ -57,19 +57,20 @@ def covers(table: pd.DataFrame, term: str, truth: float) -> bool:
     return bool(table.at[term, "lower"] <= truth <= table.at[term, "upper"])
 
 
-def intervals(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
+def intervals(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, float]:
     X, errors, options = sample(rng, design, loss)
     fit = ci.Model(loss=loss).fit(X, X["a"] + errors)
     table, textbook = (fit.inference(recipe=r, **options).table for r in ("calibrated", "paper"))
     return {
         "slope": covers(table, "a", 1),
+        "other slopes": (covers(table, "b", 0) + covers(table, "c", 0)) / 2,
         "intercept": covers(table, "intercept", 0),
         "slope, paper": covers(textbook, "a", 1),
     }
 
 
 def coverage() -> Cells:
-    """The intervals of the first slope and of the intercept."""
+    """The coverage of the slopes and of the intercept."""
     for design, (name, loss) in itertools.product(DESIGNS, LOSSES.items()):
         yield (design, name), functools.partial(intervals, design, loss)
 
@@ -84,7 +85,7 @@ def hard() -> Cells:
 def selection() -> Cells:
     """The interval of a treatment's effect among 300 correlated controls, in 200 rows."""
 
-    def trial(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
+    def trial(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, float]:
         draws = rng.normal(size=(200, 300))
         draws[:, 1:] *= np.sqrt(0.75)
         X = signal.lfilter([1], [1, -0.5], draws, axis=1)
@@ -117,7 +118,7 @@ def selection() -> Cells:
 
 
 def constraints() -> Cells:
-    """Rejections when a = b = 0 and c = 1: which is on the boundary of each null."""
+    """Rejections when a = b = 0 and c = 1, which is on the boundary of each null."""
     nulls = {
         "equalities": ["a == 0", "b + c == 1"],
         "corner": ["a >= 0", "b >= 0", "c <= 1"],
@@ -125,7 +126,7 @@ def constraints() -> Cells:
         "mixed": ["b + c == 1", "a >= 0"],
     }
 
-    def trial(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
+    def trial(design: str, loss: ci.Loss, rng: np.random.Generator) -> dict[str, float]:
         X, errors, options = sample(rng, design, loss)
         found = ci.Model(loss=loss).fit(X, X["c"] + errors).inference(**options)
         return {k: found.test(null, n_resamples=99, rng=rng).reject for k, null in nulls.items()}
@@ -139,7 +140,7 @@ def real() -> Cells:
     factors = ci.data.load_dataset("frenchdata")
     years = pd.factorize(factors.index.year)[0]
 
-    def trial(loss: ci.Loss, rng: np.random.Generator) -> dict[str, bool]:
+    def trial(loss: ci.Loss, rng: np.random.Generator) -> dict[str, float]:
         y = factors["Mkt-RF"] * rng.choice([-1, 1], years.max() + 1)[years]
         fit = ci.Model(loss=loss).fit(factors[["SMB", "HML"]], y)
         options = {"default": {}, "by year": {"groups": years}, "paper": {"recipe": "paper"}}

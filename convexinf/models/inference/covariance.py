@@ -118,14 +118,16 @@ def asymptotics(solved: Solved, held: list[LinearConstraint], how: Dependence) -
         back[np.linalg.norm(back, axis=1) <= 1e-10 * lengths] = 0.0  # fixed by the equalities
     if not back.size:
         raise InputError("The model must leave a coefficient free for inference; received none.")
-    slopes, curvature, most_df, doubts = derivatives(
+    slopes, curvature, doubts = derivatives(
         solved, independent=how.cov == "robust", textbook=how.textbook
     )
     used = np.flatnonzero(back[:-1].any(axis=1))
     design = (program.X[:, used] @ back[used] + back[-1]) * roots[:, None]
     error = regression_sandwich(design, roots * slopes, curvature, **how._asdict())
-    changes: dict[str, Any] = {"most_df": np.minimum(error.most_df, most_df)}
-    if how.textbook and how.cov == "robust" and program.loss.degree == 1:
+    changes: dict[str, Any] = {}
+    if program.loss.degree == 1 and not how.textbook:
+        changes["kernel"] = curvature
+    elif program.loss.degree == 1 and how.cov == "robust":
         # The squared slopes are known, so Powell's estimate has no small-sample factor.
         changes["errors"] = error.errors * np.sqrt(error.most_df / np.count_nonzero(roots))
         changes["method"] = "robust to unequal spread (Powell's kernel)"

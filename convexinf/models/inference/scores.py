@@ -28,14 +28,11 @@ class Derivatives(NamedTuple):
     slopes : array
     curvature : array or None
         None where it is 1. For a quantile, a kernel estimate of the density.
-    most_df : float
-        The degrees of freedom that the error of that estimate leaves.
     doubts : tuple of str
     """
 
     slopes: Array
     curvature: Array | None = None
-    most_df: float = math.inf
     doubts: tuple[str, ...] = ()
 
 
@@ -93,9 +90,7 @@ def derivatives(solved: Solved, *, independent: bool, textbook: bool = False) ->
             f"{ties:,} rows lie exactly on the fit. The standard errors assume a continuous "
             "outcome, and are unreliable for a discrete or heaped one."
         )
-    if textbook:
-        return Derivatives(slopes, weights * kernel, doubts=tuple(doubts))
-    return Derivatives(slopes, shares * kernel, max(2 * half * n, 1.0), tuple(doubts))
+    return Derivatives(slopes, (weights if textbook else shares) * kernel, tuple(doubts))
 
 
 def hall_sheather(tau: float, n: float) -> float:

@@ -70,7 +70,7 @@ def _select(
     """Return the lasso whose weights are what noise alone would pull on each column, and its refit.
 
     Each weight is the standard error of the column's score, times a normal quantile that some
-    useless column passes in about one sample in five. The errors come from the last refit's residuals.
+    useless column passes in about one sample in five. The errors come from the last residuals.
     """
     lasso = refit = adjust.solve_step(adjust.unpenalized(program, kept, "selection"), solver)
     if not offered.any():

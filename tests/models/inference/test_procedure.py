@@ -122,6 +122,12 @@ def test_a_panel_gets_one_answer_however_its_time_is_labelled(grunfeld):
     assert "several levels" in str(ci.Model().fit(stacked[["value"]], stacked["invest"]))
 
 
+def test_a_quantiles_density_costs_degrees_of_freedom_and_more_in_the_tail(sample):
+    losses = (ci.Squared(), ci.Quantile(0.5), ci.Quantile(0.1))
+    mean, median, tail = (ci.Model(loss=x).fit(*sample[:2]).inference().df for x in losses)
+    assert ((mean > 2 * median) & (median > tail) & (tail > 1)).all()
+
+
 def test_r_squared_is_that_of_statsmodels(engel):
     X, y = engel
     weights, design = 1 / X["income"], sm.add_constant(X)
