@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,10 +23,28 @@ _LIGHT, _HEAVY = -0.25, 1 / 3
 _EXCESS_VARIANCE = 2.0
 
 
-def simulated_tests(
-    record: Record, n_resamples: int, rng: np.random.Generator
-) -> tuple[pd.DataFrame, float]:
-    """Return each test and the overall one, and the variance of the count over the binomial's."""
+class Findings(NamedTuple):
+    """Each test and the overall one, with the draws behind them."""
+
+    tests: pd.DataFrame
+    n_resamples: int | None = None
+    inflation: float = 1.0  # the variance of the number of breaches, over the binomial's
+    noise: float = 1.0  # the variance of the overall p-value, over that of a plain share of draws
+
+    def error(self, at: float | None = None) -> float:
+        """Return the simulation's standard error in an overall p-value, by default this one."""
+        if self.n_resamples is None:
+            return 0.0
+        p = at or self.tests["pvalue"].iloc[-1]
+        return math.sqrt(self.noise * p * (1 - p) / self.n_resamples)
+
+    def too_close(self, alpha: float) -> bool:
+        """Tell whether other draws might well give the other verdict."""
+        return bool(abs(self.tests["pvalue"].iloc[-1] - alpha) < 2.5 * self.error(alpha))
+
+
+def simulated_tests(record: Record, n_resamples: int, rng: np.random.Generator) -> Findings:
+    """Rank the record's statistics among those of correct forecasts."""
     n, tail = len(record.y), record.tail
     residuals = None if record.shortfalls is None else [_residuals(record, record.shortfalls)] * 2
     batch = functools.partial(_null_statistics, record)
@@ -52,7 +72,9 @@ def simulated_tests(
         ],
     }
     names = [*TESTS, *(() if residuals is None else SHORTFALL_TESTS), "overall"]
-    return pd.DataFrame(table, names), inflation
+    # If the smallest p-value is simulated too, the overall one magnifies its error.
+    noise = 1.0 if record.span == 1 and pvalues[0].argmin() < 2 else overall / smallest[0]
+    return Findings(pd.DataFrame(table, names), n_resamples, inflation, noise)
 
 
 def _null_statistics(record: Record, size: int, rng: np.random.Generator) -> Array:

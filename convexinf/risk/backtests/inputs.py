@@ -56,6 +56,8 @@ def pair(
     tops = quantiles.columns.get_level_values(0) if isinstance(quantiles, pd.DataFrame) else ()
     if shortfalls is None and set(tops) == {"quantile", "shortfall"}:  # from `rolling_risk`
         quantiles, shortfalls = quantiles["quantile"], quantiles["shortfall"]
+        if isinstance(quantiles, pd.Series):
+            quantiles = quantiles.rename(quantiles.attrs.get("method", "quantile"))
     given = {"quantiles": _table("quantiles", quantiles)}
     if shortfalls is not None:
         given["shortfalls"] = _table("shortfalls", shortfalls)

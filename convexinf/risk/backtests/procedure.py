@@ -19,7 +19,7 @@ from convexinf.options import (
 )
 from convexinf.programs import Quantile
 from convexinf.risk.backtests import coverage
-from convexinf.risk.backtests.calibrated import simulated_tests
+from convexinf.risk.backtests.calibrated import Findings, simulated_tests
 from convexinf.risk.backtests.doubts import doubts
 from convexinf.risk.backtests.inputs import Paired, pair
 from convexinf.risk.backtests.paper import asymptotic_tests
@@ -87,9 +87,9 @@ def backtest(
     alpha : float
     n_resamples : int, optional
         By default 4,999, falling to 999 as the expected breaches rise from 50 to 125, and at
-        most 1,999 with overlap.
+        most 1,999 with overlap. A verdict too close to call then gets ten times as many.
     rng : int, SeedSequence or Generator, optional
-        Without it, every call uses the same draws.
+        By default 0, so that every call uses the same draws.
     missing : {"raise", "drop"}
         Rows on either side of a dropped one count as consecutive.
 
@@ -99,17 +99,20 @@ def backtest(
     """
     alpha, horizon = check_probability("alpha", alpha, 0.5), check_int("horizon", horizon, 1)
     check_choice("pvalues", pvalues, ("exact", "asymptotic"))
-    seed = 0 if rng is None else int(check_rng(rng).integers(2**63))
+    seed = int(check_rng(0 if rng is None else rng).integers(2**63))
     data = pair(y, quantiles, shortfalls, tau, horizon, missing)
-    n_resamples = _draws(data, pvalues, n_resamples, alpha)
-    tests, rows, notes = {}, {}, list(data.notes)
+    draws = _draws(data, pvalues, n_resamples, alpha)
+    tests, rows, notes, most = {}, {}, list(data.notes), 0
     outcomes, n = data.y.to_numpy(), data.rows.used
     for name, level in data.levels.items():
         record, path = data.record(name), data.quantiles[name].to_numpy()
-        if n_resamples is None:
-            tests[name], inflation = asymptotic_tests(record), 1.0
+        if draws is None:
+            found = Findings(asymptotic_tests(record))
         else:  # every forecast gets the same draws, so its p-values do not depend on the others
-            tests[name], inflation = simulated_tests(record, n_resamples, check_rng(seed))
+            found = simulated_tests(record, draws, check_rng(seed))
+            if n_resamples is None and found.too_close(alpha):
+                found = simulated_tests(record, 10 * draws + 9, check_rng(seed))
+        tests[name], most = found.tests, max(most, found.n_resamples or 0)
         hits, breaches = int(find_hits(outcomes, path).sum()), int(record.breaches.counts[0])
         rows[name] = {
             "tau": level,
@@ -117,13 +120,14 @@ def backtest(
             "hit_rate": hits / n,
             "coverage_pvalue": coverage.published_pvalue(hits, n, level),
             "dq_pvalue": tests[name].loc["dq", "pvalue"],
-            "traffic_light": coverage.traffic_light(breaches, n, record.tail, inflation),
+            "traffic_light": coverage.traffic_light(breaches, n, record.tail, found.inflation),
             "check_loss": float(Quantile(level).value(outcomes - path).mean()),
             "breaches": breaches,
             "pvalue": tests[name].loc["overall", "pvalue"],
+            "pvalue_error": found.error(),
         }
         notes += check_tail(level, hits / n) or doubts(name, record)
-    if n_resamples is None:
+    if draws is None:
         notes.append(
             "Asymptotic p-values can reject correct forecasts far too often when breaches are "
             "rare. Decide by the default ones."
@@ -136,7 +140,7 @@ def backtest(
         table=pd.DataFrame.from_dict(rows, orient="index").rename_axis("forecast"),
         alpha=alpha,
         horizon=horizon,
-        n_resamples=n_resamples,
+        n_resamples=most or None,
         rows=data.rows,
         notes=tuple(dict.fromkeys(notes)),
         _y=data.y,

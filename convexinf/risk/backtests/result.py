@@ -44,13 +44,14 @@ class BacktestResult(Result):
         forecasts the rows are (forecast, test).
     table : DataFrame
         For each forecast: tau, hits (rows below it), hit_rate, coverage_pvalue, dq_pvalue,
-        traffic_light, check_loss (the mean), breaches (rows in its tail) and the overall pvalue.
+        traffic_light, check_loss (the mean), breaches (rows in its tail), the overall pvalue, and
+        pvalue_error, which is roughly the standard error that simulation leaves in it.
         coverage_pvalue is Cai, Fang and Tian's. It is no test to decide by: it ignores overlap, and
         with twice the expected hits or more it never falls below ``(1 - tau)^n``.
     alpha : float
     horizon : int
     n_resamples : int or None
-        None for asymptotic p-values.
+        The most draws that any forecast took, or None for asymptotic p-values.
     rows : Rows
     """
 
@@ -98,7 +99,7 @@ class BacktestResult(Result):
         facts, tables, verdict = self._of_one() if len(self.table) == 1 else self._of_several()
         source = "binomial exact, the others asymptotic"
         if self.n_resamples:
-            draws = f"simulated from {self.n_resamples:,} draws"
+            draws = f"simulated from {'up to ' * (len(self.table) > 1)}{self.n_resamples:,} draws"
             source = f"binomial and kupiec exact, the others {draws}"
             source = f"{draws}, allowing for the overlap" if self._overlapping else source
         first, last = (label(day) for day in self._y.index[[0, -1]])
@@ -122,6 +123,8 @@ class BacktestResult(Result):
             ("Overall p-value", self.pvalue),
             ("Coverage p-value", f"{self.tests.loc['binomial', 'pvalue']:.4g} ({exact})"),
         ]
+        if row["pvalue_error"]:
+            facts.insert(3, ("Its simulation error", f"about {row['pvalue_error']:.1g}"))
         if n > _BASEL_ROWS and self.horizon == 1:
             recent = int(days[-_BASEL_ROWS:].sum())
             light = traffic_light(recent, _BASEL_ROWS, tail)

@@ -69,7 +69,7 @@ def desk(returns, tmp_path):
 )
 def test_backtest_takes_a_desk_file_in_any_convention(command, desk, flags, words):
     found = command("backtest", "desk.csv", *flags, "--shortfall", "ES", "--json")
-    expected = ci.backtest(desk["pnl"], desk["q"], shortfalls=-desk["ES"], rng=0).tests
+    expected = ci.backtest(desk["pnl"], desk["q"], shortfalls=-desk["ES"]).tests
     np.testing.assert_allclose(found.results[0]["tests"]["data"], expected, rtol=1e-6)
     assert (
         words in found.document["title"] + found.document["source"] and "Warning" not in found.err
@@ -79,7 +79,7 @@ def test_backtest_takes_a_desk_file_in_any_convention(command, desk, flags, word
 def test_backtest_of_figures_made_the_evening_before(command, desk):
     flags = ("--y", "pnl", "--var", "early", "--level", 0.95, "--next-row", "--json")
     found = command("backtest", "desk.csv", *flags).results[0]["tests"]["data"]
-    np.testing.assert_allclose(found, ci.backtest(desk["pnl"], desk["q"][1:], rng=0).tests)
+    np.testing.assert_allclose(found, ci.backtest(desk["pnl"], desk["q"][1:]).tests)
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,15 @@ def test_every_call_agrees_unless_rng_changes_the_draws():
     np.testing.assert_allclose(first["pvalue"], other["pvalue"], atol=4 * np.sqrt(0.5 / 4999))
 
 
+def test_a_close_verdict_gets_more_draws():
+    data = backtest_leverage(rng=0, n=250, scale=0.8).data
+    first = ci.backtest(**data, n_resamples=4999, rng=0)
+    close = ci.backtest(**data, alpha=first.pvalue)
+    assert close.n_resamples == 49_999 and ci.backtest(**data, alpha=0.001).pvalue == first.pvalue
+    error, less = (result.table["pvalue_error"].item() for result in (first, close))
+    assert less < error / 2 and abs(close.pvalue - first.pvalue) < 4 * error
+
+
 def test_the_overall_pvalue_lies_between_the_smallest_and_bonferroni():
     result = ci.backtest(**backtest_leverage(rng=1, n=500, scale=0.9).data)
     smallest = result.tests["pvalue"].drop("overall").min()
