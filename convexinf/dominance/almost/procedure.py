@@ -48,7 +48,7 @@ def almost_dominance_test(
         past the largest outcome, by 1.5 times its distance from the eleventh largest.
     recipe : {"calibrated", "paper"}
         "calibrated" moves the estimate onto the null before resampling, and restores the variance
-        that blocks lose. "paper" classifies the grid's cells by one threshold.
+        that blocks and missed tails lose. "paper" classifies the grid's cells by one threshold.
     weights, clusters, strata
         As in `dominance_test`.
     sampling, scheme, horizon, units, overlap, covariates, y_covariates, model
@@ -65,7 +65,7 @@ def almost_dominance_test(
     epsilon = check_almost(epsilon, settings.scheme)
     check_choice("aggregate", aggregate, ("max", "sum"))
     power = check_choice("power", power, (1, 2))
-    comparison = compare(read_pair(x, y, settings), settings)
+    comparison = compare(read_pair(x, y, settings), settings, almost=True)
     result = judge_almost(comparison, epsilon, aggregate, power)
     return with_warnings(result, comparison.pair, settings)
 

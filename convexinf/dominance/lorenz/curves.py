@@ -13,6 +13,7 @@ from convexinf.dominance.pairs.resampler import Resampler
 from convexinf.dominance.pairs.samples import Pair
 from convexinf.dominance.pairs.settings import Settings
 from convexinf.dominance.pairs.surveys import Design
+from convexinf.dominance.pairs.tails import tail_noise
 from convexinf.errors import InputError
 from convexinf.options import Array, check_size
 from convexinf.resampling import Scheme
@@ -20,6 +21,7 @@ from convexinf.resampling import Scheme
 STEPS = 500
 SHARES = np.arange(1, STEPS) / STEPS  # of the population; at 0 and at 1 all curves meet
 _ROUNDING = 1e-10
+_LEAST_MEAN = 0.01  # as a share of the sample's own
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class LorenzComparison:
     schemes: tuple[Scheme, ...]
     curves: Array  # shape (2, points)
     ginis: Array
+    errors: Array  # of the gap, from the resamples alone
     draws: Array
     gini_draws: Array  # shape (resamples, 2)
     failed: Array
@@ -108,8 +111,18 @@ def compare_lorenz(pair: Pair, settings: Settings) -> LorenzComparison:
             "rejection, and the standard errors leave them out."
         )
     both = np.vstack([sample.estimate for sample in samples])
-    found = both[:, :-1], both[:, -1], draws[:, :-2], draws[:, -2:]
+    gaps, errors = draws[:, :-2], draws[:, :-2].std(axis=0)
+    if settings.recipe == "calibrated":
+        gaps -= cleaned(tail_noise(relative, _curve, len(gaps), settings.rng), _ROUNDING)
+    found = both[:, :-1], both[:, -1], errors, gaps, draws[:, -2:]
     return LorenzComparison(pair, settings, resampler.schemes, *found, failed, tuple(notes))
+
+
+def _curve(values: Array, shares: Array) -> Array:
+    """Return the Lorenz curve of a sample with a borrowed tail, whose debts may cancel its mean."""
+    ranking = np.argsort(values)
+    people, held = (np.append(0, np.cumsum(v[ranking])) for v in (shares, shares * values))
+    return np.asarray(np.interp(SHARES, people, held) / max(held[-1], _LEAST_MEAN))
 
 
 def _deviations(

@@ -38,8 +38,8 @@ def lorenz_dominance_test(
         Incomes, each in any unit. Zeros and negative values are allowed if the mean is positive.
     statistic : {"integral", "sup"}
     recipe : {"calibrated", "paper"}
-        "calibrated" resamples only where the curves nearly touch, and corrects the resamples'
-        spread as `dominance_test` does. "paper" resamples at every p, with no correction.
+        "calibrated" resamples only where the curves nearly touch, and corrects for blocks and for
+        missed tails as `dominance_test` does. "paper" resamples at every p, with no correction.
     weights, clusters, strata, sampling, scheme
         As in `dominance_test`. The scheme must be a bootstrap.
     alpha, n_resamples, rng, n_jobs, progress, missing
@@ -82,7 +82,7 @@ def judge_lorenz(comparison: LorenzComparison, form: str) -> LorenzDominanceResu
         "x": x,
         "y": y,
         "difference": 0 - gap,
-        "difference_std_error": comparison.draws.std(0),
+        "difference_std_error": comparison.errors,
     }
     contrasts = np.array([[1, 0, 1], [0, 1, -1]])
     gini = {

@@ -21,6 +21,7 @@ from convexinf.dominance.pairs.ratio import exact_ratio
 from convexinf.dominance.pairs.resampler import Resampler
 from convexinf.dominance.pairs.samples import Pair
 from convexinf.dominance.pairs.settings import Settings
+from convexinf.dominance.pairs.tails import tail_noise
 from convexinf.options import Array, check_rng, check_size
 from convexinf.parallel import run_tasks
 from convexinf.resampling import Scheme, Subsampling
@@ -77,7 +78,9 @@ def contact_band(draws: Array, size: int) -> Array:
     return np.asarray(width * np.sqrt(np.einsum("ij,ij->j", draws, draws) / len(draws)))
 
 
-def compare(pair: Pair, settings: Settings, points: int | None = None) -> Comparison:
+def compare(
+    pair: Pair, settings: Settings, points: int | None = None, *, almost: bool = False
+) -> Comparison:
     """Estimate the difference and resample it, on the mixed grid or equally spaced `points`."""
     check_rng(settings.rng)
     magnitude = max((item.magnitude for item in pair.regressions), default=0.0)
@@ -94,6 +97,9 @@ def compare(pair: Pair, settings: Settings, points: int | None = None) -> Compar
         draws = cleaned(sampler.all_subsamples(settings), sampler.error)
     else:
         draws = resampler.run(sampler.deviations, sampler.cells)
+        if settings.recipe == "calibrated" and _misses_tails(pair, almost):
+            noise = tail_noise(pair, sampler.curves, len(draws), settings.rng)
+            draws += cleaned(noise, sampler.error)
     cuts = [len(grid.points), 2 * len(grid.points) - 1]
     return Comparison(
         pair,
@@ -107,6 +113,14 @@ def compare(pair: Pair, settings: Settings, points: int | None = None) -> Compar
         Difference(*np.split(draws, cuts, axis=1)),
         (*pair.notes, *resampler.cautions()),
     )
+
+
+def _misses_tails(pair: Pair, almost: bool) -> bool:
+    """Tell whether one sample may miss more of a tail than the other, by enough to matter."""
+    if any(d.clusters or np.ptp(d.shares) > 1e-9 * d.shares[0] for d in pair.designs):
+        return True
+    # An area counts a thin tail in full, where the plain statistic squares its height.
+    return almost and len(pair.values[0]) != len(pair.values[1])
 
 
 class _Sampler:
@@ -124,6 +138,10 @@ class _Sampler:
         self.estimate = cleaned(self._difference(x - y), self.error)
         columns = max((len(item.coef) + 1 for item in self.pair.regressions), default=1)
         self.cells = max(sum(design.n_units for design in self.pair.designs) * columns, x.size)
+
+    def curves(self, values: Array, shares: Array) -> Array:
+        """Return what one weighted sample adds to the difference."""
+        return self._difference(self.grid.sums(self.support.to_unit(values), self.order, shares))[0]
 
     def deviations(self, size: int, rng: np.random.Generator) -> Array:
         """Return bootstrap differences minus the estimate."""

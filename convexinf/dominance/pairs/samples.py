@@ -127,7 +127,7 @@ def _implied_sampling(x: Any, y: Any, survey: Survey, settings: Settings) -> Sam
         return "independent"  # the year of a survey, repeated on its rows
     if is_dated(first.index) and is_dated(second.index):
         return "paired"
-    if len(first) != len(second):
+    if len(first) != len(second) or survey.has_different_weights():
         return "independent"
     labelled = has_labels(x, first) and has_labels(y, second)
     if labelled and not (is_dated(first.index) or is_dated(second.index)):

@@ -70,6 +70,12 @@ class Survey:
             return False
         return np.array_equal(first, second, equal_nan=True)
 
+    def has_different_weights(self) -> bool:
+        """Tell whether samples of one length are weighted differently, as two surveys would be."""
+        given = (np.asarray(self.columns[n].get(f"weights of {n}", 1.0)) for n in "xy")
+        first, second = (w / np.nanmax(w, initial=np.finfo(float).tiny) for w in map(abs, given))
+        return bool((np.abs(first - second) > 1e-9).any())
+
     def shares_clusters(self, parts: Sequence[Aligned]) -> bool:
         """Tell whether some cluster holds rows of both samples."""
         if not all(f"clusters of {name}" in self.columns[name] for name in "xy"):

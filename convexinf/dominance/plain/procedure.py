@@ -49,7 +49,8 @@ def dominance_test(
         Paired rows are aligned and resampled together, in blocks unless they have clusters or
         strata. Independent samples are resampled apart. Joint samples are two groups in one survey,
         whose strata and clusters are resampled together. By default samples that share a cluster
-        are joint, and without clusters dated series and arrays of one length are paired.
+        are joint. Without clusters dated series are paired, and so are arrays of one length unless
+        their weights differ.
     statistic : {"integral", "sup"}
     method : {"contact", "least-favourable", "subsampling"}, optional
         Where the critical value comes from: the bootstrap over the set where the curves nearly
@@ -80,7 +81,7 @@ def dominance_test(
         With subsampling, the most subsamples to use; if there are more, they are evenly spaced.
     recipe : {"calibrated", "paper"}
         "paper" takes the block length from x and y alone, without their difference, and omits the
-        correction to the spread of resampled blocks.
+        corrections for the spread that blocks lose and for the tails that a survey missed.
     rng : int, SeedSequence or Generator, optional
     solver : str or Solver, optional
         For the regression.

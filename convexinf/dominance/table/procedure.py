@@ -154,7 +154,7 @@ def _steps(
         return compare, functools.partial(judge_plain, form=statistic, method=method)
     check_choice("With epsilon, statistic", statistic, ("integral",))
     check_choice("With epsilon, method", method, (None,))
-    return compare, functools.partial(judge_almost, epsilon=epsilon)
+    return functools.partial(compare, almost=True), functools.partial(judge_almost, epsilon=epsilon)
 
 
 def _for_each(option: str, given: Any, samples: Mapping[str, Any]) -> dict[str, Any]:

@@ -38,7 +38,8 @@ def survey_households(
         Equal parts of the population, from the poorest to the richest.
     tilt : float
         x's survey favours poor households and y's rich ones, so that their own components of
-        income are off by this many standard deviations. The weights undo that.
+        income are off by this many standard deviations. The weights undo that. A negative tilt
+        reverses it.
     growth : float
         Added to the log incomes of x. Below 0, x does not dominate y.
     inequality : float
@@ -55,7 +56,7 @@ def survey_households(
         check_int("households", households, 2 * n_strata, 10**6),
         check_int("members", members, 1, 100),
     )
-    tilt = check_number("tilt", tilt, 0, 3)
+    tilt = check_number("tilt", tilt, -3, 3)
     x, y = (_survey(generator, *sizes, n_strata, sign * tilt) for sign in (-1, 1))
     spread = _SPREAD * check_number("inequality", inequality, 0, 10)
     data: dict[str, Any] = {

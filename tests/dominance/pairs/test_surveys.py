@@ -110,6 +110,12 @@ def test_two_outcomes_of_the_same_people_are_resampled_together(households):
         error("paired")
 
 
+def test_arrays_of_one_length_are_paired_unless_their_weights_differ():
+    x, y, w, v = np.random.default_rng(0).lognormal(size=(4, 60))
+    for weights, sampling in (((w, 3 * w), "paired"), ((w, v), "independent")):
+        assert ci.dominance_test(x, y, weights=weights, **QUICK).sampling == sampling
+
+
 def test_clusters_are_nested_in_strata(households):
     table = households.table
     restarted = table["household"] - table.groupby("region")["household"].transform("min")
