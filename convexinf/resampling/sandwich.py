@@ -47,6 +47,7 @@ class Sandwich:
     blind: Array | None = None
     even: bool = False  # take every estimate to draw evenly on the rows
     kernel: Array | None = None
+    cosines: bool = False  # the rows of `errors` are slow cosines of time
 
     @property
     def covariance(self) -> Array:
@@ -78,7 +79,9 @@ class Sandwich:
             return df
         with np.errstate(all="ignore"):
             shares = (self.exposure / np.abs(self.exposure).max(axis=0)) ** 2
-            if not self.even:
+            if self.cosines:
+                df = _cosine_df(_summed(shares, self.groups), df)
+            elif not self.even:
                 df = np.fmin(df, np.maximum(_effective(_summed(shares, self.groups)) - 1, 1))
             if self.kernel is not None:
                 # The density's variance alone gives 2, but its bias already widens the interval.
@@ -144,7 +147,8 @@ def regression_sandwich(
     """Estimate the covariance of coefficients that set ``X' slopes`` to zero.
 
     The slopes are first undone of the shrinkage that fitting causes (HC2, and CR2 of Bell and
-    McCaffrey, 2002), unless `lags` is given.
+    McCaffrey, 2002), unless `lags` is given. Cosines are rescaled instead, to be unbiased under
+    independent errors of equal spread.
 
     Parameters
     ----------
@@ -169,7 +173,7 @@ def regression_sandwich(
             f"X must have more rows than coefficients for standard errors; received {n:,} rows."
         )
     left, back = left[:, :rank], right[:rank] / values[:rank, None] / lengths
-    influence = exposure = left @ back
+    exposure, response = left @ back, back
     if curvature is not None:
         bread = left.T @ (curvature[:, None] * left)
         if np.linalg.cond(bread) > 1e10:
@@ -177,22 +181,31 @@ def regression_sandwich(
                 "X must have rows near the fit in every direction for standard errors under this "
                 "loss; received too few. Use fit.bootstrap()."
             )
-        influence = left @ np.linalg.solve(bread, back)
+        response = np.linalg.solve(bread, back)
     restored, unseen = _undo_leverage(left, slopes.reshape(len(X), -1), groups)
     if textbook and cov == "hac" and lags is None:
         lags = default_lags(len(_summed(slopes, groups)))
     plain = textbook or lags is not None
-    if not plain:
+    cosines = cov == "hac" and not plain
+    if not (plain or cosines):
         slopes = restored.reshape(slopes.shape)
-    found = sandwich(np.einsum("n...,nk->n...k", slopes, influence), cov, lags, groups)
+    found = sandwich(np.einsum("n...,nk->n...k", slopes, left @ response), cov, lags, groups)
     errors, units, method = found.errors, len(found.errors), found.method
-    if cov != "hac":
+    if cosines:
+        sets = (errors * lengths @ np.linalg.pinv(response * lengths)).reshape(units, -1, rank)
+        numbers = np.ravel(found.most_df)
+        for number in np.unique(numbers).tolist():
+            gain, hidden = _cosine_gain(left, groups, number)
+            sets[:, numbers == number] = sets[:, numbers == number] @ gain
+            unseen = np.vstack([unseen, hidden])
+        errors = (sets @ response).reshape(errors.shape)
+    elif cov != "hac":
         method += f" ({'HC' if cov == 'robust' else 'CR'}{1 if textbook else 2})"
         units = n if cov == "robust" else units
         errors = errors * math.sqrt(units / (units - 1) * (n - 1) / (n - rank) if textbook else 1)
     blind = np.vstack([unseen @ back, 1e3 * right[rank:] / lengths])
     most = n - rank if cov == "robust" else found.most_df
-    return Sandwich(errors, method, most, exposure, groups, blind, plain)
+    return Sandwich(errors, method, most, exposure, groups, blind, plain, cosines=cosines)
 
 
 def least_squares_sandwich(
@@ -241,3 +254,48 @@ def _undo_leverage(basis: Array, slopes: Array, groups: Array | None) -> tuple[A
         restored[rows] += left @ (gains[..., None] * (np.swapaxes(left, 1, 2) @ slopes[rows]))
         unseen.append(right[alone])
     return restored, np.vstack(unseen)
+
+
+def _cosine_gain(basis: Array, groups: Array | None, number: int) -> tuple[Array, Array]:
+    """Return E^(-1/2), where E is the share of the scores' variance that the cosines keep.
+
+    Fitting removes the slow part of the scores of a trend, or of a dummy for a short episode.
+    `basis` has orthonormal columns. The second answer holds the directions that keep nothing.
+    """
+    from scipy.fft import dct, idct
+
+    codes, k = np.arange(len(basis)) if groups is None else groups, basis.shape[1]
+    periods = int(codes.max()) + 1
+    if groups is None:
+        parts = (dct(column[:, None] * basis, axis=0)[1 : number + 1] for column in basis.T)
+        lost = sum(part.T @ part / 2 for part in parts)
+    else:
+        check_size("X", 2 * number * k * k)
+        waves = idct(np.eye(number, periods, 1), norm="ortho") * math.sqrt(periods)
+        moments = np.zeros((number, k, k))
+        blocks = np.split(basis[np.argsort(codes)], np.bincount(codes).cumsum()[:-1])
+        for wave, block in zip(waves.T, blocks, strict=True):
+            moments += wave[:, None, None] * (block.T @ block)
+        lost = moments.reshape(-1, k).T @ moments.reshape(-1, k)
+    # The sum over j of 2 cos(j angle)^2, in closed form.
+    angle = np.pi * (np.arange(periods) + 0.5) / periods
+    squares = number + np.sin(number * angle) * np.cos((number + 1) * angle) / np.sin(angle)
+    values, vectors = np.linalg.eigh((basis.T * squares[codes] @ basis - lost) / number)
+    seen = values > 1e-9
+    return vectors[:, seen] / np.sqrt(values[seen]) @ vectors[:, seen].T, vectors[:, ~seen].T
+
+
+def _cosine_df(shares: Array, numbers: Array) -> Array:
+    """Return Satterthwaite's degrees of freedom of cosines, from the periods' shares.
+
+    They fall from the number of cosines, for even shares, to 1 for a short episode.
+    """
+    from scipy.fft import dct
+
+    waves = dct(shares, axis=0)[: int(2 * numbers.max()) + 1]
+    order = np.arange(len(waves)).reshape(-1, *[1] * numbers.ndim)
+    squares = (waves / waves[0]).reshape(*order.shape[:-1], -1) ** 2
+    # So many pairs of cosines have each difference, and each sum, of frequencies.
+    pairs = np.maximum(numbers - order, 0) * (1 + (order > 0))
+    pairs += np.maximum(numbers - np.abs(order - numbers - 1), 0)
+    return np.asarray(np.fmin(numbers, np.maximum(numbers**2 / (pairs * squares).sum(axis=0), 1)))

@@ -45,6 +45,8 @@ def sample(rng: np.random.Generator, design: str, loss: ci.Loss) -> tuple:
         options = {"groups": groups}
         if "treated" in design:
             draws[:, 0] = np.isin(groups, rng.choice(number, 5, replace=False))
+    elif design == "a dummy for 12 periods":
+        draws[:, 0], options = np.arange(ROWS) // 12 == rng.integers(ROWS // 12), {"cov": "hac"}
     elif "lognormal" in design:
         draws[:, 0] = np.exp(draws[:, 0])
     errors = draws[:, 3] - special.ndtri(getattr(loss, "tau", 0.5))
@@ -77,7 +79,12 @@ def coverage() -> Cells:
 
 def hard() -> Cells:
     """The same intervals where little information is left."""
-    designs = ("lognormal, 50 rows", "autocorrelation 0.9", "10 clusters", "50 clusters, 5 treated")
+    designs: tuple[str, ...] = (
+        "lognormal, 50 rows",
+        "autocorrelation 0.9",
+        "a dummy for 12 periods",
+    )
+    designs += ("10 clusters", "50 clusters, 5 treated")
     for design, name in itertools.product(designs, ("squared", "median")):
         yield (design, name), functools.partial(intervals, design, LOSSES[name])
 

@@ -4,6 +4,7 @@ import statsmodels.api as sm
 from scipy import linalg
 
 import convexinf as ci
+from convexinf.resampling import cosines
 from convexinf.resampling.sandwich import least_squares_sandwich, sandwich
 
 
@@ -59,6 +60,19 @@ def test_a_mean_gets_students_t_and_a_rare_dummy_few_degrees_of_freedom(sample):
     found = least_squares_sandwich(X, y, "robust")[1]
     assert 3 < found.df[1] < 4
     assert np.isnan(found.std_error).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(60) % 30], ids=["series", "panel"])
+def test_cosines_are_unbiased_for_a_trend_and_a_short_episode(groups, monkeypatch):
+    time = np.arange(60) if groups is None else groups
+    X = np.column_stack([np.ones(60), time, (time > 10) & (time < 15)])
+    monkeypatch.setattr(cosines, "cosine_freedom", lambda *_: 5)
+    # The covariance is quadratic in y, so its mean under white noise is its sum over unit vectors.
+    found = least_squares_sandwich(X, np.eye(60), groups=groups)[1]
+    np.testing.assert_allclose(found.covariance.sum(axis=0), np.linalg.inv(X.T @ X))
+    assert found.df[0, 2] < 2 < found.df[0, 1] < 5
+    mean = least_squares_sandwich(X[:, :1], np.sin(time), groups=groups)[1]
+    assert mean.df == pytest.approx(5)
 
 
 def test_the_plain_sandwich_is_the_long_run_covariance_of_the_influence(sample):

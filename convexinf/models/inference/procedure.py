@@ -65,6 +65,14 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> tuple[Inf
                 f"a coefficient rests on a single {unit}, or its column is constant or collinear."
             )
         )
+    if how.cov == "hac" and (brief := (error.df < 2) & (spread > 0)).any():
+        notes.append(
+            Note(
+                f"The interval is wide for {listing(table.index[brief], 6)}: too short a stretch "
+                "of the series informs it to tell an effect from a run of correlated errors. If "
+                "the errors are not autocorrelated, use robust standard errors."
+            )
+        )
     notes += [Note(text, serious=True) for text in found.doubts] + _dependence_notes(
         how, data.index
     )

@@ -128,6 +128,14 @@ def test_a_quantiles_density_costs_degrees_of_freedom_and_more_in_the_tail(sampl
     assert ((mean > 2 * median) & (median > tail) & (tail > 1)).all()
 
 
+def test_a_short_episode_is_not_taken_for_precise(sample):
+    X, y, _ = sample
+    fit = ci.Model().fit(X.assign(crisis=1.0 * (X.index // 6 == 20)), y)
+    found = fit.inference(cov="hac")
+    assert found.df["crisis"] < 2 < 8 < found.df["a"]
+    assert "wide for crisis" in found.notes[0]
+
+
 def test_r_squared_is_that_of_statsmodels(engel):
     X, y = engel
     weights, design = 1 / X["income"], sm.add_constant(X)
