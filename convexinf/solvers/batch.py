@@ -10,7 +10,7 @@ from convexinf.options import Array, check_size
 from convexinf.programs import Lasso, Program, Quantile
 from convexinf.programs.constraints import LinearConstraint
 from convexinf.solvers.check_loss.problem import CheckProblem, certify
-from convexinf.solvers.check_loss.solvers import Simplex
+from convexinf.solvers.check_loss.solvers import HighsDual, QuantileSolver, Simplex
 from convexinf.solvers.dispatch import solve
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
@@ -43,7 +43,8 @@ def batched_quantile_fits(
     start : array of shape (k,), optional
         A guess at the first answer.
     solver : str or Solver, optional
-        Any but "simplex" gets one `Program` at a time, and so does a fit that is not certified.
+        Any but "simplex" and "highs-dual" gets one `Program` at a time, and so does a fit that is
+        not certified.
     step : str
 
     Returns
@@ -61,11 +62,11 @@ def batched_quantile_fits(
     rows = np.broadcast_to(rows, (size, m, k + 1))
     costs = np.broadcast_to(0.0 if costs is None else costs, (size, k))
     coefs, proved = np.empty((size, k)), np.zeros(size, dtype=bool)
-    simplex = Simplex() if chosen is None and has_numba() else chosen
-    if isinstance(simplex, Simplex) and X.size:
+    quick = chosen or (Simplex() if has_numba() else HighsDual())
+    if isinstance(quick, QuantileSolver) and X.size:
         inequalities = np.concatenate([rows, -rows[:, equal]], axis=1)
         problem, units = _scaled_stack(X, y, loss.tau, inequalities, costs, start)
-        found, certified = certify(problem, simplex.solve_stack(problem), simplex.tol)
+        found, certified = certify(problem, quick.solve_stack(problem), quick.tol)
         coefs, proved = found[:, 0] * units, certified[:, 0]
     for g in np.flatnonzero(~proved).tolist():
         limits = LinearConstraint("rows", np.insert(rows[g], k, 0.0, axis=1), equal)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import convexinf as ci
-from convexinf.compiled import has_numba
 from convexinf.solvers import batch
 from convexinf.solvers.batch import batched_quantile_fits
 
@@ -27,10 +26,10 @@ SIGNS = -np.eye(3, 4)
 @pytest.mark.parametrize("y", [Y, Y[0]])
 def test_a_batch_equals_cvxpy_one_fit_at_a_time(options, y, monkeypatch):
     expected = batched_quantile_fits(X, y, 0.3, solver="CLARABEL", **options)
-    if has_numba():
-        monkeypatch.setattr(batch, "solve", None)  # the batch must not need it
-    coefs, losses = batched_quantile_fits(X, y, 0.3, **options)
-    np.testing.assert_allclose(coefs, expected[0], rtol=1e-6)
+    monkeypatch.setattr(batch, "solve", None)  # the batch must not need it
+    for solver in (None, "highs-dual"):
+        coefs, losses = batched_quantile_fits(X, y, 0.3, solver=solver, **options)
+        np.testing.assert_allclose(coefs, expected[0], rtol=1e-6)
     residuals = y - np.einsum("gnk,gk->gn", X, coefs)
     np.testing.assert_allclose(losses, ci.Quantile(0.3).value(residuals).mean(axis=1))
 
@@ -44,8 +43,9 @@ def test_units_do_not_matter():
     np.testing.assert_allclose(other[1] * 1e9, losses)
 
 
-def test_only_the_member_whose_constraints_conflict_has_no_answer():
+@pytest.mark.parametrize("solver", [None, "highs-dual"])
+def test_only_the_member_whose_constraints_conflict_has_no_answer(solver):
     rows = np.array([[[0, -1, 0, 1], [0, 1, 0, -cap]] for cap in (2.0, 0.0, 1.0, 3.0)])
-    coefs, losses = batched_quantile_fits(X, Y, 0.3, rows=rows)
+    coefs, losses = batched_quantile_fits(X, Y, 0.3, rows=rows, solver=solver)
     np.testing.assert_allclose(coefs[:, 1], [1, np.nan, 1, 1])
     assert np.isinf(losses).tolist() == [False, True, False, False]

@@ -61,6 +61,12 @@ def solve_in_blocks(
         start = stop
 
 
+def solve_near(problem: CheckProblem, method: Method, residuals: Array) -> Answer:
+    """Solve with rows fixed by the residuals of a similar problem, in place of a pilot's."""
+    band = int(np.sqrt(problem.n * len(problem.columns))) + len(problem.columns)
+    return _solve_fixed(problem, method, _sides(residuals, band), residuals, band)
+
+
 def _with_observations(problem: CheckProblem, columns: Array, y: Array) -> CheckProblem:
     """Return the problem on other observations, under the same constraints."""
     return problem._replace(

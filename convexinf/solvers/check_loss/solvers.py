@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -29,7 +30,7 @@ from convexinf.solvers.check_loss.problem import (
     check_problem,
     is_check_program,
 )
-from convexinf.solvers.check_loss.row_fixing import solve_in_blocks
+from convexinf.solvers.check_loss.row_fixing import solve_in_blocks, solve_near
 from convexinf.solvers.lazy import solve_lazily
 from convexinf.solvers.protocol import OPTIMAL, Solution, failure
 
@@ -92,6 +93,23 @@ class QuantileSolver:
             return self._pivot(problem)
         duals = problem.highest_duals - (problem.y < 0)
         return Answer(problem.costs, np.tile(duals, (len(problem.costs), 1)))
+
+    def solve_stack(self, stack: CheckProblem) -> Answer:
+        """Solve problems stacked on a first axis, each from the last answer; NaN if one fails."""
+        coefs, duals, n = np.full(stack.costs.shape, np.nan), np.zeros(stack.y.shape), stack.n
+        residuals = None
+        for g, (columns, (y,), costs) in enumerate(
+            zip(stack.columns, stack.y, stack.costs, strict=True)
+        ):
+            problem = stack._replace(columns=columns, y=y, costs=costs, start=None)
+            with contextlib.suppress(Unsolved):
+                coefs[g], duals[g], _ = (
+                    self.method(problem)
+                    if residuals is None or not self.row_fixing
+                    else solve_near(problem, self.method, residuals)
+                )
+                residuals = (y - coefs[g, 0] @ columns)[:n]
+        return Answer(coefs, duals)
 
     def _pivot(self, problem: CheckProblem) -> Answer:
         raise NotImplementedError
@@ -195,7 +213,7 @@ class Simplex(QuantileSolver):
         return Answer(coefs, duals, pivots)
 
     def solve_stack(self, stack: CheckProblem) -> Answer:
-        """Solve problems stacked on a first axis, each from the last basis; NaN if one fails."""
+        """Solve each problem from the last basis, on all its rows."""
         columns, y, _, costs, m, _ = stack
         coefs, duals = np.empty(costs.shape), np.zeros(y.shape)
         start = stack._replace(columns=columns[0], y=y[0, 0], costs=costs[0]).nearest_rows()
