@@ -71,16 +71,23 @@ def path(n: int, p: int) -> Iterator[Row]:
     strengths = top * np.geomspace(1, 1e-3, 30)
     linear = ci.Program(X, y, constraints=CONSTRAINTS).linear_rows
 
-    def by_hand() -> list:
-        a, b, strength = cp.Variable(), cp.Variable(p), cp.Parameter(nonneg=True)
+    def by_hand() -> Timing:
+        a, b, strength = cp.Variable(), cp.Variable(p), cp.Parameter(nonneg=True, value=top)
         residual, excess = y - a - X @ b, linear.rows[:, :p] @ b + linear.rows[:, -1]
         objective = cp.sum(cp.pos(residual) + (TAU - 1) * residual) / n + strength * cp.norm1(b)
         limits = [excess[linear.equal] == 0, excess[~linear.equal] <= 0]
-        problem, found = cp.Problem(cp.Minimize(objective), limits), []
-        for strength.value in strengths:
-            problem.solve("CLARABEL")
-            found.append(np.append(a.value, b.value))
-        return found
+        problem, step = cp.Problem(cp.Minimize(objective), limits), 1 if n < 5000 else 5
+        problem.get_problem_data("CLARABEL")  # compiles it, free of charge
+
+        def solve() -> np.ndarray:
+            found = np.full((len(strengths), p + 1), np.nan)
+            for i in range(step // 2, len(strengths), step):  # Clarabel starts each afresh
+                strength.value = strengths[i]
+                problem.solve("CLARABEL")
+                found[i] = a.value, *b.value
+            return found
+
+        return timed(solve).times(step)
 
     def run(constraints: object, solver: str | None) -> tuple:
         model = ci.Model(loss=QUANTILE, penalty=LASSO, constraints=constraints)
@@ -89,7 +96,7 @@ def path(n: int, p: int) -> Iterator[Row]:
     work = f"Quantile lasso, 30 strengths, {n:,} x {p}"
     (free, _), (ours, gap) = run(None, None), run(CONSTRAINTS, None)
     yield beside_free(work, ours, free, 0.5)
-    yield compare(work, ours, {"CVXPY by hand": lambda: timed(by_hand)}, gap, 100)
+    yield compare(work, ours, {"CVXPY by hand": by_hand}, gap, 100)
     dual = [run(constraints, "highs-dual")[0] for constraints in (CONSTRAINTS, None)]
     yield beside_free(f"{work}, highs-dual", *dual, 0.5)
     signs, _ = run(lambda b: b.all >= 0, None)
@@ -182,7 +189,8 @@ TABLES = (
     Table(
         "Quantile fits under constraints",
         "There are ten linear constraints unless stated: bounds, orderings, sums and an equality, "
-        "which is an inequality for quantreg. The columns are as above.",
+        "which is an inequality for quantreg. The columns of the table and the data are those of "
+        "the table against peers.",
         PEERS.columns,
         {
             "constrained-quantile-path-1000": functools.partial(path, 1000, 15),

@@ -67,12 +67,13 @@ def quantile_fit() -> Iterator[Row]:
 def refits() -> Iterator[Row]:
     prices = ci.data.load_dataset("sp500")["Adj Close"]
     returns = ci.data.returns_from_prices(prices, units="percent", log=True)[-1500:]
-    for solver, target in (("simplex", 15), ("highs-dual", 60)):
+    for solver, target, parts in (("simplex", 15, 1), ("highs-dual", 60, 5)):
         if solver in ci.available_solvers():
             ci.caviar(returns, solver=solver)
-            seconds = timed(functools.partial(ci.rolling_var, returns, solver=solver)).seconds
+            days = returns[: 1000 + 500 // parts]
+            timing = timed(functools.partial(ci.rolling_var, days, solver=solver)).times(parts)
             work = f'500 daily CAViaR selections, window 1,000, `"{solver}"`'
-            yield work, "", *against_target(seconds, target)
+            yield work, "", str(timing), *against_target(timing.seconds, target)[1:]
 
 
 def sorts() -> Iterator[Row]:
