@@ -191,7 +191,8 @@ def crsp() -> Iterator[Row]:
 
 PEERS = Table(
     "Sorts beside peers",
-    "One core, from a long table in memory. Ours includes the band; the gap is in the estimates.",
+    "From a long table of 1.1 million rows in memory. Our sorts include the curve and its band. "
+    "The gap is in the estimates: tidyfinance interpolates breakpoints, which moves a few stocks.",
     ("Work", "Peer", "Ours", "Theirs", "Ratio", "Gap"),
     {"sorts-peers": sorts, "sorts-fama-macbeth": fama_macbeth},
 )
