@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import special
 from convexinf.options import Array, Seed, check_size
 from convexinf.resampling.cosines import CosineMeans, shortest_interval
 from convexinf.resampling.covariance import default_lags, moving_sums
+
+Caution = Callable[[Array], Array]
 
 _MAX_SCORE = 37.0  # the normal tail underflows beyond this
 
@@ -76,10 +79,10 @@ class Averages:
         ).values
 
 
-def overall_averages(values: Array, horizon: int) -> Averages:
+def overall_averages(values: Array, horizon: int, caution: Caution = np.asarray) -> Averages:
     """Average each column over all dates."""
     weights = np.full((1, len(values)), 1 / len(values))
-    return weighted_averages(values, weights, weights @ values, horizon)
+    return weighted_averages(values, weights, weights @ values, horizon, caution=caution)
 
 
 def weighted_averages(
@@ -90,13 +93,13 @@ def weighted_averages(
     *,
     trend: Array | None = None,
     size: Array | None = None,
-    caution: float = 1.0,
+    caution: Caution = np.asarray,
 ) -> Averages:
     """Find the sampling error of `estimate`, which is ``weights @ values``.
 
     Persistence and skewness are read once for each column, from its residuals on the orthonormal
-    `trend` over its local `size`, so that neither the signal nor a turbulent state hides them. The
-    variance's correction for bias is raised to the power `caution`.
+    `trend` over its local `size`, so that neither the signal nor a turbulent state hides them.
+    `caution` may enlarge the factors that correct the columns' variances for bias.
     """
     from scipy.fft import dct
 
@@ -117,7 +120,7 @@ def weighted_averages(
     dates = 1 / np.sum(weights**2, axis=1, keepdims=True)
     # The bias sits at low frequencies, so it touches only the slow share of a window's weights.
     energy = np.cumsum(dct(weights, norm="ortho", axis=1)[:, : most + 1] ** 2, axis=1) * dates
-    correction = 1 + (bias**caution - 1) * energy[:, cosines]
+    correction = 1 + (caution(bias) - 1) * energy[:, cosines]
     variance = np.sum(errors**2, axis=0, where=kept) / cosines * correction
     freedom = _freedom(weights, cosines)
     # One episode cannot show how episodes vary, so it counts as a single date.

@@ -103,7 +103,7 @@ def _by_scores(table: pd.DataFrame, sampling: Sampling) -> Array:
     k = table.shape[1]
     first, second = np.triu_indices(k, 1)
     pairs = [loss_differences(table.iloc[:, i:], 0, None).values for i in range(k - 1)]
-    found = overall_averages(np.hstack(pairs), sampling.horizon)
+    found = overall_averages(np.hstack(pairs), sampling.horizon, _at_least_typical)
     scores, draws = found.score[0], np.abs(sampling.draw_scores(found))
     pvalues, left, reached = np.ones(k), np.ones(k, dtype=bool), 0.0
     for _ in range(k - 1):
@@ -113,6 +113,11 @@ def _by_scores(table: pd.DataFrame, sampling: Sampling) -> Array:
         reached = max(reached, Draws(draws[:, live].max(axis=1)).pvalue(abs(scores[pair])))
         pvalues[worse], left[worse] = reached, False
     return pvalues
+
+
+def _at_least_typical(bias: Array) -> Array:
+    """Floor each pair's correction, since the largest score tends to be one that hid its drift."""
+    return np.asarray(np.maximum(bias, np.exp(np.log(bias).mean())))
 
 
 def _by_arch(table: pd.DataFrame, sampling: Sampling) -> Array:

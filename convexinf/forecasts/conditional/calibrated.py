@@ -18,8 +18,6 @@ from convexinf.solvers import solve
 from convexinf.text import count
 
 _LARGEST = functools.partial(np.max, axis=1)
-# The largest of many scores lies far in the tail, where too small a variance does more harm.
-_CAUTION = 4 / 3
 
 
 def local_evidence(differences: Differences, windows: Windows, settings: Settings) -> Evidence:
@@ -39,7 +37,7 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
     size = broad.T @ levels / broad.sum(axis=0)[:, None]
     horizon = min(settings.overlap(len(windows.inside)), len(losses))
     found = weighted_averages(
-        losses, weights, estimate, horizon, trend=windows.trend, size=size, caution=_CAUTION
+        losses, weights, estimate, horizon, trend=windows.trend, size=size, caution=_for_the_tail
     )
 
     score = found.score
@@ -61,6 +59,11 @@ def local_evidence(differences: Differences, windows: Windows, settings: Setting
         programs=programs,
         facts=(("Estimator", estimator), ("Variance", found.describe())),
     )
+
+
+def _for_the_tail(bias: Array) -> Array:
+    """Enlarge the correction: the largest of many scores suffers more from a small variance."""
+    return bias ** (4 / 3)
 
 
 def _program(weights: Array, losses: Array, rival: str) -> Program:
