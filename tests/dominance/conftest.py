@@ -23,7 +23,7 @@ class Recorded(Scheme):
 def recorded(monkeypatch):
     """A scheme from whose rows every draw follows, with no noise added for missed tails."""
     for module in ("pairs.difference", "lorenz.curves"):
-        monkeypatch.setattr(f"convexinf.dominance.{module}.tail_noise", lambda *_: 0.0)
+        monkeypatch.setattr(f"convexinf.dominance.{module}.tail_noise", lambda *_: [0.0, 0.0])
     return Recorded()
 
 

@@ -43,6 +43,8 @@ def test_levels_shift_and_covariates():
     data = almost.almost_equal(rng=0, n=20_000, n_y=50, levels=5).data
     assert np.bincount(data["x"].astype(int)) / 20_000 == pytest.approx([0.2] * 5, abs=0.01)
     assert len(data["y"]) == 50
+    skewed, normal = (almost.almost_equal(rng=0, lognormal=s).data["y"] for s in (0.6, None))
+    assert np.log(skewed) == pytest.approx(0.6 * normal)
     data = almost.almost_equal(rng=0, n=20_000, shift=-0.5, residual=True).data
     assert np.polyfit(data["covariates"], data["x"], 1) == pytest.approx([1, -0.5], abs=0.04)
 

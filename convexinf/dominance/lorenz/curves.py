@@ -36,8 +36,8 @@ class LorenzComparison:
     schemes: tuple[Scheme, ...]
     curves: Array  # shape (2, points)
     ginis: Array
-    errors: Array  # of the gap, from the resamples alone
     draws: Array
+    tails: list[Array]  # draws of what its missed tails add to each curve
     gini_draws: Array  # shape (resamples, 2)
     failed: Array
     notes: tuple[str, ...]
@@ -49,7 +49,8 @@ class LorenzComparison:
 
     def reversed(self) -> LorenzComparison:
         """Swap x and y, keeping the resamples."""
-        swapped = {name: getattr(self, name)[::-1] for name in ("schemes", "curves", "ginis")}
+        names = ("schemes", "curves", "ginis", "tails")
+        swapped = {name: getattr(self, name)[::-1] for name in names}
         swapped |= {"draws": -self.draws, "gini_draws": self.gini_draws[:, ::-1]}
         return dataclasses.replace(self, pair=self.pair.reversed(), **swapped)
 
@@ -92,7 +93,7 @@ class _Ranked:
 def compare_lorenz(pair: Pair, settings: Settings) -> LorenzComparison:
     """Estimate both curves, and resample the gap between them."""
     samples = list(map(_Ranked, "xy", pair.values, pair.designs))
-    check_size("n_resamples", 4 * settings.n_resamples * STEPS)
+    check_size("n_resamples", 7 * settings.n_resamples * STEPS)
     # The block length looks at x minus y, and must not depend on the unit of either.
     relative = dataclasses.replace(pair, values=tuple(sample.relative for sample in samples))
     resampler = Resampler(relative, settings)
@@ -111,10 +112,8 @@ def compare_lorenz(pair: Pair, settings: Settings) -> LorenzComparison:
             "rejection, and the standard errors leave them out."
         )
     both = np.vstack([sample.estimate for sample in samples])
-    gaps, errors = draws[:, :-2], draws[:, :-2].std(axis=0)
-    if settings.recipe == "calibrated":
-        gaps -= cleaned(tail_noise(relative, _curve, len(gaps), settings.rng), _ROUNDING)
-    found = both[:, :-1], both[:, -1], errors, gaps, draws[:, -2:]
+    tails = tail_noise(relative, _curve, len(draws), settings.rng)
+    found = both[:, :-1], both[:, -1], draws[:, :-2], tails, draws[:, -2:]
     return LorenzComparison(pair, settings, resampler.schemes, *found, failed, tuple(notes))
 
 

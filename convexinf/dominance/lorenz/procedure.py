@@ -65,16 +65,18 @@ def check_lorenz(statistic: Any, settings: Settings) -> None:
 def judge_lorenz(comparison: LorenzComparison, form: str) -> LorenzDominanceResult:
     """Turn a resampled gap into the test."""
     pair, settings, gap = comparison.pair, comparison.settings, comparison.gap
-    kept = np.ones(len(gap), dtype=bool)
+    moves, kept = comparison.draws, np.ones(len(gap), dtype=bool)
     if settings.recipe == "calibrated":
-        kept = gap >= -contact_band(comparison.draws, pair.smaller_size)
+        # A sample that missed a tail looks too equal, which in x only favours the null.
+        moves = moves + comparison.tails[1]
+        kept = gap >= -contact_band(moves, pair.smaller_size)
     scale = math.sqrt(pair.rate(list(map(len, pair.values))))
 
     def measure(values: Array) -> Array:
         excess = np.maximum(values[..., kept], 0)
         return scale * (excess.max(-1, initial=0) if form == "sup" else excess.sum(-1) / STEPS)
 
-    observed, drawn = float(measure(gap)), measure(comparison.draws)
+    observed, drawn = float(measure(gap)), measure(moves)
     draws = np.full(len(comparison.failed), max(observed, drawn.max()))
     draws[~comparison.failed] = drawn
     x, y = comparison.curves
@@ -82,7 +84,7 @@ def judge_lorenz(comparison: LorenzComparison, form: str) -> LorenzDominanceResu
         "x": x,
         "y": y,
         "difference": 0 - gap,
-        "difference_std_error": comparison.errors,
+        "difference_std_error": comparison.draws.std(0),
     }
     contrasts = np.array([[1, 0, 1], [0, 1, -1]])
     gini = {

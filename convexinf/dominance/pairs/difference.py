@@ -98,8 +98,8 @@ def compare(
     else:
         draws = resampler.run(sampler.deviations, sampler.cells)
         if settings.recipe == "calibrated" and _misses_tails(pair, almost):
-            noise = tail_noise(pair, sampler.curves, len(draws), settings.rng)
-            draws += cleaned(noise, sampler.error)
+            x, y = tail_noise(pair, sampler.curves, len(draws), settings.rng)
+            draws += cleaned(x - y, sampler.error)
     cuts = [len(grid.points), 2 * len(grid.points) - 1]
     return Comparison(
         pair,

@@ -17,22 +17,24 @@ _OUTER_ROWS = 5  # whose clusters show what one more in that tail would weigh
 _CLUSTERS_MISSED = 1.5
 
 
-def tail_noise(pair: Pair, curve: Callable[[Array, Array], Array], size: int, rng: Seed) -> Array:
-    """Return `size` draws of what the missed tails add to x's `curve(values, shares)` minus y's.
+def tail_noise(
+    pair: Pair, curve: Callable[[Array, Array], Array], size: int, rng: Seed
+) -> list[Array]:
+    """Return `size` draws of what its missed tails add to x's `curve(values, shares)`, and to y's.
 
     In each tail, a sample borrows the other's rows beyond its own as one more cluster, which a draw
     counts a Poisson number of times. The effect is of order 1/n, against 1/sqrt(n) for a resample.
     """
-    generator, noise = check_rng(rng), np.zeros((size, 1))
-    for sign, view in ((1, pair), (-1, pair.reversed())):
+    generator, noises = check_rng(rng), [np.zeros((size, 1))] * 2
+    for k, view in enumerate((pair, pair.reversed())):
         values, shares = view.values[0], view.designs[0].shares
         for side in (1, -1):
             borrowed, weights = _missed(view, side)
             if len(borrowed):
                 wider = np.append(shares, weights) / (1 + weights.sum())
                 shift = curve(np.append(values, borrowed), wider) - curve(values, shares)
-                noise = noise + sign * np.outer(generator.poisson(1, size) - 1, shift)
-    return noise
+                noises[k] = noises[k] + np.outer(generator.poisson(1, size) - 1, shift)
+    return noises
 
 
 def _missed(pair: Pair, side: int) -> tuple[Array, Array]:

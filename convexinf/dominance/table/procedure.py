@@ -178,8 +178,8 @@ def _for_each(option: str, given: Any, samples: Mapping[str, Any]) -> dict[str, 
 def _for_pair(
     settings: Settings, designs: Mapping[str, Any], key: tuple[str, str], **changes: Any
 ) -> Settings:
-    pairs = {option: (each[key[0]], each[key[1]]) for option, each in designs.items()}
-    return dataclasses.replace(settings, **changes | pairs)
+    changes |= {option: (each[key[0]], each[key[1]]) for option, each in designs.items()}
+    return dataclasses.replace(settings, **changes)
 
 
 def _columns(name: str, value: Any) -> dict[str, Any]:

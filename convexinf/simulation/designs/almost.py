@@ -119,6 +119,7 @@ def almost_equal(
     persistence: float | None = None,
     overlap: int = 1,
     levels: int | None = None,
+    lognormal: float | None = None,
     residual: bool = False,
 ) -> Sample:
     """Draw x = u + shift and y = v for standard normal u and v. A negative shift breaks every null.
@@ -131,6 +132,8 @@ def almost_equal(
     shift : float
     levels : int, optional
         Replace each outcome by the number of its bin, among this many of equal normal probability.
+    lognormal : float, optional
+        Replace each outcome by the exponential of this multiple of it.
     residual : bool
         Add to each outcome its own N(1, 1) covariate with slope 1.
 
@@ -142,6 +145,9 @@ def almost_equal(
     generator = check_rng(rng)
     data = _normal_pair(generator, _sizes(n, n_y), persistence, overlap)
     data["x"] = data["x"] + check_number("shift", shift)
+    if lognormal is not None:
+        spread = check_number("lognormal", lognormal, 0, 10)
+        data |= {name: np.exp(spread * data[name]) for name in "xy"}
     if levels is not None:
         number = check_int("levels", levels, 2, _MAX_ROWS)
         cuts = special.ndtri(np.arange(1, number) / number)

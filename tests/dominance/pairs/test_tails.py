@@ -10,7 +10,8 @@ from convexinf.dominance.pairs.tails import tail_noise
 
 def noise_in_the_mean(x, y, **options):
     pair = read_pair(x, y, Settings(**options))
-    return tail_noise(pair, lambda values, shares: np.array([values @ shares]), 4000, 0)[:, 0]
+    first, second = tail_noise(pair, lambda values, shares: np.array([values @ shares]), 4000, 0)
+    return (first - second)[:, 0]
 
 
 @pytest.mark.parametrize("side", [1, -1])
