@@ -125,10 +125,13 @@ class BacktestResult(Result):
         ]
         if row["pvalue_error"]:
             facts.insert(3, ("Its simulation error", f"about {row['pvalue_error']:.1g}"))
+        lately = ""
         if n > _BASEL_ROWS and self.horizon == 1:
             recent = int(days[-_BASEL_ROWS:].sum())
             light = traffic_light(recent, _BASEL_ROWS, tail)
             facts.insert(2, (f"Last {_BASEL_ROWS} rows", f"{light}, with {recent} breached"))
+            if light != row["traffic_light"]:
+                lately = f" Over the last {_BASEL_ROWS} rows alone it is {light}."
         if breaches and not self._shortfalls.empty:
             seen, said = (display(x[days].mean()) for x in (self._y, self._shortfalls[name]))
             facts.append(("Mean breach", f"{seen}, against a forecast shortfall of {said}"))
@@ -145,7 +148,7 @@ class BacktestResult(Result):
             {"Tests": table},
             f"At the {percent(self.alpha)} level the forecasts {name!r} {finding}. The traffic "
             f"light is {row['traffic_light']}, with {breaches:,} of {n:,} rows breached and "
-            f"{expected}.",
+            f"{expected}.{lately}",
         )
 
     def _of_several(self) -> tuple[list[tuple[str, object]], dict[str, pd.DataFrame], str]:

@@ -231,3 +231,4 @@ def test_one_rejected_forecast_is_named_in_the_singular():
 def test_the_last_250_rows_get_their_own_light():
     summary = with_hits(np.arange(2000) >= 1990, tau=0.01).summary()
     assert "traffic light is green" in summary and "red, with 10 breached" in summary
+    assert "alone it is red" in " ".join(summary.split())
