@@ -173,7 +173,7 @@ def rolling_var(
     stationary: bool = False,
     margin: float = 0.0,
     recipe: Recipe = "calibrated",
-    strength: float | Literal["cv"] | None = None,
+    strength: float | Literal["cv", "rule"] | None = None,
     solver: SolverSpec = None,
     missing: Missing = "raise",
     n_jobs: int | None = None,
@@ -186,7 +186,7 @@ def rolling_var(
     y : series
     regressors, p, q, first_stage, drivers, support, constraints, stationary, margin, recipe
         As for `caviar`, and for the two CAViaR methods only.
-    strength : float or "cv", optional
+    strength : float, "cv" or "rule", optional
         As for `caviar`.
     tau : float
     window : int
