@@ -35,6 +35,11 @@ from convexinf.resampling.engine import draw_batches
 from convexinf.solvers.protocol import SolverSpec
 
 _POINTS = 100_000
+_SHORT = "With under 50 rows a few extreme states carry the evidence, and the level is unchecked."
+_SHORT_PAPER = (
+    "With under 200 rows the test can reject a true null up to twice as often as its level says, "
+    "most of all when the covariates are persistent."
+)
 _UNITS = (
     "The tuning of recipe='paper' depends on units and expects returns in percent, but x and y "
     "have a standard deviation of {:.3g}. The default has no such limit."
@@ -234,11 +239,8 @@ def _notes(
     notes = []
     if not selected:
         notes.append("No covariate was selected, so this is a test of unconditional dominance.")
-    elif n < (few := 200 if paper else 100):
-        text = (
-            f"With under {few} rows the test can reject a true null up to twice as often as "
-            "its level says, most of all when the covariates are persistent."
-        )
+    elif n < (200 if paper else 50):
+        text = _SHORT_PAPER if paper else _SHORT
         notes.append(warn(text) if marginal else text)
     if fired:
         notes.append("The screen on the conditional means fired, and it caps the p-value.")

@@ -95,12 +95,12 @@ def test_a_faint_effect_on_one_series_alone_is_not_selected(run):
 
 
 def test_a_marginal_rejection_in_a_short_sample_warns(small, run):
-    data = small(n=90, shift=0.6)
+    data = small(n=45, shift=1.0)
     result = run(*data, alpha=0.2)
-    assert result.reject and "under 100 rows" in result.notes[0]
-    with pytest.warns(ci.ConvexinfWarning, match="under 100 rows"):
+    assert result.reject and "under 50 rows" in result.notes[0]
+    with pytest.warns(ci.ConvexinfWarning, match="under 50 rows"):
         run(*data, alpha=result.pvalue)
-    assert not run(*small(n=100)).notes
+    assert not run(*small(n=50)).notes
     assert "under 200 rows" in run(*small(n=150), recipe="paper", grid_points=50).notes[0]
 
 
