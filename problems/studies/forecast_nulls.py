@@ -6,7 +6,8 @@ the state. Each sample has 500 days.
 - "swapped" takes consecutive days and deals the four losses out again at random in each month of 22
   days. It keeps their tails, their clustering and their link to the VIX, but not their skewness.
 - "centred" subtracts each method's mean loss and joins blocks of 22 days drawn at random, beside
-  an unrelated stretch of the VIX. It keeps the skewness, which is extreme.
+  an unrelated stretch of the VIX. It keeps the skewness, which is extreme for the fourth method,
+  AR22. So it is also run with the first three alone.
 
 Needs volatility/sp500_rv_forecasts.csv in the folder CONVEXINF_DATA, and about one CPU minute.
 """
@@ -31,7 +32,7 @@ def real_data() -> tuple[pd.DataFrame, np.ndarray]:
     return losses, data["VIX_lag"].to_numpy()
 
 
-def rearranged(*, rng: np.random.Generator, null: str) -> dict[str, object]:
+def rearranged(*, rng: np.random.Generator, null: str, methods: int = 4) -> dict[str, object]:
     """Draw one sample."""
     losses, vix = real_data()
     values, (block, day) = losses.to_numpy(), np.divmod(np.arange(DAYS), BLOCK)
@@ -42,7 +43,7 @@ def rearranged(*, rng: np.random.Generator, null: str) -> dict[str, object]:
     else:  # blocks wrap round, so that every day is as likely as any other
         starts = rng.integers(len(values), size=block[-1] + 1)
         drawn = (values - values.mean(axis=0))[(starts[block] + day) % len(values)]
-    table = pd.DataFrame(drawn, columns=losses.columns)
+    table = pd.DataFrame(drawn, columns=losses.columns).iloc[:, :methods]
     return {"losses": table, "state": vix[days], "benchmark": "HAR"}
 
 
@@ -52,6 +53,8 @@ def main() -> None:
         {"procedure": "pairwise_tests", "recipe": "paper"},
         {"procedure": "joint_tests", "recipe": "calibrated"},
         {"procedure": "cspa_test", "recipe": "calibrated"},
+        {"procedure": "joint_tests", "recipe": "calibrated", "null": "centred", "methods": 3},
+        {"procedure": "cspa_test", "recipe": "calibrated", "null": "centred", "methods": 3},
     ]
     study = ci.simulate(
         rearranged,

@@ -29,26 +29,39 @@ def with_factors(past: pd.DataFrame) -> np.ndarray:
     return np.column_stack([standard[:, 0], standard @ loadings, standard[:, 1:]])
 
 
-def forecast_month(past: pd.DataFrame, strengths: dict[str, float | str]) -> dict[str, float]:
-    """Forecast the month after `past`, and replace a strength of "bic" by the one chosen."""
+def bic(residuals: np.ndarray, terms: np.ndarray | int) -> np.ndarray:
+    """Score fits by their own residuals, which run down the first axis."""
+    n = len(residuals)
+    return n * np.log(np.mean(residuals**2, axis=0)) + terms * np.log(n)
+
+
+def tune(penalty: ci.Penalty, X: np.ndarray, y: np.ndarray) -> float:
+    """Choose a strength for the shrunken fit. strength="bic" would judge an unpenalized refit."""
+    path = ci.Model(penalty=penalty).path(X, y)
+    coef = path.coef.to_numpy()
+    terms = np.count_nonzero(coef, axis=1)
+    scores = bic(y[:, None] - path.intercept.to_numpy() - X @ coef.T, terms)
+    return path.strengths[np.where(terms <= len(y) // 2, scores, np.inf).argmin()]
+
+
+def forecast_month(past: pd.DataFrame, strengths: dict[str, float]) -> dict[str, float]:
+    """Forecast the month after `past`, first choosing any strength that is absent."""
     series, y = with_factors(past), past["CPI"].to_numpy()[LAGS:]
     # Month by series by lag. The last month is the one to forecast.
     lagged = np.lib.stride_tricks.sliding_window_view(series, LAGS, axis=0)[:, :, ::-1]
 
-    def fit(terms: np.ndarray, penalty: ci.Penalty | None = None) -> tuple[ci.Fit, float]:
+    def fit(terms: np.ndarray, penalty: ci.Penalty | None = None) -> tuple[float, float]:
         X = terms.reshape(len(terms), -1)
         fitted = ci.Model(penalty=penalty).fit(X[:-1], y)
-        return fitted, fitted.intercept + X[-1] @ fitted.coef.to_numpy()
-
-    def bic(fitted: ci.Fit) -> float:
-        return len(y) * np.log(np.mean(fitted.residuals**2)) + len(fitted.coef) * np.log(len(y))
+        forecast = fitted.intercept + X[-1] @ fitted.coef.to_numpy()
+        return bic(fitted.residuals.to_numpy(), X.shape[1]), forecast
 
     found = {}
     for name, penalty in PENALTIES.items():
-        fitted, found[name] = fit(lagged, penalty(strengths[name]))
-        strengths[name] = fitted.strength
-    orders = [fit(lagged[:, : 1 + FACTORS, :order]) for order in range(1, LAGS + 1)]
-    found["Factor"] = min(orders, key=lambda order: bic(order[0]))[1]
+        if name not in strengths:
+            strengths[name] = tune(penalty(), lagged[:-1].reshape(len(y), -1), y)
+        found[name] = fit(lagged, penalty(strengths[name]))[1]
+    found["Factor"] = min(fit(lagged[:, : 1 + FACTORS, : k + 1]) for k in range(LAGS))[1]
     return found | {"AR(1)": fit(lagged[:, :1, :1])[1], "Random walk": y[-1]}
 
 
@@ -57,7 +70,7 @@ def rolling_forecasts(data: pd.DataFrame) -> pd.DataFrame:
     rows, strengths = {}, {}
     for month in data.loc["1990":].index:
         if month.month == 1:
-            strengths = dict.fromkeys(PENALTIES, "bic")
+            strengths.clear()
         rows[month] = forecast_month(data[data.index < month][-WINDOW:], strengths)
     return pd.DataFrame.from_dict(rows, orient="index")
 
