@@ -1,7 +1,7 @@
 """Test whether selection forecasts the S&P 500 better than a fixed CAViaR(1,1), from 2008 on.
 
 Every loss is relative to that of the fixed model in abs(y). Needs sp500_daily.csv (Date, Close) in
-the folder CONVEXINF_DATA, and about a CPU minute.
+the folder CONVEXINF_DATA, and under a CPU minute.
 """
 
 import os
@@ -13,7 +13,7 @@ import pandas as pd
 import convexinf as ci
 
 LEVELS = (0.01, 0.05, 0.10)
-WINDOW, REFIT_EVERY, FIRST = 1000, 50, "2008-01-01"
+WINDOW, REFIT_EVERY, FIRST = 1000, 100, "2008-01-01"
 RULES = {
     "fixed": {"method": "caviar11"},
     "selected": {},

@@ -21,7 +21,8 @@ FORECASTERS = {
     "qar": ({"method": "qar"}, (2, 24, 63)),
     "caviar11": ({"method": "caviar11"}, (2, 29, 59)),
     "caviar": ({}, (2, 25, 58)),
-    "caviar, paper": ({"recipe": "paper"}, (2, 25, 58)),
+    "caviar, paper": ({"recipe": "paper", "refit_every": 5}, (2, 25, 58)),
+    "caviar, paper, cv": ({"recipe": "paper", "strength": "cv", "refit_every": 25}, (2, 25, 58)),
 }
 
 

@@ -51,7 +51,7 @@ def _strength(window: Window, base: Program, residuals: Array) -> float:
         return spec.strength / window.y_scale
     rule = _RULE * math.log(spec.n) * math.sqrt(spec.variance)
     rule /= spec.n * density(residuals, spec.tau)
-    if spec.strength is None:
+    if spec.strength != "cv":
         return rule
     # Each fold finds its own pilot and weights. Shared ones would have seen its test rows.
     rows = np.arange(spec.n)

@@ -94,7 +94,7 @@ def caviar(
     strength : float or "cv", optional
         For ``recipe="paper"``, in the units of y. By default ``0.2 log(n) sqrt(v) / (n f)``, with
         f from the unpenalized fit. "cv" takes the largest within one standard error of the best,
-        over five contiguous folds.
+        over five contiguous folds. It shrinks far too much when volatility differs between folds.
     solver : str or Solver, optional
     missing : {"raise", "drop"}
         Rows on either side of a dropped one count as consecutive.

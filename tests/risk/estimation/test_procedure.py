@@ -55,7 +55,8 @@ def test_first_window_of_the_sp500(sp500):
 
 @pytest.mark.filterwarnings("ignore:The quantile lags have radius")
 @pytest.mark.parametrize(
-    ("options", "rate"), [({"p": 10, "q": 6}, 0.964), ({"p": 8, "q": 8, "recipe": "paper"}, 0.942)]
+    ("options", "rate"),
+    [({"p": 10, "q": 6}, 0.964), ({"p": 8, "q": 8, "recipe": "paper"}, 0.942)],
 )
 def test_example_1_is_selected_as_often_as_published(options, rate):
     samples = [caviar_example_1(rng=seed) for seed in range(25)]

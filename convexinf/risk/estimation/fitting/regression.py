@@ -121,7 +121,7 @@ def profile(window: Window, support: Support, betas: Array) -> tuple[Array, Arra
     (chosen,) = np.nonzero(allowed & met)
     size = max(_BATCH_CELLS // (spec.n * len(linear)), 1)
     for part in (chosen[i : i + size] for i in range(0, len(chosen), size)):
-        thetas[np.ix_(part, linear)], losses[part] = batched_quantile_fits(
+        thetas[part[:, None], list(linear)], losses[part] = batched_quantile_fits(
             filtered_designs(window.lags[:, linear], betas[part], spec.rows),
             window.y[spec.rows],
             spec.tau,
