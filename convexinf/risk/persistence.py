@@ -85,13 +85,18 @@ def persistence_grid(size: int, largest: float = MAX_RADIUS) -> Array:
 
 
 def least_on_profile(
-    profile: Callable[[Array], tuple[Array, Array]], grid: Array, *, tolerance: float = 1e-7
+    profile: Callable[[Array], tuple[Array, Array]],
+    grid: Array,
+    *,
+    tolerance: float = 1e-7,
+    ceiling: float = np.inf,
 ) -> tuple[float, Array, float]:
     """Return the best value found, its coefficients and its loss, which is infinite if infeasible.
 
     `profile` gives the coefficients and the loss at each of some values. It has many narrow
     valleys, so every gap of the grid is halved for as long as it could hide a loss lower than the
-    best by the share `tolerance`, judging by the steepest slope in it and beside it.
+    best by the share `tolerance`, judging by the steepest slope in it and beside it. A loss
+    above `ceiling` is not worth finding.
     """
     values, (coefs, losses) = grid, profile(grid)
     for _ in range(_HALVINGS):
@@ -101,7 +106,7 @@ def least_on_profile(
         slopes = np.concatenate([[0.0], np.abs(np.diff(heights)) / widths, [0.0]])
         steepest = np.maximum(np.maximum(slopes[:-2], slopes[2:]), slopes[1:-1])
         floors = (heights[:-1] + heights[1:] - _STEEPER * steepest * widths) / 2
-        (gaps,) = np.nonzero(floors < losses.min() * (1 - tolerance))
+        (gaps,) = np.nonzero(floors < min(losses.min() * (1 - tolerance), ceiling))
         if not gaps.size:
             break
         middles = (values[gaps] + values[gaps + 1]) / 2

@@ -15,6 +15,7 @@ from convexinf.risk.estimation.fitting.regression import NEGLIGIBLE, InfeasibleE
 from convexinf.risk.estimation.fitting.window import Estimate, Window
 from convexinf.risk.estimation.specification import Support
 
+CLOSE = 6.0  # in the score, a Bayes factor of 20
 _ROUNDS = 3
 _MULTIPLES = 2.0 ** np.arange(6, -3, -1)
 _SCORE_SLACK = 4.0  # the most that screening may leave in a score, well under the price of a term
@@ -29,7 +30,7 @@ def select_and_refit(window: Window) -> Estimate:
         return Estimate(window, fit.theta, spec.support, {**search.programs, "refit": program})
     best, winners = _CONSTANT, {_CONSTANT}
     for _ in range(_ROUNDS):
-        best = search.prune([*search.propose(), _CONSTANT, spec.first_order])
+        best = search.prune([spec.first_order, _CONSTANT, *search.propose()])
         if best in winners:
             break
         winners.add(best)
@@ -108,8 +109,11 @@ class _Search:
             support = _CONSTANT  # without a regressor the recursion never moves
         if support in self.scores:
             return
+        # A model that cannot come close to the leader changes neither the choice nor the intervals.
+        close = min(self.scores.values(), default=math.inf) + CLOSE
+        effort = self.effort._replace(ceiling=(close - self.price * len(support)) / self.loss_scale)
         try:
-            self.record(support, refit(self.window, support, self.design, self.effort))
+            self.record(support, refit(self.window, support, self.design, effort))
         except InfeasibleError:
             self.scores[support] = math.inf
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from convexinf.options import Array
+from convexinf.risk.estimation.calibrated import CLOSE
 from convexinf.risk.estimation.covariance import row_densities
 from convexinf.risk.estimation.fitting.regression import profile
 from convexinf.risk.estimation.fitting.window import Estimate, Window
@@ -17,7 +18,6 @@ from convexinf.risk.estimation.specification import Support
 from convexinf.risk.persistence import persistence_grid
 from convexinf.risk.recursion import MAX_RADIUS, filtered
 
-_CLOSE = 6.0  # in the score, a Bayes factor of 20
 _GRID = 24
 _RAY = np.array([0.3, 0.6, 0.8, 1.0, 1.3, 1.8])  # in half-widths of the Wald interval
 _STRETCHES = 1 + 0.5 ** np.arange(1, 6)
@@ -30,7 +30,7 @@ def intervals(estimate: Estimate, alpha: float, rng: np.random.Generator) -> Arr
     Each spans the intervals of the selected model and of those that score nearly as well.
     """
     best = min(estimate.scores.values(), default=0.0)
-    close = {s: theta for s, theta in estimate.rivals.items() if estimate.scores[s] < best + _CLOSE}
+    close = {s: theta for s, theta in estimate.rivals.items() if estimate.scores[s] < best + CLOSE}
     found = np.array(
         [
             _Region(estimate.window, support, theta, alpha).explore(rng)

@@ -47,7 +47,8 @@ class CaviarResult(Result):
         The in-sample quantile of each row. The first rows only start the recursion, and are NaN
         with ``recipe="paper"``.
     scores : Series
-        Each candidate model's score above the lowest. Empty if none was scored.
+        Each candidate model's score above the lowest. Those beyond 6 come from a rougher search,
+        and may be too high. Empty if none was scored.
     radius : float
         The largest root modulus of the quantile lags. Below 1, the recursion is stable.
     tau, alpha : float

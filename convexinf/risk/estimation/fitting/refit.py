@@ -31,6 +31,7 @@ class Effort(NamedTuple):
     grid: int  # the first values tried for a lone quantile lag
     tolerance: float  # the share of the loss that a search may leave on the table
     starts: int  # for several quantile lags
+    ceiling: float = np.inf  # a higher loss need not be found precisely
 
 
 SCREENING = Effort(grid=7, tolerance=5e-3, starts=1)
@@ -95,6 +96,7 @@ def _along_one_lag(window: Window, support: Support, lag: int, effort: Effort) -
         lambda values: profile(window, support, np.outer(values, axis)),
         persistence_grid(effort.grid, MAX_RADIUS ** (lag + 1)),
         tolerance=effort.tolerance,
+        ceiling=effort.ceiling,
     )
     return [_evaluated(window, theta)] if np.isfinite(loss) else []
 
