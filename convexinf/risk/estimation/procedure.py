@@ -42,7 +42,7 @@ def caviar(
     margin: float = 0.0,
     alpha: float = 0.05,
     recipe: Recipe = "calibrated",
-    strength: float | Literal["cv"] | None = None,
+    strength: float | Literal["cv", "rule"] | None = None,
     solver: SolverSpec = None,
     missing: Missing = "raise",
 ) -> CaviarResult:
@@ -91,9 +91,10 @@ def caviar(
     recipe : {"calibrated", "paper"}
         "paper" is the published two-step estimator, with no refit. Four times it minimizes
         ``mean(check loss) + strength * sum_j |b_j / c_j|``, where c is the estimate before.
-    strength : float or "cv", optional
-        For ``recipe="paper"``, in the units of y. By default ``0.2 log(n) sqrt(v) / (n f)``, with
-        f from the unpenalized fit. "cv" takes the largest within one standard error of the best,
+    strength : float, "cv" or "rule", optional
+        For ``recipe="paper"``, in the units of y. The default, "rule", is
+        ``0.2 log(n) sqrt(v) / (n f)``, with f from the unpenalized fit.
+        "cv" takes the largest within one standard error of the best,
         over five contiguous folds. It shrinks far too much when volatility differs between folds.
     solver : str or Solver, optional
     missing : {"raise", "drop"}

@@ -192,7 +192,7 @@ def _read_strength(options: Options) -> float | str | None:
             f"{received(options.strength)}."
         )
     if isinstance(options.strength, str):
-        return check_choice("strength, if not a number,", options.strength, ("cv",))
+        return check_choice("strength, if not a number,", options.strength, ("cv", "rule"))
     return float(check_number("strength", options.strength, 0, 1e70))
 
 

@@ -133,7 +133,8 @@ def test_strength_sets_the_sparsity(example):
     def fit(strength):
         return ci.caviar(**example, recipe="paper", strength=strength)
 
-    rule, validated = fit(None), fit("cv")
+    rule, validated = fit("rule"), fit("cv")
+    assert fit(None).strength == rule.strength
     for tuned in (rule, validated):
         pd.testing.assert_series_equal(fit(tuned.strength).coef, tuned.coef)
     assert validated.strength != pytest.approx(rule.strength)
