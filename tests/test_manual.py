@@ -4,6 +4,7 @@ import contextlib
 import io
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -36,6 +37,10 @@ def test_python_blocks_run_and_print_what_the_page_shows(page):
         runpy.run_path(str(script))
     for shown in blocks(page, "output"):
         assert " ".join(shown.split()) in " ".join(printed.getvalue().split())
+    if page.parent.name == "tutorials":  # their commands read the files that their code wrote
+        for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+            with pytest.raises(SystemExit, match="0"):
+                main(shlex.split(line)[1:])
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.stem)

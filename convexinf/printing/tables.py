@@ -86,7 +86,8 @@ def _joined(name: object) -> str:
 
 def _errors(names: list[object]) -> tuple[dict[int, int], list[str]]:
     """Pair each column with the one to set under it, and say what those hold."""
-    below, kinds = {}, {}
+    below: dict[int, int] = {}
+    kinds: dict[str, None] = {}
     for j, name in enumerate(names):
         for suffix, kind in _BELOW.items():
             if name == "std_error" and suffix == "_std_error":
