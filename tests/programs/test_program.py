@@ -41,7 +41,7 @@ def test_a_loss_has_the_same_value_in_numpy_and_cvxpy(loss):
         (lambda: ci.Lasso(-1), "strength"),
         (lambda: ci.Lasso("aic"), "strength"),
         (lambda: ci.ElasticNet(1, 2), "l1_ratio"),
-        (lambda: ci.GroupLasso(1), "groups"),
+        (lambda: ci.Program(X, Y, penalty=ci.GroupLasso(1)), "groups"),
         (lambda: ci.Program(X, Y[1:]), "same number of rows"),
         (lambda: ci.Program(X[:0], Y[:0]), "at least 1"),
         (lambda: ci.Program(X * np.nan, Y), "X must be finite"),

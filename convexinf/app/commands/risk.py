@@ -17,7 +17,6 @@ from convexinf.app.commands.flags import (
 )
 from convexinf.app.commands.running import file_table, in_terms_of_flags, run_flags, table_from
 from convexinf.errors import InputError, warn
-from convexinf.options import check_choice
 from convexinf.text import count, listing, percent
 
 _WINDOW, _TAU = 1000, 0.05
@@ -99,7 +98,7 @@ def var(
         lead = [2, 3 if len(analyses) == 4 else 1]
     title = "Value at risk and expected shortfall"
     problem = {"seed": 0, "title": title} | common.problem(data, analyses)
-    done = run_flags(problem, workers, output, also=forecasts, lead=lead)
+    done = run_flags(problem, workers, output, also=forecasts, lead=lead, n_analyses=lead[0])
     if forecasts is not None:
         from convexinf.app.output.outcomes import table_csv
         from convexinf.storage import write_atomically
@@ -183,6 +182,7 @@ def _test_options(testing: Testing) -> dict[str, Any]:
 
 def _methods(named: list[str] | None, horizon: int, window: int) -> tuple[list[str], str]:
     """Return the methods to backtest, and the one whose forecast leads."""
+    from convexinf.options import check_choice
     from convexinf.risk.forecasting.methods import METHODS, QUANTILE_METHODS
 
     methods = list(dict.fromkeys(named or (_ONE_PERIOD if horizon == 1 else _LONGER)))

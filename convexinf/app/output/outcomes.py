@@ -83,6 +83,7 @@ class Run:
     notes: Sequence[str] = ()
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     lead: Sequence[int] = ()  # the outcomes that answer the question; JSON keeps its own order
+    n_analyses: int | None = None  # scripts count on this many in "analyses"; the rest go apart
 
     @property
     def shown(self) -> list[Outcome]:
@@ -144,7 +145,8 @@ def as_json(run: Run) -> str:
         "libraries": versions(),
         "specification": run.specification,
         "notes": run.notes,
-        "analyses": run.outcomes,
+        "analyses": run.outcomes[: run.n_analyses],
+        **({} if run.n_analyses is None else {"leading": run.outcomes[run.n_analyses :]}),
     }
     return json.dumps(to_json(document), allow_nan=False)
 

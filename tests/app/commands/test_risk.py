@@ -16,7 +16,8 @@ SHORT = ("returns.csv", "--column", "a", "--window", 250, "--days", 40, "--refit
 
 def test_var_leads_with_the_combined_forecast_and_keeps_its_json_order(command, returns):
     found = command("var", *SHORT, "--tau", 0.1, "--forecasts", "q.csv", "--json")
-    fit, compared, forecast, own = found.results
+    fit, compared = found.results
+    forecast, own = (item["result"] for item in found.document["leading"])
     assert fit["coef"] == ci.caviar(returns["a"][-250:], tau=0.1).to_dict()["coef"]
     assert compared["table"]["index"][:2] == ["caviar", "caviar11"]
     assert forecast["shortfall"] == ci.risk_forecast(returns["a"][-250:], tau=0.1).shortfall
@@ -31,7 +32,8 @@ def test_var_leads_with_the_combined_forecast_and_keeps_its_json_order(command, 
 
 def test_var_over_a_horizon(command, returns):
     flags = ("--horizon", 5, "--method", "riskmetrics", "--method", "historical", "--json")
-    _, compared, forecast, own = command("var", *SHORT, *flags).results
+    found = command("var", *SHORT, *flags)
+    compared, forecast, own = found.results[1], *(i["result"] for i in found.document["leading"])
     assert (forecast["method"], forecast["horizon"]) == ("riskmetrics", 5)
     made = ci.rolling_risk(
         returns["a"][-294:], tau=0.05, window=250, horizon=5, method="riskmetrics"
