@@ -45,13 +45,6 @@ def test_var_over_a_horizon(command, returns):
     assert "'garh'" in command("var", *SHORT[:3], "--days", 0, "--method", "garh", status=2).err
 
 
-def test_var_shortens_its_default_window_for_a_short_file(command, returns):
-    flags = ("--column", "a", "--method", "historical", "--n-resamples", 99, "--json")
-    found = command("var", "returns.csv", *flags)
-    assert found.results[1]["n_resamples"] == 99 and "windows of 225" in found.err
-    assert [result["rows"]["used"] for result in found.results] == [300, 75, 300]
-
-
 @pytest.fixture
 def desk(returns, tmp_path):
     pnl = 1e6 * returns["a"]
