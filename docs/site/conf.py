@@ -1,9 +1,11 @@
 """Sphinx's settings for the manual."""
 
 from docutils import nodes
+from docutils.utils.math import MathError
 from docutils.utils.math.latex2mathml import tex2mathml
 from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
+from sphinx.util import logging
 from sphinx.writers.html5 import HTML5Translator
 
 import convexinf
@@ -33,7 +35,11 @@ html_math_renderer = "mathml"
 def _typeset(writer: HTML5Translator, node: nodes.math | nodes.math_block) -> None:
     """Write a formula as MathML, which browsers set with no script and no network."""
     block = isinstance(node, nodes.math_block)
-    formula = tex2mathml(node.astext(), as_block=block)
+    try:
+        formula = tex2mathml(node.astext().replace(r"\dots", r"\ldots"), as_block=block)
+    except MathError as error:
+        logging.getLogger(__name__).warning(str(error), location=node)
+        formula = ""
     writer.body.append(f'<div class="math-wrapper">{formula}</div>' if block else formula)
     raise nodes.SkipNode
 
