@@ -46,7 +46,7 @@ def forecast_losses(
     loss : {"squared", "absolute", "qlike", "qlike-paper", "check", "fz0"}
         For outcome y and forecast f:
 
-        - "squared" is (y - f)^2, and "absolute" is |y - f|.
+        - "squared" is ``(y - f)^2``, and "absolute" is ``|y - f|``.
         - "qlike" is y/f - ln(y/f) - 1 (Patton, 2011), which the conditional mean minimizes.
         - "qlike-paper" is f/y - ln(f/y) - 1, as Li, Liao and Quaedvlieg (2022) print it. It favours
           forecasts below the mean. Both forms need positive y and f.

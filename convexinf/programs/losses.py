@@ -74,18 +74,18 @@ class Squared(Loss):
 
 @dataclass(frozen=True)
 class Absolute(Loss):
-    """The absolute residual, |r|: twice `Quantile(0.5)`."""
+    """The absolute residual, ``|r|``: twice `Quantile(0.5)`."""
 
     degree: ClassVar[float | None] = 1
 
     def expression(self, residual: cp.Expression) -> cp.Expression:
-        """Return |r|."""
+        """Return ``|r|``."""
         import cvxpy as cp
 
         return cp.abs(residual)
 
     def value(self, residual: Array) -> Array:
-        """Return |r|."""
+        """Return ``|r|``."""
         return np.abs(residual)
 
 
@@ -141,7 +141,7 @@ class StackedQuantiles(Loss):
 
 @dataclass(frozen=True)
 class Huber(Loss):
-    """r^2 / 2 for |r| <= delta, and delta (|r| - delta / 2) beyond.
+    """``r^2 / 2`` for ``|r| <= delta``, and ``delta (|r| - delta / 2)`` beyond.
 
     Parameters
     ----------

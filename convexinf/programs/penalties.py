@@ -136,7 +136,7 @@ class LearnedLasso(Lasso):
 
 
 class AdaptiveLasso(LearnedLasso):
-    """The lasso with w_j divided by |s_j pilot_j|^exponent (Zou, 2006), learned by a `Model`.
+    """The lasso with w_j divided by ``|s_j pilot_j|^exponent`` (Zou, 2006), learned by a `Model`.
 
     s_j is the standard deviation of column j if `standardize`, and 1 otherwise. A column whose
     pilot is zero is dropped.

@@ -51,7 +51,7 @@ def simulate(
         Called with the sample's data, its settings and, if it takes one, `rng`.
     measure : callable or str, optional
         ``measure(result, sample)`` returns numbers by name; NaN means "does not apply here". Each
-        gets its mean, or its median if the name starts with "median_". By default, `reject`.
+        gets its mean, or its median if the name starts with ``median_``. By default, `reject`.
     settings : mapping, optional
         Fixed keywords. Each goes to whichever of the three functions name it.
     grid : mapping of lists, optional

@@ -26,8 +26,8 @@ def almost_dominance_test(
 ) -> AlmostDominanceResult:
     """Test the null hypothesis that x almost dominates y (Bae, 2023).
 
-    With D as in `violation_ratio`, the null is that the integral of max(D, 0) - epsilon |D| is not
-    positive, and that no difference of order 2 to m is positive at the support's upper end. At
+    With D as in `violation_ratio`, the null is that the integral of ``max(D, 0) - epsilon |D|`` is
+    not positive, and that no difference of order 2 to m is positive at the support's upper end. At
     order 2 that says x's mean is at least y's. Each of these m components is divided by its
     bootstrap standard deviation, and the statistic aggregates their positive parts.
 

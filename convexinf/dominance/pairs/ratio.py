@@ -17,7 +17,7 @@ def violation_ratio(x: Any, y: Any, **shared: Any) -> float:
     """Measure how far the sample x is from dominating the sample y.
 
     With F_m(t) = mean((t - X)^(m-1) 1(X <= t)) / (m-1)! and D = F_m of x minus F_m of y, the ratio
-    is the integral of max(D, 0) over the integral of |D|. It is exact: there is no grid.
+    is the integral of max(D, 0) over the integral of ``|D|``. It is exact: there is no grid.
 
     Parameters
     ----------

@@ -40,7 +40,7 @@ class LocationScale:
         With `Absolute`, g is the median and sigma the median absolute residual.
     recipe : {"calibrated", "paper"}
         By default w_k is the standard error of column k's score, estimated twice, the strength is
-        sqrt(2 log max(n, p)), a column stays if |b_k| exceeds one standard error, and sigma is
+        sqrt(2 log max(n, p)), a column stays if ``|b_k|`` exceeds one standard error, and sigma is
         floored at a quarter of the typical absolute residual. In "paper", the penalty is
         strength = sqrt(log(np)/n) times each raw column's root mean square, a column stays if its
         raw coefficient exceeds 0.1 strength, and a non-positive sigma becomes the typical absolute

@@ -36,7 +36,7 @@ def conditional_paper(
 ) -> Sample:
     """Draw from section 5 of Linton, Seo and Whang (2020). The defaults satisfy the null.
 
-    The states q are Gaussian AR(1) series with unit innovations. With s = 0.3 (|q_1| + 1),
+    The states q are Gaussian AR(1) series with unit innovations. With ``s = 0.3 (|q_1| + 1)``,
     x = q_1 + s e and y = shift + slope q_1 + s e', for independent errors with E|e| = 1.
 
     Parameters

@@ -169,7 +169,7 @@ class BetaSorts(Result):
         n_resamples: int | None = None,
         rng: Seed = None,
     ) -> SortTest:
-        """Test that the curve is zero, by max |estimate| / std_error. The recipes agree."""
+        """Test that the curve is zero, by ``max |estimate| / std_error``. The recipes agree."""
         asked = self._asked(None, recipe, alpha, n_resamples, rng)
         where = f"beta on {' and '.join(self.sort_on)}"
         if asked.path.grid.noun != "beta":
@@ -186,7 +186,7 @@ class BetaSorts(Result):
         n_resamples: int | None = None,
         rng: Seed = None,
     ) -> SortTest:
-        """Test that the curve is flat, by the largest |t| of the difference between two points.
+        """Test that the curve is flat, by the largest ``|t|`` of a gap between two points.
 
         With recipe="paper", the highest point minus the lowest is compared with the distribution
         of that one difference.
@@ -225,7 +225,7 @@ class BetaSorts(Result):
         n_resamples: int | None = None,
         rng: Seed = None,
     ) -> SortTest:
-        """Test that the curve is a straight line, by the largest |t| of a butterfly.
+        """Test that the curve is a straight line, by the largest ``|t|`` of a butterfly.
 
         For three equally spaced grid points with returns a and mean betas x, a period's butterfly
         is w a1 - 2 a2 + (2 - w) a3 with w = 2 (x3 - x2) / (x3 - x1), so that its beta is zero.
