@@ -32,6 +32,7 @@ def scale(program: Program) -> tuple[Program, Scaling]:
     y_center, y_scale = _outcome_units(program)
     X: Any = program.X
     weights, names = program.weights, program.names
+    constant = (scales == 0) & (weights < np.inf)
     kept = (weights < np.inf) & (scales > 0)
     if not kept.all():
         if program.constraints:
@@ -72,7 +73,7 @@ def scale(program: Program) -> tuple[Program, Scaling]:
         origin = (
             np.concatenate([-centers * factors, [0.0, y_center]]) if program.intercept else None
         )
-        linear, lengths = _scaled_rows(program._stacked, kept, units, origin)
+        linear, lengths = _scaled_rows(program._stacked, kept, units, origin, constant[kept])
         restated = linear.split([item.label for item in program.constraints])
     scaling = Scaling(
         program.names,
@@ -125,17 +126,23 @@ def _outcome_units(program: Program) -> tuple[float, float]:
 
 
 def _scaled_rows(
-    linear: LinearRows, kept: Array, units: Array, origin: Array | None
+    linear: LinearRows, kept: Array, units: Array, origin: Array | None, constant: Array
 ) -> tuple[LinearRows, Array]:
     """Return the rows over the scaled coefficients with unit length, and the lengths removed.
 
     `origin` is what each scaled coefficient, and the constant, add to the original intercept.
+    `constant` marks the kept columns that do not vary.
     """
     rows: Any = linear.rows if kept.all() else linear.rows[:, np.append(kept, [True, True])]
     rows = rows * units
     dense = isinstance(rows, np.ndarray)
     if origin is not None:
-        rows += linear.rows[:, -2:-1] * origin
+        shift = linear.rows[:, -2:-1] * origin
+        rows += shift
+        # A constant column cancels from a fitted value. Left with rounding, it would let a huge
+        # coefficient meet the constraint at no cost.
+        for j in np.flatnonzero(constant).tolist() if dense else ():
+            rows[np.abs(rows[:, j]) <= 1e-10 * np.abs(shift[:, j]), j] = 0.0
     linear = linear._replace(rows=rows if dense else rows.tocsr())
     normals, limits = linear.normals, linear.limits
     length = np.sqrt((normals * normals).sum(axis=1))

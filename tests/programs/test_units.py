@@ -111,3 +111,16 @@ def test_the_scaled_objective_is_a_fixed_multiple_of_the_original(loss, penalty,
         np.testing.assert_allclose(np.append(*scaling.reduce(*restored)), [*coef, level])
         ratios.append(program.objective(*restored) / scaled.objective(coef, level))
     np.testing.assert_allclose(ratios, ratios[0])
+
+
+@pytest.mark.parametrize("loss", [ci.Squared(), ci.Huber(0.5), ci.Quantile(0.2)])
+@pytest.mark.parametrize("value", [0.001, 0.37, 1, 100, 1000])
+def test_a_constant_column_cannot_meet_a_bound_on_the_fit_by_rounding(loss, value):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 2))
+    y = X[:, 0] + rng.normal(size=80)
+    wider = np.column_stack([X, np.full(80, value)])
+    model = ci.Model(loss=loss, constraints=lambda b: b.fitted >= -1)
+    fit, expected = model.fit(wider, y), model.fit(X, y)
+    assert expected.binding
+    np.testing.assert_allclose(fit.fitted, expected.fitted, atol=1e-8)
