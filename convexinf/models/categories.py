@@ -131,7 +131,12 @@ def bind_to_dummies(
         if not isinstance(item, str):
             bound.append(item)
             continue
-        (parsed,) = bind_constraints(item, [*names, *columns])
+        try:
+            (parsed,) = bind_constraints(item, [*names, *columns])
+        except InputError as error:
+            if not any(f"and '{column}[" in str(error) for column in columns):
+                raise
+            raise InputError(f"{error} A baseline level has no dummy: write 0 for it.") from error
         assert isinstance(parsed, LinearConstraint)
         parts = []
         for row in parsed.rows:

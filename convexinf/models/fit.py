@@ -36,6 +36,8 @@ if TYPE_CHECKING:
     import cvxpy as cp
     from matplotlib.axes import Axes
 
+_ERRORS = ["std_error", "pvalue"]
+
 
 class StatesItsProblem:
     """Gives a result the CVXPY problem that it solves, built on first use and never pickled."""
@@ -304,7 +306,10 @@ class Fit(StatesItsProblem, Result):
         tables = {title: shown.to_frame("estimate")} if len(shown) else {}
         if tables and (errors := self._printed_errors) is not None:
             facts += [*errors._error_facts(), *(("Caveat", note) for note in errors.notes)]
-            tables[title] = tables[title].join(errors.table[["std_error", "pvalue"]])
+            if len(errors.table) < p + model.intercept:
+                tables = {"Coefficients of the targets": errors.table[["estimate", *_ERRORS]]}
+            else:
+                tables[title] = tables[title].join(errors.table[_ERRORS])
         if labels := [item.label for item in program.constraints]:
             binds = [label in self.binding for label in labels]
             parts = np.split(self.multipliers.to_numpy(), np.cumsum(part_counts(program))[:-1])

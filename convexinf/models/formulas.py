@@ -17,9 +17,11 @@ from convexinf.data.inputs import as_table
 from convexinf.errors import InputError, received, suggestion
 from convexinf.models.categories import Levels, level_name, recoded
 from convexinf.models.observations import Observations, observe, periods_of
-from convexinf.options import Missing, check_choice, check_size, find_name
+from convexinf.options import Array, Missing, check_choice, check_size, find_name
 
-_DUMMY = re.compile(r"(?:C\((\w+)(?:,[^\[\]]*(?:\[[^\]]*\][^\[\]]*)*)?\))?\[(?:T\.)?([^\]]*)\]")
+_CODED = r"C\(`?((?<=`)[^`]+(?=`)|\w+)`?"  # up to the end of the name in C(name) or C(`a name`)
+_DUMMY = re.compile(rf"(?:{_CODED}(?:,[^\[\]]*(?:\[[^\]]*\][^\[\]]*)*)?\))?\[(?:T\.)?([^\]]*)\]")
+_LAG = re.compile(r"\blag\(")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Design:
         table = _as_table("X", data)
         _require_columns("X", _columns(self.spec), table, missing)
         for factor, (kind, state) in self.spec.encoder_state.items():
-            column = re.sub(r"^C\((\w+)(,.*)?\)$", r"\1", str(factor))
+            column = re.sub(rf"^{_CODED}(,.*)?\)$", r"\1", str(factor))
             if kind.value == "categorical" and column in table:
                 recoded(table[column], Levels(tuple(map(level_name, state["categories"])), 0))
         return _evaluate(self.spec, table, str(self.spec.formula))[0]
@@ -54,17 +56,31 @@ def observe_formula(
         sample_weight = sample_weight.set_axis(table.index)
     if isinstance(sample_weight, str):
         sample_weight = table.iloc[:, find_name("sample_weight", sample_weight, table.columns)]
-    for column in table.select_dtypes("category"):
-        table[column] = table[column].cat.remove_unused_categories()
     with _translated(formula, table):
         sides = formulaic.Formula(formula if intercept else f"{formula} - 1")
     if not all(isinstance(side, formulaic.SimpleFormula) for side in (sides.lhs, sides.rhs)):
         raise InputError(f"formula must have one part on each side; received {received(formula)}.")
-    (y, outcome), (X, spec) = (
-        _evaluate(formulaic.ModelSpec(side, output="sparse"), table, formula)
-        for side in (sides.lhs, sides.rhs)
-    )
-    _require_columns("data", _columns(outcome) | _columns(spec), table, missing)
+
+    def evaluated(skipped: Array | None) -> Iterator[tuple[pd.DataFrame, Any]]:
+        for side in (sides.lhs, sides.rhs):  # afresh, since a spec keeps what it learns
+            yield _evaluate(formulaic.ModelSpec(side, output="sparse"), table, formula, skipped)
+
+    (y, outcome), (X, spec) = evaluated(None)
+    used = _columns(outcome) | _columns(spec)
+    _require_columns("data", used, table, missing)
+    if "Intercept" in _columns(spec):
+        raise InputError(
+            "formula must not use a column named 'Intercept', which is its name for the constant; "
+            f"received {received(formula)}. Rename the column."
+        )
+    if missing == "drop":
+        # Levels and centres must come from the rows used. A lag does not need its own row's value.
+        needed = _columns(outcome) if _LAG.search(formula) else used
+        skipped = table[sorted(needed)].isna().any(axis=1).to_numpy()
+        if isinstance(sample_weight, pd.Series) and sample_weight.index.equals(table.index):
+            skipped = skipped | sample_weight.isna().to_numpy()
+        if 0 < skipped.sum() < len(table):
+            (y, _), (X, spec) = evaluated(skipped)
     if X.shape[1] == 0 or y.shape[1] != 1:
         raise InputError(
             f"formula must have one numeric outcome and a regressor; received {received(formula)}."
@@ -72,7 +88,7 @@ def observe_formula(
     has_intercept = "Intercept" in spec.column_names
     found = observe(X, y, sample_weight, missing, intercept=has_intercept)
     blocks = {
-        _readable(re.sub(r"C\((\w+)[^:]*\)", r"\1", str(term))): tuple(map(_readable, columns))
+        _readable(re.sub(rf"{_CODED}[^:]*\)", r"\1", str(term))): tuple(map(_readable, columns))
         for term, _, columns in spec.structure
         if any("[" in column for column in columns)
     }
@@ -98,17 +114,26 @@ def _columns(spec: Any) -> set[str]:
     return set(map(str, spec.variables_by_source.get("data", ())))
 
 
-def _evaluate(spec: Any, table: pd.DataFrame, formula: str) -> tuple[pd.DataFrame, Any]:
+def _evaluate(
+    spec: Any, table: pd.DataFrame, formula: str, skipped: Array | None = None
+) -> tuple[pd.DataFrame, Any]:
     """Return one side's columns, with NaN where it has no value, and what formulaic learned."""
     n, lost, periods = len(table), set[int](), periods_of(table.index)
     order = np.arange(n) if periods is None else np.argsort(periods, kind="stable")
     panel = table.index.nlevels > 1 or (periods is not None and not table.index.is_unique)
-    if panel and re.search(r"\blag\(", formula):
+    if panel and _LAG.search(formula):
         raise InputError(
             "formula must not use lag() on a panel, where the row before may be another unit's; "
             f"received {received(formula)}. Add the column first, by groupby(...).shift()."
         )
+    if skipped is not None and _LAG.search(formula):
+        lost.update(np.flatnonzero(skipped[order]).tolist())  # the next row still looks back at it
+    elif skipped is not None:
+        order = order[~skipped[order]]
     rows = table.iloc[order].reset_index(drop=True)  # in time order, for lag()
+    if spec.structure is None:  # still to learn the levels
+        for column in rows.select_dtypes("category"):
+            rows[column] = rows[column].cat.remove_unused_categories()
     with _translated(formula, table):
         matrix = spec.get_model_matrix(rows, context={}, drop_rows=lost)
     names = matrix.model_spec.column_names
@@ -145,6 +170,8 @@ def _translated(formula: str, table: pd.DataFrame) -> Iterator[None]:
         reason = str(error).splitlines()[0]
         if name := re.search(r"`(\w+)` is not present|name '(\w+)'", reason):
             reason = f"{name[1] or name[2]!r} is no column. {suggestion(name[1] or name[2], table)}"
+        elif reason.startswith("The `.` operator"):
+            reason = "write out the columns in place of '.'."
         raise InputError(
             f"formula must be valid for these data; received {received(formula)}: {reason}"
         ) from error

@@ -28,12 +28,14 @@ class Source(NamedTuple):
 
     `positions` holds the place of each row used. `ordered` is False if X came in another order.
     `table` has columns that can be named: a formula's data, under the labels that it came with.
+    `labelled` is False for arrays, whose row numbers are no labels to join on.
     """
 
     index: pd.Index
     positions: Array
     ordered: bool = True
     table: pd.DataFrame | None = None
+    labelled: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,15 @@ class Observations:
         their places.
         """
         return periods_of(self.index)
+
+    @property
+    def panel_periods(self) -> Array | None:
+        """Each row's place in time, if dates repeat or are one level of the row labels."""
+        if self.index.nlevels == 1:
+            return None if self.index.is_unique else self.periods
+        levels = (as_dates(self.index.get_level_values(j)) for j in range(self.index.nlevels))
+        timed = [places for places in map(periods_of, levels) if places is not None]
+        return timed[0] if len(timed) == 1 else None
 
     @property
     def time_order(self) -> Array:
@@ -100,7 +111,7 @@ class Observations:
             else:
                 table = as_table("groups", groups)
             given = only_column("groups", table)
-            values = self._paired(given, has_labels(groups, table))
+            values = self._paired(given, self.source.labelled and has_labels(groups, table))
         if (codes := pd.factorize(values)[0]).min() < 0:
             raise InputError(
                 "groups must have a label for every row of the fit; received none at "
@@ -109,7 +120,7 @@ class Observations:
         return np.asarray(codes)
 
     def _named(self, name: str) -> Any:
-        index, positions, _, table = self.source
+        index, positions, _, table, _ = self.source
         if table is not None and name in table:
             return table[name].iloc[positions]
         if name in index.names:
@@ -124,7 +135,7 @@ class Observations:
         )
 
     def _paired(self, given: pd.Series, labelled: bool) -> Any:
-        index, positions, ordered, table = self.source
+        index, positions, ordered, table, _ = self.source
         same = given.index.equals(index) or (table is not None and given.index.equals(table.index))
         if labelled and not same:
             codes = pd.Series(pd.factorize(given)[0], given.index).replace(-1, np.nan)
@@ -133,10 +144,15 @@ class Observations:
             values = np.full(len(self.y), np.nan)
             values[joined.series("y").to_numpy(dtype=int)] = joined.series("groups")
             return values
-        if not labelled and not (ordered and len(given) == len(index)):
+        if not labelled and not ordered:
             raise InputError(
-                f"groups must have row labels, or else one entry for each of the {len(index):,} "
-                f"rows that X and y came with, in one order; received {len(given):,} entries."
+                "groups must have row labels, since X and y came with different rows or in "
+                "different orders; received none."
+            )
+        if not labelled and len(given) != len(index):
+            raise InputError(
+                f"groups must have one entry for each of the {len(index):,} rows that X and y "
+                f"came with, unless all three have row labels; received {len(given):,} entries."
             )
         return given.iloc[positions]
 
@@ -179,6 +195,7 @@ def observe(
     weights = None if sample_weight is None else aligned.series("sample_weight").to_numpy()
     index = given.index if labelled or not hasattr(X, "iloc") else as_dates(X.index)
     ordered = not (labelled and hasattr(X, "iloc")) or as_dates(X.index).equals(index)
+    labelled = labelled or hasattr(X, "iloc") or is_time(aligned.index)
     terms = with_dummies(frame, levels)
     return Observations(
         terms.to_numpy(),
@@ -188,7 +205,7 @@ def observe(
         str(given.name),
         aligned.index,
         aligned.rows,
-        Source(index, positions.astype(int), ordered),
+        Source(index, positions.astype(int), ordered, labelled=labelled),
         tuple(frame.columns),
         levels,
         {column: item.dummies(column) for column, item in levels.items()},
@@ -256,7 +273,8 @@ def _unnamed(p: int) -> tuple[str, ...]:
 
 def _already_clean(X: Any, y: Any) -> Observations | None:
     """Recognize input that `align` would leave as it is, because it costs more than a small fit."""
-    if type(X) is np.ndarray and type(y) is np.ndarray and X.ndim == 2 and y.ndim == 1:
+    arrays = type(X) is np.ndarray and type(y) is np.ndarray
+    if arrays and X.ndim == 2 and y.ndim == 1:
         names, outcome, index = _unnamed(X.shape[1]), "y", pd.RangeIndex(len(X))
     elif type(X) is pd.DataFrame and type(y) is pd.Series and X.index.equals(y.index):
         names, outcome, index = tuple(X.columns.tolist()), y.name, X.index
@@ -275,5 +293,5 @@ def _already_clean(X: Any, y: Any) -> Observations | None:
     usable = X.dtype == y.dtype == np.float64 and len(X) == len(y) > 1 and X.size
     if not (usable and np.isfinite(X).all() and np.isfinite(y).all()):
         return None
-    rows, source = Rows(len(y)), Source(index, np.arange(len(y)))
+    rows, source = Rows(len(y)), Source(index, np.arange(len(y)), labelled=not arrays)
     return Observations(X.copy("K"), y.copy(), None, names, outcome, index, rows, source, names)

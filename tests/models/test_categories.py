@@ -171,3 +171,38 @@ def test_a_formula_lags_in_date_order_and_keeps_what_it_learned(data):
 def test_bad_formulas(data, formula, match):
     with pytest.raises(ci.InputError, match=match):
         ci.Model().fit_formula(formula, data)
+
+
+@pytest.mark.parametrize("kind", ["category", str])
+@pytest.mark.parametrize("gap", ["ret", "w"])
+def test_a_formula_forgets_a_level_whose_rows_are_all_dropped(data, kind, gap):
+    data = data.astype({"region": kind}).assign(w=1.0)
+    data[gap] = data[gap].mask(data["region"] == "north")
+    formula = "ret ~ size + C(region)"
+    fit = ci.Model().fit_formula(formula, data, sample_weight="w", missing="drop")
+    complete = ci.Model().fit_formula(formula, data.dropna())
+    pd.testing.assert_frame_equal(fit.inference().table, complete.inference().table)
+    assert fit.rows.missing == (data["region"] == "north").sum()
+    with pytest.raises(ci.InputError, match="levels that the fit saw; received 'north'"):
+        fit.predict(data)
+
+
+def test_a_formula_centres_and_lags_around_missing_rows(data):
+    data.loc[10, "size"] = data.loc[20, "ret"] = np.nan
+    centred = ci.Model().fit_formula("ret ~ center(size)", data, missing="drop")
+    assert centred.intercept == pytest.approx(data.dropna()["ret"].mean())
+    lagged = ci.Model().fit_formula("ret ~ lag(size)", data, missing="drop")
+    by_hand = ci.Model().fit(data[["size"]].shift(), data["ret"], missing="drop")
+    pd.testing.assert_series_equal(lagged.fitted, by_hand.fitted)
+
+
+def test_awkward_names_in_formulas_and_constraints(data):
+    spaced = data.rename(columns={"region": "my region", "sector": "Intercept"})
+    fit = ci.Model(constraints="my region <= 0").fit_formula("ret ~ C(`my region`)", spaced)
+    assert fit.coef["my region[north]"] == 0
+    with pytest.raises(ci.InputError, match="column named 'Intercept'"):
+        ci.Model().fit_formula("ret ~ size + Intercept", spaced.astype({"Intercept": float}))
+    with pytest.raises(ci.InputError, match="write out the columns"):
+        ci.Model().fit_formula("ret ~ .", data)
+    with pytest.raises(ci.InputError, match="baseline level has no dummy"):
+        ci.Model(constraints="region[south] >= region[west]").fit(*split(data))

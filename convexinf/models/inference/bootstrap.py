@@ -138,6 +138,11 @@ def bootstrap_fit(
         )
     elif model.constraints:
         notes.append("An interval is not valid for a coefficient at or near a constraint's bound.")
+    if data.panel_periods is not None:
+        notes.append(
+            "The rows are a panel, but the resamples do not keep a date or a unit whole. If its "
+            "rows are correlated these intervals are too narrow: use inference(groups=...)."
+        )
     if degenerate := int(drawn.values[:, -1].sum()):
         text = f"In {count(degenerate, 'resample')} a column was constant, so its coefficient was "
         text += "not determined and its interval is unreliable. A rare dummy variable does this."

@@ -60,9 +60,8 @@ def check_dependence(
         if (number := len(kept := np.unique(weighted))) < 2:
             raise InputError(f"groups must have at least 2 clusters; received {number}.")
         codes = np.minimum(np.searchsorted(kept, codes), number - 1)  # weightless ones do not count
-    elif cov == "hac" and periods is not None and not data.index.is_unique:
-        codes = periods
-        check_int("For cov='hac', the number of dates", periods.max() + 1, _FEWEST_PERIODS)
+    elif cov == "hac" and (codes := data.panel_periods) is not None:
+        check_int("For cov='hac', the number of dates", codes.max() + 1, _FEWEST_PERIODS)
     lags = None if lags is None else check_int("lags", lags)
     return Dependence(cov, lags, codes, check_recipe(recipe) == "paper")
 

@@ -190,6 +190,8 @@ class Inference(Result):
             facts.append(("Constraints", labels))
         table = self.table.copy()
         if "relaxed" in self.programs:
+            # The t-ratio is not that of the estimate shown, and a page has no room for both.
+            table = table.drop(columns="statistic")
             table.insert(2, "unconstrained", self._found.point[self._terms])
         slopes = self.table[self._terms < len(self._fit.data.names)]
         clear = slopes.index[slopes["pvalue"] <= self.alpha]

@@ -34,7 +34,9 @@ def test_the_dates_of_a_panel_can_be_dummies_or_clusters(command, firms, tmp_pat
         ("ret ~ size + C(year)", "firm", ("--categorical", "year")),
     ]:
         expected = ci.Model().fit_formula(formula, firms).inference(groups=groups, targets="size")
-        assert str(expected) in command(*flags, "--cluster", groups, *more).out
+        printed = command(*flags, "--cluster", groups, *more).out
+        assert str(expected) in printed
+        assert "n/a" not in printed  # terms that were not asked about are left out
 
 
 def test_weights_a_recipe_and_a_test_of_constraints(command, firms, tmp_path):

@@ -256,3 +256,23 @@ def test_fits_without_valid_errors_are_refused_and_still_print(sample):
         assert "Std. error" not in str(fit)
         with pytest.raises(ci.InputError, match=match):
             fit.inference()
+
+
+@pytest.mark.parametrize("convert", [np.asarray, lambda values: values.to_numpy().tolist()])
+def test_groups_are_paired_with_arrays_by_position(grunfeld, convert):
+    rows = grunfeld.reset_index(drop=True).sample(frac=1, random_state=0)
+    X, y = rows[["value", "capital"]], rows["invest"]
+    labelled = ci.Model().fit(X, y).inference(groups=rows["firm"])
+    plain = ci.Model().fit(convert(X), convert(y)).inference(groups=rows["firm"])
+    np.testing.assert_allclose(plain.table, labelled.table)
+
+
+def test_a_panel_may_have_its_dates_in_a_level_of_the_index(grunfeld):
+    rows = grunfeld.reset_index().sample(frac=1, random_state=0)
+    fits = [
+        ci.Model().fit_formula("invest ~ value + capital", rows.set_index(labels))
+        for labels in ("year", ["firm", "year"])
+    ]
+    np.testing.assert_allclose(*(fit.inference(lags=2).table for fit in fits))
+    for fit in fits:
+        assert "rows are a panel" in fit.bootstrap(n_resamples=39, rng=0).notes[0]
