@@ -10,7 +10,7 @@ from convexinf.results import Description
 from convexinf.sorts.curve.classical import Classical
 from convexinf.sorts.curve.hypotheses import Contrasts
 from convexinf.sorts.curve.variances import LONG_RUN, THESE_PERIODS
-from convexinf.sorts.portfolios.crossing import crossed
+from convexinf.sorts.portfolios.crossing import NO_LONG_SHORT, crossed
 from convexinf.sorts.portfolios.sections import span
 from convexinf.sorts.portfolios.study import Study
 from convexinf.text import display, label, percent
@@ -95,7 +95,8 @@ def describe_sort(
         )
     if grid.noun != "beta":
         spread, t = classical.table.iloc[-1][["mean_return", "t"]]
-        conclusion = f"High minus low earns {display(spread)} a period (t = {t:.2f}). {conclusion}"
+        earns = f"High minus low earns {display(spread)} a period (t = {t:.2f})."
+        conclusion = f"{NO_LONG_SHORT if np.isnan(spread) else earns} {conclusion}"
     names = " and ".join(grid.names)
     title = f"Portfolios sorted on {'beta: ' * (grid.noun == 'beta')}{names}"
     return Description(title=title, facts=facts, tables=tables, conclusion=f"{conclusion}.")

@@ -139,6 +139,8 @@ def _in_excess(timeline: Timeline, panel: Wide, name: str, how: Reading) -> Time
     if how.to_percent is None and panel.decimals and doubt(1) and not doubt(100):
         scale = 100.0
         notes.append("CRSP: returns multiplied by 100, since the factor or rate is in percent.")
+    if scale == 100 and any(other.values is panel.values for other in panel.others.values()):
+        notes.append("As a signal, the column of returns was not multiplied by 100.")
     if rate is not None and how.to_percent is not False and (words := doubt(scale)):
         fix = "leave out" if how.to_percent else "if the returns are decimals, pass"
         raise InputError(

@@ -20,6 +20,7 @@ from convexinf.text import count, label, listing
 
 _DATE_NAMES = frozenset({"date", "month", "period", "yyyymm"})
 _ASSET_NAMES = frozenset({"asset", "ticker", "symbol", "permno", "gvkey", "id", "stock", "firm"})
+_RETURN_NAMES = frozenset({"ret", "return", "returns", "ret_excess", "excess_return", "exret"})
 _HOW = (
     "Name them, as in columns={'date': 'month', 'asset': 'permno', 'return': 'ret'}, or with "
     "--asset and --return."
@@ -121,8 +122,31 @@ def read_panel(
     returns = given.get("return") or _value_column(name, table, {asset, *named.values()})
     if returns == asset or not {returns, asset} <= set(table.columns):
         raise InputError(f"columns must name different columns; received {received(columns)}.")
+    others = {key: _by_row_label(key, other, value, table[asset]) for key, other in others.items()}
     beside = {argument: other for argument, other in others.items() if _has_rows_of(other, value)}
     return _from_long(name, table, asset, {**named, **beside, name: returns}, crsp)
+
+
+def _by_row_label(name: str, column: Any, table: Any, assets: pd.Series) -> Any:
+    """Match a series to the numbered rows of a table that was filtered or sorted after it was made.
+
+    Its row numbers would otherwise be read as the numbers of assets.
+    """
+    if not (isinstance(column, pd.Series) and isinstance(table, pd.DataFrame)):
+        return column
+    own, rows = column.index, table.index
+    numbered = all(index.dtype.kind in "iu" and index.name is None for index in (own, rows))
+    if not numbered or own.equals(rows):
+        return column
+    if own.is_unique and rows.isin(own).all():
+        return column.reindex(rows)
+    if own.isin(assets).mean() < 0.5 < own.isin(rows).mean():
+        raise InputError(
+            f"{name} must have a value for each of the table's {len(rows):,} rows; received "
+            f"{len(own):,} with other row labels. Make it a column of the table. If its labels are "
+            "assets, give its index a name."
+        )
+    return column
 
 
 def _has_rows_of(column: Any, table: Any) -> bool:
@@ -197,7 +221,12 @@ def _asset_column(table: pd.DataFrame, taken: set[str]) -> str | None:
 
 def _value_column(name: str, table: pd.DataFrame, taken: set[str]) -> str:
     free = [column for column in table.columns if column not in taken]
-    likely = free if len(free) == 1 else [column for column in free if "ret" in column.casefold()]
+    likely = [column for column in free if "ret" in column.casefold()]
+    # The returns may be a signal too, and the one column left over is then something else.
+    own = [column for column in table.columns if column.casefold() in _RETURN_NAMES]
+    if len(own) == 1 and own[0] in taken and not likely:
+        return str(own[0])
+    likely = free if len(free) == 1 else likely
     if len(likely) != 1 or (len(free) > 1 and name != "returns"):
         advice = _HOW if name == "returns" else "Leave the others out."
         raise InputError(

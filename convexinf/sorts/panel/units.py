@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from convexinf.data.dates.calendar import as_stamps, days_between_rows
+from convexinf.data.dates.labels import is_dated
 from convexinf.data.plausibility import check_plausible, unit_doubt
 from convexinf.errors import warn
 from convexinf.options import Array
@@ -56,9 +58,28 @@ def rate_doubt(returns: pd.DataFrame, rate: pd.Series) -> str | None:
     """Say why a rate of interest seems to be in percent beside returns in decimals, if it does."""
     # Returns change sign, and move by far more than any rate of interest in the same units.
     size, level = returns.abs().mean().median(), rate.mean()
-    if not ((returns < 0).sum().sum() > 0.2 * returns.count().sum() and level > size / 2):
+    if (returns < 0).sum().sum() <= 0.2 * returns.count().sum():
+        return None
+    if level > size / 2:
+        found = f"averages {level:.3g}"
+    elif step := _coarse_step(returns.index, size, rate):
+        found = f"moves in steps of {step:.3g}"
+    else:
         return None
     return (
         f"The risk-free rate must be in the units of the returns; received {rate.name!r}, which "
-        f"averages {level:.3g}, and returns that move by only about {size:.3g}."
+        f"{found}, and returns that move by only about {size:.3g}."
     )
+
+
+def _coarse_step(index: pd.Index, size: float, rate: pd.Series) -> float | None:
+    """Give a rate's finest step if, in the returns' decimals, it is over ten points a year.
+
+    From 2009 to 2016 French's rate in percent is 0, 0.01 or 0.02, so its level shows nothing.
+    """
+    steps = np.diff(np.unique(rate.dropna().round(8)))
+    if not (steps.size and is_dated(index) and len(index) > 2):
+        return None
+    per_year = min(365 / max(days_between_rows(as_stamps(index)), 1), 252)
+    decimals = size * np.sqrt(per_year) < 0.75
+    return float(steps.min()) if decimals and steps.min() * per_year > 0.1 else None

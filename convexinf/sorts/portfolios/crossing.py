@@ -8,6 +8,10 @@ import numpy as np
 import pandas as pd
 
 LONG_SHORT = "high - low"
+NO_LONG_SHORT = (
+    "Ties leave the highest portfolio empty in every period, so there is no high minus low. A "
+    "larger n_portfolios may separate the values."
+)
 
 
 def crossed(

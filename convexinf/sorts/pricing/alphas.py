@@ -18,7 +18,7 @@ from convexinf.programs import Program, Programs
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.sorts.panel.units import check_returns
-from convexinf.sorts.portfolios.crossing import crossed
+from convexinf.sorts.portfolios.crossing import NO_LONG_SHORT, crossed
 from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.pricing.errors import Errors, threshold
 from convexinf.sorts.pricing.joint import JointAlphaTest, joint_test
@@ -133,6 +133,8 @@ def fit_alphas(
     check_int("The number of factors", len(names), 1, 100)
     require_variation("factors", factors)
     index, known = pd.Index(returns.columns, name="portfolio"), ~np.isnan(Y.T)
+    if not known[-1].any():
+        raise InputError(f"The sort must have both end portfolios for alphas. {NO_LONG_SHORT}")
     together: dict[bytes, list[int]] = {}  # portfolios that exist in the same periods
     for column, rows in enumerate(known):
         together.setdefault(rows.tobytes(), []).append(column)

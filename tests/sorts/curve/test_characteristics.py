@@ -143,3 +143,14 @@ def test_bad_options(data, change, message):
     returns, signals, *_ = data
     with pytest.raises(ci.InputError, match=message):
         ci.portfolio_sorts(returns, **{"signal": signals["value"], **change(signals)})
+
+
+def test_ties_that_empty_the_highest_portfolio_are_named():
+    rng = np.random.default_rng(0)
+    returns, dummy = rng.normal(size=(80, 60)), np.tile(np.arange(60) % 3 == 0, (80, 1))
+    result = ci.portfolio_sorts(returns, dummy, n_portfolios=2, n_resamples=99, rng=0)
+    assert "no high minus low" in str(result) and "nan" not in str(result)
+    with pytest.raises(ci.InputError, match="Ties leave the highest portfolio empty"):
+        result.alphas(rng.normal(size=80))
+    finer = ci.portfolio_sorts(returns, dummy, n_portfolios=4, n_resamples=99, rng=0)
+    assert finer.long_short.notna().all()

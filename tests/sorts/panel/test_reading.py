@@ -175,3 +175,27 @@ def test_bad_returns(panel, sort, spoil, message):
     returns, factor = panel
     with pytest.raises(ci.InputError, match=message):
         sort(spoil(returns), factor)
+
+
+def test_a_mask_made_before_rows_were_dropped_is_not_read_as_a_list_of_assets():
+    rng, (month, asset) = np.random.default_rng(0), np.divmod(np.arange(1200), 60)
+    table = pd.DataFrame({"month": month, "asset": asset})
+    table["ret"], table["value"], table["price"] = rng.normal(size=(3, 1200))
+    mask, part = table["price"] > 0, table.sample(frac=0.9, random_state=0)
+
+    def slopes(returns, universe):
+        return ci.fama_macbeth(returns, "value", universe=universe).slopes
+
+    pd.testing.assert_frame_equal(slopes(part, mask), slopes(part, part["price"] > 0))
+    with pytest.raises(ci.InputError, match="universe must have a value for each of .* 1,200 rows"):
+        slopes(table, mask[part.index])
+    pd.testing.assert_frame_equal(slopes(table, mask[:60]), slopes(table, [*asset[:60][mask[:60]]]))
+
+
+def test_returns_that_are_also_the_signal_stay_the_returns():
+    rng, (month, asset) = np.random.default_rng(0), np.divmod(np.arange(1200), 60)
+    table = pd.DataFrame({"month": month, "asset": asset})
+    table["ret"], table["value"] = rng.normal(size=(2, 1200))
+    expected = ci.fama_macbeth(table, "ret", columns={"return": "ret"}).table
+    for given in (table, table.drop(columns="value")):
+        pd.testing.assert_frame_equal(ci.fama_macbeth(given, "ret").table, expected)

@@ -71,3 +71,20 @@ def test_a_rate_is_subtracted_only_in_the_units_of_the_returns(panel, sort):
     assert "10 periods without risk_free" in sort(returns, factor, risk_free=rate[:-10]).notes[0]
     with pytest.raises(ci.InputError, match="missing='drop'"):
         sort(returns, factor, risk_free=rate.mask(rate > 0.1))
+
+
+def test_a_rate_in_percent_is_noticed_in_years_when_it_is_near_zero():
+    rate = ci.data.load_dataset("frenchdata").loc["2009":"2015", "RF"]
+    noise = np.random.default_rng(0).normal(size=(2, 30 * len(rate)))
+    rows = {"PERMNO": np.tile(range(30), len(rate)), "date": rate.index.repeat(30)}
+    export = pd.DataFrame({**rows, "RET": 0.08 * noise[0], "value": noise[1]})
+    decimals, percent = (
+        ci.fama_macbeth(export, ["value", "RET"], risk_free=r) for r in (rate / 100, rate)
+    )
+    assert_allclose(percent.table["estimate"], 100 * decimals.table["estimate"])
+    assert "As a signal" in percent.notes[-1] and "As a signal" not in str(decimals)
+    other = export.rename(columns={"PERMNO": "asset"})
+    with pytest.raises(ci.InputError, match="steps of 0.01.*to_percent=True"):
+        ci.fama_macbeth(other, "value", risk_free=rate)
+    same = ci.fama_macbeth(other.assign(RET=100 * other["RET"]), ["value", "RET"], risk_free=rate)
+    assert_allclose(same.slopes["intercept"], percent.slopes["intercept"])
