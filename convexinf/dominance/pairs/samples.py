@@ -63,7 +63,8 @@ def read_pair(
         align, optional=tables, missing=settings.missing, min_rows=min_rows + settings.periods - 1
     )
     if sampling == "paired":
-        parts = [join(survey.columns["x"] | survey.columns["y"] | tables)] * 2
+        both = survey.columns["x"] | survey.columns["y"] | tables
+        parts = [join(both, allow_repeats=bool(settings.survey))] * 2
         rows = parts[0].rows
     elif settings.periods > 1:
         raise InputError(
@@ -124,7 +125,9 @@ def _implied_sampling(x: Any, y: Any, survey: Survey, settings: Settings) -> Sam
         return "independent"
     first, second = as_table("x", x), as_table("y", y)
     if settings.survey and not (first.index.is_unique and second.index.is_unique):
-        return "independent"  # the year of a survey, repeated on its rows
+        # The year of a survey, repeated on its rows.
+        same = first.index.equals(second.index) and not survey.has_different_weights()
+        return "paired" if same else "independent"
     if is_dated(first.index) and is_dated(second.index):
         return "paired"
     if len(first) != len(second) or survey.has_different_weights():

@@ -79,7 +79,19 @@ class DominanceTable(Result):
         if self.lorenz:
             return "the row is at least as equal as the column"
         verb = "dominates" if self.epsilon is None else "almost dominates"
-        return f"the row {verb} the column at order {self.order}"
+        line = self._line()
+        reach = "" if line is None else f" up to {line:,.6g}"
+        return f"the row {verb} the column at order {self.order}{reach}"
+
+    def _line(self) -> float | None:
+        """Give the highest poverty line, if the nulls leave out the outcomes above one."""
+        tests = (test for test in self._tests.values() if isinstance(test, PairResult))
+        return next((test.support[1] for test in tests if test._support.restricted), None)
+
+    def _headcounts(self, line: float) -> pd.DataFrame:
+        tests: dict[str, Any] = {x: test for (x, _), test in self._tests.items()}
+        rows = [test.curves(line, order=1).iloc[0, :2].tolist() for test in tests.values()]
+        return pd.DataFrame(rows, list(tests), ["estimate", "std_error"])
 
     def _describe(self) -> Description:
         tests = [self._tests[key] for key in self.pairs.index]
@@ -110,6 +122,8 @@ class DominanceTable(Result):
         tables = {"p-values": self.pvalues, "Pairs": shown}
         if self.gini is not None:
             tables["Gini coefficients"] = self.gini
+        if (line := self._line()) is not None:
+            tables[f"Share at or below {line:,.6g}"] = self._headcounts(line)
         adjustment = f"Holm, over {2 * len(tests):,} tests" if self.adjust else "none"
         kind = "Lorenz" if self.lorenz else "Stochastic"
         tally = self.pairs["rejected"].value_counts()

@@ -97,3 +97,22 @@ def test_a_problem_file_selects_rows_and_splits_groups(command, years):
 )
 def test_errors(command, years, flags, message):
     assert message in command(*LONG, *flags, status=2).err
+
+
+def test_two_columns_stay_paired_beside_a_column_of_years(command, years):
+    table = pd.concat(years.values()).eval("net = income ** 0.9")
+    table.to_csv("dated.csv", index=False)
+    table.drop(columns="year").to_csv("undated.csv", index=False)
+    flags = ("--x", "net", "--y", "income", "--weights", "w", "--lorenz", *QUICK, "--json")
+    dated, undated = (command("dominance", name, *flags) for name in ("dated.csv", "undated.csv"))
+    assert dated.results == undated.results and dated.results[0]["sampling"] == "paired"
+    assert "Warning" not in dated.err
+
+
+def test_a_table_of_poverty_states_its_line_and_the_headcounts(command, years):
+    text = command(*LONG, *DESIGN, "--poverty-line", 120, "--order", 2, *QUICK).out
+    assert "the row dominates the column at order 2 up to 120" in text
+    lines = text.split("Share at or below 120")[1].splitlines()[2:4]
+    for line, (year, rows) in zip(lines, years.items(), strict=True):
+        share = np.average(rows["income"] <= 120, weights=rows["w"])
+        assert line.split()[:2] == [year, f"{share:.4g}"]
