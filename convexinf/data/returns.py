@@ -1,4 +1,4 @@
-"""Returns from prices."""
+"""Returns from prices, and over several periods."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from convexinf.data.alignment import in_time_order
 from convexinf.data.inputs import locate
 from convexinf.errors import InputError
-from convexinf.options import check_choice, check_flag
+from convexinf.options import Array, check_choice, check_flag
 
 
 def returns_from_prices(
@@ -45,3 +45,29 @@ def require_positive(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     if bad.any():
         raise InputError(f"{name} must be positive; received {locate(frame, bad, 'non-positive')}.")
     return frame
+
+
+def compound(name: str, returns: Array, horizon: int, units: str) -> Array:
+    """Compound simple returns over every run of `horizon` rows, keeping their units."""
+    whole = 100.0 if units == "percent" else 1.0
+    if returns.min() < -whole:
+        raise InputError(
+            f"{name} must hold simple returns of at least {-whole:g} with units={units!r}; "
+            f"received {returns.min():g}. Check the units and any code for missing values."
+        )
+    growth, product = 1 + returns / whole, np.ones(len(returns))
+    # Doubling takes log(horizon) passes, and unlike running sums of logarithms survives -100%.
+    with np.errstate(over="ignore", invalid="ignore"):
+        done, span = 0, 1
+        while done < horizon:
+            if horizon & span:
+                product = product[: len(growth) - done] * growth[done:]
+                done += span
+            growth, span = growth[:-span] * growth[span:], 2 * span
+        compounded = whole * (product - 1)
+    if not np.isfinite(compounded).all():
+        raise InputError(
+            f"{name} must stay finite when compounded over {horizon:,} rows; received values up to "
+            f"{returns.max():g}. Pass returns, not prices."
+        )
+    return compounded

@@ -51,7 +51,11 @@ def as_latex(tables: Sequence[Table]) -> str:
 def _widths(header: list[str], rows: list[list[str]]) -> list[int]:
     """Count each column's characters. A heading may be set on two lines."""
     lines = [[max(_halves(name), key=len) for name in header]] if header else []
-    return [max(map(len, column)) for column in zip(*lines, *rows, strict=True)]
+    return [max(map(_length, column)) for column in zip(*lines, *rows, strict=True)]
+
+
+def _length(cell: str) -> int:
+    return len(cell) + 3 * (isinstance(cell, Number) and "e" in cell)  # a power of ten is wider
 
 
 def _halves(name: str) -> list[str]:

@@ -189,3 +189,20 @@ def automatic_block_length(*data: Array) -> float:
         lengths = optimal_block_length(standardized)["stationary"].to_numpy()
     # Rounding keeps the resamples identical after a change of units.
     return round(float(np.clip(np.nan_to_num(lengths, nan=1).max(), 1, len(columns))), 4)
+
+
+def block_correction(n: int, block_length: float, overlap: int) -> float:
+    """Return the factor that restores the spread of a stationary-bootstrap mean of moving sums.
+
+    Blocks cut the correlation between overlapping rows, and centring on the sample loses more.
+    """
+    lags, weights = np.arange(1, n), lag_weights(n, block_length)
+    kept = (1 + 2 * weights @ np.maximum(1 - lags / overlap, 0)) / overlap
+    share = kept - (1 + 2 * weights.sum()) / n
+    if share <= 0:
+        raise InputError(
+            "The sample must be long compared with the horizon and the block length; received "
+            f"{n:,} rows, a horizon of {overlap:,} and blocks of {block_length:.4g}. Use a shorter "
+            "horizon, or scheme=Stationary(block_length=...) with shorter blocks."
+        )
+    return float(share**-0.5)

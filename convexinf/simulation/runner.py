@@ -81,12 +81,14 @@ def simulate(
         store = Checkpoint(checkpoint, list(map(_identity, study)), seed, rng is not None)
         seed, blocks = store.seed, store.blocks
     starts = [range(0, cell.replications, _BLOCK) for cell in study]
-    todo = [(i, start) for i, row in enumerate(starts) for start in row if (i, start) not in blocks]
+    pending = [
+        (i, start) for i, row in enumerate(starts) for start in row if (i, start) not in blocks
+    ]
     # Mixing the cells keeps the estimate of the time remaining honest.
-    todo.sort(key=lambda task: task[1] / study[task[0]].replications)
-    tasks = [(study[i], seed, start) for i, start in todo]
+    pending.sort(key=lambda task: task[1] / study[task[0]].replications)
+    tasks = [(study[i], seed, start) for i, start in pending]
     done = run_tasks(_run_block, tasks, n_jobs=n_jobs, progress=progress, description="Simulating")
-    for (i, start), block in zip(todo, done, strict=True):
+    for (i, start), block in zip(pending, done, strict=True):
         blocks[i, start] = block
         if store is not None:
             store.record(i, start, block)

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -112,5 +113,6 @@ def test_every_study_runs(command, request, path):
     text = text.replace("refit_every = 10", "refit_every = 250")
     text = text.replace('"riskmetrics"] }', '"riskmetrics"], refit_every = 100 }')
     Path("study.toml").write_text(text, encoding="utf-8")
-    results = command("run", "study.toml", "--json").results
-    assert len(results) == sum(1 + len(analysis.then) for analysis in problem.analysis)
+    found = command("run", "study.toml", "--json")
+    assert not re.search("like prices|seem to differ|confidence level|have a gap", found.err)
+    assert len(found.results) == sum(1 + len(analysis.then) for analysis in problem.analysis)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from convexinf.data.inputs import is_constant
-from convexinf.dominance.pairs.horizons import block_correction
 from convexinf.dominance.pairs.samples import Pair
 from convexinf.dominance.pairs.settings import Settings
 from convexinf.errors import InputError, received
@@ -13,7 +12,7 @@ from convexinf.options import Array
 from convexinf.resampling import IID, Scheme, Smooth, Stationary, Subsampling
 from convexinf.resampling.clusters import multipliers
 from convexinf.resampling.engine import draw_batches
-from convexinf.resampling.schemes import automatic_block_length, check_scheme
+from convexinf.resampling.schemes import automatic_block_length, block_correction, check_scheme
 
 _FEW_UNITS = 50
 _SPANS_NEEDED = 15  # horizons in a sample; the error rate is unmeasured below this

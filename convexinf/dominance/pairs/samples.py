@@ -14,7 +14,7 @@ from convexinf.data.dates.calendar import matching_keys
 from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import as_table, has_labels
 from convexinf.data.plausibility import check_plausible
-from convexinf.dominance.pairs.horizons import compound
+from convexinf.data.returns import compound
 from convexinf.dominance.pairs.residuals import Regression, fit_regression
 from convexinf.dominance.pairs.settings import Sampling, Settings
 from convexinf.dominance.pairs.surveys import Design, Survey

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import convexinf as ci
-from convexinf.dominance.pairs.horizons import block_correction, compound
+from convexinf.data.returns import compound
+from convexinf.resampling.schemes import block_correction
 
 
 def by_quadrature(x, y, order, low, high):
