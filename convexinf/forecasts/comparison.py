@@ -84,10 +84,11 @@ class ForecastComparison(Result):
             f"is {_among(self.average.included)}"
         )
         if (found := self.conditional) is not None:
-            facts.append(("Conditional set", f"those that no rival beats {found._scope} ({level})"))
+            meaning = f"those not shown to be beaten {found._scope} ({level})"
+            facts.append(("Conditional set", meaning))
             fewer = "only " * (len(found.included) < len(self.table))
             conclusion += (
-                f", and {fewer}{listing(found.included)} could be best in every state"
+                f"; {fewer}{listing(found.included)} could be best in every state"
                 if found.included
                 else ", and no method is best in every state"
             )
@@ -128,6 +129,8 @@ def compare_forecasts(
     Parameters
     ----------
     outcome : series
+        What was forecast. `horizon` does not sum it: for the forecasts of
+        ``rolling_risk(y, horizon=h)``, pass ``y.rolling(h).sum()``.
     forecasts : table
         One column for each method, dated by the period that is forecast.
     state : series, or table of up to three columns, optional
@@ -168,7 +171,9 @@ def compare_forecasts(
         work: dict[str, Any] = {"solver": solver, "n_jobs": n_jobs, "progress": progress}
         work |= options | {"missing": missing}
         conditional = superior_set(losses, state, pairwise=False, horizon=horizon, **work)
-        notes += conditional.notes
+        # Each conditional test leaves out its benchmark's copies, but this table keeps them.
+        left_out = {note for test in conditional.tests.values() for note in test.notes}
+        notes += tuple(note for note in conditional.notes if note not in left_out)
 
     name, means = losses.columns[position], losses.mean().rename_axis("method")
     pairwise = {
@@ -186,7 +191,9 @@ def compare_forecasts(
     if conditional is not None:
         table["conditional_set"] = conditional.methods["included"]
     stray = means.index[means > _STRAY * means.min()]
-    if proportional and len(stray) and not notes:
+    if proportional and means.min() == 0:
+        notes += (warn(f"{means.idxmin()} equals the outcome, so it seems not to be a forecast."),)
+    elif proportional and len(stray) and not notes:
         notes += (
             warn(
                 f"The mean loss of {listing(stray)} is over {_STRAY} times the lowest. Leave out "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,7 @@ def score_forecasts(
     notes = check_plausible(data.frames, same_units=data.frames, forecasts=central)
     if tau is not None and not notes:
         notes = check_tail(tau, float(np.mean(y < table.to_numpy())))
+    notes += _not_summed(y[:, 0], forecasts)
     # Outcomes before the first forecast are usual. Forecasts without an outcome are not.
     unscored = len(as_frame("forecasts", forecasts)) - data.rows.used - data.rows.missing
     if unscored:
@@ -115,6 +117,24 @@ def score_forecasts(
     losses = pd.DataFrame(values, index=data.index, columns=table.columns)
     losses.attrs["rows"] = dataclasses.asdict(data.rows)
     return losses, notes
+
+
+def _not_summed(y: Array, forecasts: Any) -> tuple[str, ...]:
+    """Warn if rolling forecasts of overlapping sums meet outcomes that cannot be such sums."""
+    for source in forecasts.values() if isinstance(forecasts, Mapping) else [forecasts]:
+        match getattr(source, "attrs", None):
+            case {"horizon": int(horizon), "window": int(window), "rows": {"used": int(used)}}:
+                # Forecasts that were thinned out need not overlap.
+                whole = len(source) == used - window - horizon + 1
+                if horizon > 1 and whole and len(y) >= 100:
+                    centred = y - y.mean()
+                    if centred[1:] @ centred[:-1] < 0.4 * (1 - 1 / horizon) * (centred @ centred):
+                        message = (
+                            f"The forecasts are for sums over {horizon} periods, but outcome seems "
+                            f"to be for single periods. Pass outcome.rolling({horizon}).sum()."
+                        )
+                        return (warn(message),)
+    return ()
 
 
 def _score(y: Array, forecast: Array, loss: str, tau: float | None) -> Array:

@@ -83,3 +83,21 @@ def test_a_column_that_is_no_forecast_is_named(data):
         run(outcome, forecasts.assign(stress=stress))
     with pytest.raises(ci.InputError, match="2 or more methods"):
         run(outcome, forecasts["steady"])
+
+
+def test_copies_are_not_said_to_be_left_out(data):
+    outcome, forecasts, stress = data
+    found = run(outcome, forecasts.assign(copy=forecasts["steady"]), stress)
+    assert "identical" in found.summary() and "Left out" not in found.summary()
+    with pytest.warns(ci.ConvexinfWarning, match="leak equals the outcome"):
+        run(outcome, forecasts.assign(leak=outcome))
+
+
+@pytest.mark.filterwarnings("error::convexinf.ConvexinfWarning")
+def test_forecasts_of_sums_need_summed_outcomes(data):
+    y, options = data[0], {"loss": "check", "tau": 0.1}
+    made = ci.rolling_risk(y, tau=0.1, window=100, horizon=3, method="riskmetrics")["quantile"]
+    with pytest.warns(ci.ConvexinfWarning, match=r"rolling\(3\).sum"):
+        run(y, {"steady": made, "wide": 1.1 * made}, horizon=3, **options)
+    for forecasts in (made, made[::3]):
+        ci.forecast_losses(y.rolling(3).sum()[forecasts.index], forecasts, **options)

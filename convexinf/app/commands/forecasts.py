@@ -7,7 +7,7 @@ from typer import Option
 
 from convexinf.app.commands.flags import Common, File, Output, Reading, Testing, Workers, given
 from convexinf.app.commands.running import file_table, run_flags, table_from
-from convexinf.errors import InputError
+from convexinf.errors import InputError, warn
 
 _STATE = "A state, known when forecasting; up to three."
 _LOSSES = "squared (the default), absolute, qlike, qlike-paper or check."
@@ -110,6 +110,8 @@ def _tables(flags: dict[str, Any], methods: list[str] | None) -> tuple[dict[str,
     data = {"file": file_table(flags["file"], flags["reading"].options())}
     if state_file is not None:
         data["states"] = file_table(state_file, {})
+    elif flags["outcome"] in state and not flags["lag_state"]:
+        warn("The state is the outcome, which no forecaster knew in time. Add --lag-state.")
     others = [*state * (state_file is None), *filter(None, [flags["outcome"]])]
     dropped = (flags["drop"] or []) + others * (not methods)
     data["methods"] = table_from("file", methods, drop=dropped, **dates)

@@ -223,6 +223,9 @@ def _confidence(level: float) -> float:
 
 def _stated_as_losses(figures: Any) -> bool:
     """Tell whether risk figures are positive amounts, or signed quantiles of profit."""
+    from convexinf.data.inputs import as_frame
+
+    figures = as_frame("Risk figures", figures)
     above, below = int((figures > 0).sum().sum()), int((figures < 0).sum().sum())
     if min(above, below) >= 0.1 * (above + below):
         raise InputError(

@@ -126,6 +126,7 @@ def clark_west_test(
         notes=notes + check_plausible(frames, serial=True) + result.notes,
         _title="Clark-West test of nested forecasts",
         _what="adjusted squared error",
+        _nested=True,
     )
 
 

@@ -65,10 +65,14 @@ class PairwiseResult(_TwoForecasts):
     freedom: float
     alternative: str
     _title: str
+    _nested: bool = False
 
     def _describe(self) -> Description:
         conclusion = self._verdict()
-        if self.reject:
+        if self.reject and self._nested:
+            caveat = f"which does not show that {self.rival} forecasts better"
+            conclusion = f"{conclusion[:-1]}, {caveat}."
+        elif self.reject:
             better = self.benchmark if self.statistic > 0 else self.rival
             conclusion = f"{conclusion[:-1]}, in favour of {better}."
         return Description(

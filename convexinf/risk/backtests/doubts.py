@@ -11,18 +11,24 @@ from convexinf.risk.backtests.breaches import Record
 from convexinf.risk.forecasting.shocks import Gaussian
 
 
-def doubts(name: str, record: Record) -> tuple[str, ...]:
-    """Warn of forecasts that saw their outcomes, and of shortfalls made for another level."""
+def doubts(name: str, record: Record, periods: Array) -> tuple[str, ...]:
+    """Warn of forecasts that saw their outcomes, and of shortfalls made for another level.
+
+    `periods` holds the outcomes of single periods, in which the record's days are positions.
+    """
     centre = float(np.median(record.y))
     reach = centre - record.quantiles
     if record.tail > 0.25 or reach.min() <= 0:
         return ()
-    found = []
-    if record.span == 1 and _moves_with(reach, np.abs(record.y - centre)):
+    found, order = [], np.argsort(record.days)
+    # Overlapping sums share most of their periods, so only the last one is news.
+    news = record.y if record.span == 1 else periods[record.days]
+    if _moves_with(reach[order], np.abs(news - np.median(news))[order]):
+        rows = "row" if record.span == 1 else f"{record.span} rows"
         found.append(
             f"The forecasts {name!r} widen on the very rows whose outcomes are large, so they seem "
-            "to have been made after those outcomes. If each is for the row after its own, shift "
-            "them down one row: .shift(1), or --next-row on the command line."
+            f"to have been made after those outcomes. If each is for the {rows} after its own, "
+            f"shift them down: .shift({record.span}), or --next-row on the command line."
         )
     if record.shortfalls is not None:
         normal, level = Gaussian(), np.array([record.tail])

@@ -27,6 +27,7 @@ class Paired:
     """Outcomes, summed over the horizon, beside the forecasts of them."""
 
     y: pd.Series
+    periods: Array  # the outcomes before summing, in which `days` are positions
     quantiles: pd.DataFrame
     shortfalls: pd.DataFrame  # for any or none of the forecasts
     levels: Mapping[str, float]
@@ -79,8 +80,10 @@ def pair(
     notes = _made_otherwise(quantiles, levels, horizon) + check_plausible(
         data.frames, returns=["y"], same_units=list(given), forecasts=central, serial=True
     )
+    notes += _summed_already(series.to_numpy(), horizon)
     return Paired(
         y=data.series("y"),
+        periods=series.to_numpy(),
         quantiles=table,
         shortfalls=_shortfalls(data.frames.get("shortfalls"), table, levels),
         levels=levels,
@@ -155,6 +158,20 @@ def _made_otherwise(quantiles: Any, levels: Mapping[str, float], horizon: int) -
                 f"horizon={own}, and y for single periods."
             )
     return tuple(warn(f"The forecasts {note}") for note in notes)
+
+
+def _summed_already(y: Array, horizon: int) -> tuple[str, ...]:
+    """Warn if y has the autocorrelation of overlapping sums, which is 1 - 1 / horizon."""
+    centred = y - y.mean()
+    limit = 0.85 * (1 - 1 / horizon) * (centred @ centred)
+    if horizon == 1 or len(y) < 100 or centred[1:] @ centred[:-1] <= limit:
+        return ()
+    return (
+        warn(
+            f"Neighbouring rows of y are as alike as sums over {horizon} periods would be. Pass "
+            "the outcomes of single periods, since the backtest does the summing."
+        ),
+    )
 
 
 def _shortfalls(

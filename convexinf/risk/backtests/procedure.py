@@ -126,7 +126,7 @@ def backtest(
             "pvalue": tests[name].loc["overall", "pvalue"],
             "pvalue_error": found.error(),
         }
-        notes += check_tail(level, hits / n) or doubts(name, record)
+        notes += check_tail(level, hits / n) or doubts(name, record, data.periods)
     if draws is None:
         notes.append(
             "Asymptotic p-values can reject correct forecasts far too often when breaches are "

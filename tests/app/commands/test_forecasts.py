@@ -75,3 +75,9 @@ options = { benchmark = "wide" }
     losses = ci.forecast_losses(returns["a"], quantiles, **options)
     expected = ci.diebold_mariano_test(losses, benchmark="wide").pvalue
     assert command("run", "p.toml", "--json").results[0]["pvalue"] == pytest.approx(expected)
+
+
+def test_the_outcome_as_a_state_must_be_lagged(command, table):
+    flags = ("--method", "a", "--state", "c")
+    assert "Add --lag-state" in command(*CALL, *flags).err
+    assert "Warning" not in command(*CALL, *flags, "--lag-state").err

@@ -89,3 +89,9 @@ def test_backtest_of_figures_made_the_evening_before(command, desk):
 )
 def test_backtest_refuses(command, desk, flags, words):
     assert words in command("backtest", "desk.csv", "--y", "pnl", *flags, status=2).err
+
+
+def test_backtest_refuses_figures_that_are_text(command, returns):
+    returns.assign(book="Rates").to_csv("text.csv")
+    flags = ("--y", "a", "--var", "book", "--level", 99)
+    assert "'Rates'" in command("backtest", "text.csv", *flags, status=2).err

@@ -149,3 +149,11 @@ def test_clark_west_is_their_regression(horizon, check_result):
 def test_bad_input(change, message):
     with pytest.raises(ci.InputError, match=message):
         ci.diebold_mariano_test(**{"losses": ERRORS, "benchmark": "a", **change})
+
+
+def test_clark_west_does_not_call_a_worse_forecast_better():
+    signal, noise = np.random.default_rng(0).normal(size=(2, 300))
+    y, forecasts = signal + noise, {"small": 0 * signal, "large": 3 * signal}
+    assert np.mean((y - forecasts["large"]) ** 2) > np.mean(y**2)
+    result = ci.clark_west_test(y, forecasts, benchmark="small")
+    assert result.reject and result.summary().endswith("not show that large forecasts better.")
