@@ -40,6 +40,7 @@ def as_latex(tables: Sequence[Table]) -> str:
         for number, (header, rows) in enumerate(parts):
             lines = [r"\begin{table}[htbp]", r"\centering\small"]
             lines.append(rf"\caption{{{escape(table.caption)}{' (continued)' * (number > 0)}}}")
+            lines.append(r"\smallskip")
             lines += _tabular(header, rows, table.stubs) if header or rows else []
             if table.remarks and number == 0:
                 remarks = " ".join(map(escape, table.remarks))

@@ -41,14 +41,17 @@ def for_paper(
     facts = [[name, display(value)] for name, value in described.facts]
     tables = [Table(described.title, [], facts, 1, [])] if listed and facts else []
     for name, frame in described.tables.items():
-        tables.append(_table(f"{described.title}: {name}", frame, digits, described.max_rows))
+        caption, pvalues = f"{described.title}: {name}", name.startswith("p-values")
+        tables.append(_table(caption, frame, digits, described.max_rows, pvalues))
     tables = tables or [Table(described.title, [], [], 1, [])]
     sentences = [] if listed else [f"{name}: {value.rstrip('.')}." for name, value in facts]
     tables[0].remarks.extend([*sentences, described.conclusion, *notes])
     return tables
 
 
-def _table(caption: str, frame: pd.DataFrame, digits: int, max_rows: int | None) -> Table:
+def _table(
+    caption: str, frame: pd.DataFrame, digits: int, max_rows: int | None, pvalues: bool
+) -> Table:
     remarks, cut = [], None
     if max_rows is not None and len(frame) > max_rows:
         cut = max_rows // 2
@@ -58,7 +61,7 @@ def _table(caption: str, frame: pd.DataFrame, digits: int, max_rows: int | None)
     below, kinds = _errors(list(frame.columns))
     remarks += [f"{kind} in parentheses." for kind in kinds]
     kept = [j for j in range(frame.shape[1]) if j not in below.values()]
-    columns = [_column(frame, j, below.get(j), digits) for j in kept]
+    columns = [_column(frame, j, below.get(j), digits, pvalues) for j in kept]
     worded = in_words(frame)
     stubs = frame.index.nlevels * labelled
     header = [name or "" for name in worded.index.names[:stubs]]
@@ -101,11 +104,13 @@ def _errors(names: list[object]) -> tuple[dict[int, int], list[str]]:
     return below, list(kinds)
 
 
-def _column(frame: pd.DataFrame, j: int, error: int | None, digits: int) -> list[tuple[str, str]]:
+def _column(
+    frame: pd.DataFrame, j: int, error: int | None, digits: int, pvalues: bool
+) -> list[tuple[str, str]]:
     """Format a column's cells, each with what stands under it."""
     values = frame.iloc[:, j].tolist()
     sizes = [abs(value) for value in values if _is_fraction(value) and value]
-    if str(frame.columns[j]).endswith("pvalue"):
+    if pvalues or str(frame.columns[j]).endswith("pvalue"):
         return [(_pvalue(value, digits), "") for value in values]
     usual = float(np.median(sizes)) if sizes else 1.0
     decimals = max(digits - 3, 0) if usual >= 1000 else max(digits, _decimals(usual, digits - 1))

@@ -113,3 +113,10 @@ def test_fits_stand_side_by_side_with_their_own_errors():
     for bad in ({"fits": []}, {"fits": [1]}, {"fits": [plain], "terms": ["c"]}):
         with pytest.raises(ci.InputError):
             ci.side_by_side(**bad)
+
+
+def test_a_table_of_pvalues_never_shows_zero():
+    y = np.random.default_rng(0).normal(size=300)
+    latex = ci.backtest(y, {"low": y * 0 - 1.64, "high": y * 0 - 0.5}).to_latex()
+    pvalues = latex.split(": p-values}")[1]
+    assert "$<$0.001" in pvalues and "0.000" not in pvalues
