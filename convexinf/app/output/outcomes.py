@@ -16,6 +16,7 @@ import pandas as pd
 import convexinf as ci
 from convexinf.plotting import finish, one_panel
 from convexinf.printing.description import has_row_labels
+from convexinf.printing.latex import escape
 from convexinf.printing.screen import wrap
 from convexinf.results import RESULT_FORMAT, Description, Result, frozen
 from convexinf.storage import to_json
@@ -131,7 +132,10 @@ def as_latex(run: Run) -> str:
     if len(fits) > 1:
         named = all(titles) and len(set(titles)) == len(fits)
         results.insert(0, ci.side_by_side(dict(zip(titles, fits, strict=True)) if named else fits))
-    return "\n".join(["% Needs \\usepackage{booktabs}", *(item.to_latex() for item in results)])
+    comments = [f"% {escape(text)}" for text in (run.title, run.source) if text]
+    return "\n".join(
+        [*comments, "% Needs \\usepackage{booktabs}", *(r.to_latex() for r in results)]
+    )
 
 
 def as_json(run: Run) -> str:

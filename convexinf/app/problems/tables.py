@@ -25,6 +25,12 @@ from convexinf.text import count, label, listing
 _MAX_DEPTH = 50
 _TEXT_OR_TABLE = ("regressors", "groups")  # these may also name a built-in set, or a column
 
+_LOSSES = {
+    "drop_missing": "for missing values",
+    "drop_leading": "before the first complete one",
+    "subtract": "with nothing to subtract",
+}
+
 
 class Tables:
     """Builds each named table once, when first needed.
@@ -146,9 +152,9 @@ class Tables:
             result = pd.DataFrame(function(frame, **accepted(function, self._shared) | keywords))
         for item in caught:
             self.warn(str(item.message))
-        if step.op in ("drop_missing", "drop_leading", "subtract") and len(result) < len(frame):
+        if step.op in _LOSSES and len(result) < len(frame):
             lost = count(len(frame) - len(result), "row")
-            self.log.append(f"The step {step.op!r} left out {lost} of {name}.")
+            self.log.append(f"Left out {lost} of {name}, {_LOSSES[step.op]}.")
         return result
 
 
