@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextvars
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+_PLACE = contextvars.ContextVar("place", default="")
 
 
 class InputError(ValueError):
@@ -33,12 +36,24 @@ class ConvexinfWarning(UserWarning):
     """The answer was computed, but something in the data limits how far it can be trusted."""
 
 
+@contextlib.contextmanager
+def located(words: str) -> Iterator[None]:
+    """Start each warning and input error from inside with these words."""
+    token = _PLACE.set(_PLACE.get() + words)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{words}{error}") from error
+    finally:
+        _PLACE.reset(token)
+
+
 def warn(message: str) -> str:
     """Warn at the user's call site, and return the message for the result's notes."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ConvexinfWarning, stacklevel=level)
+    warnings.warn(_PLACE.get() + message, ConvexinfWarning, stacklevel=level)
     return message
 
 

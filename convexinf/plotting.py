@@ -11,7 +11,9 @@ from convexinf.errors import InputError, received
 from convexinf.text import plot_label
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # so that every annotation can name it without loading matplotlib
 
 _COLORS = ("#0b4f8a", "#d9730d", "#1b8a5a", "#a8327d", "#555555", "#56a8d9", "#8c6d1f")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -38,7 +40,7 @@ def panels(ax: Any, number: int, *, stacked: bool = False) -> list[Axes]:
     None makes a new figure with all of them. The user's own axes, one or a sequence, get as many
     panels as they have room for, so callers draw the main panel first.
     """
-    from matplotlib.axes import Axes
+    from matplotlib import axes
 
     if ax is None:
         import matplotlib.pyplot as plt
@@ -50,7 +52,7 @@ def panels(ax: Any, number: int, *, stacked: bool = False) -> list[Axes]:
         )
         return list(grid.flat)
     given = list(ax) if pd.api.types.is_list_like(ax) else [ax]
-    if not given or not all(isinstance(item, Axes) for item in given):
+    if not given or not all(isinstance(item, axes.Axes) for item in given):
         raise InputError(f"ax must be None or matplotlib axes; received {received(ax)}.")
     return given[:number]
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, dataclass_transform
 
 from convexinf.options import check_int
 from convexinf.printing import latex, markdown, screen
 from convexinf.printing.description import Description as Description
 from convexinf.printing.tables import Table, for_paper
-from convexinf.storage import fields_to_json
+from convexinf.storage import fields_to_json, to_json
 from convexinf.text import percent
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ class Result:
 
     notes: tuple[str, ...] = ()
     programs: Mapping[str, Program] = field(default_factory=dict)
+
+    _derived: ClassVar[tuple[str, ...]] = ()  # the properties that JSON holds beside the fields
 
     def _describe(self) -> Description:
         raise NotImplementedError
@@ -79,6 +81,7 @@ class Result:
             "result": type(self).__name__,
             **fields_to_json(self),
             "conclusion": self._describe().conclusion,
+            **{name: to_json(getattr(self, name)) for name in self._derived},
         }
 
     def __repr__(self) -> str:
@@ -117,15 +120,12 @@ class TestResult(Result):
     alpha: float
     draws: NullDistribution
     null: str
+    _derived: ClassVar[tuple[str, ...]] = ("reject",)
 
     @property
     def reject(self) -> bool:
         """Whether the p-value is at most `alpha`."""
         return bool(self.pvalue <= self.alpha)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        return {**super().to_dict(), "reject": self.reject}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the null distribution with the statistic and the critical value."""

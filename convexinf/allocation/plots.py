@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from convexinf.allocation.shortfall import tail_means
-from convexinf.plotting import finish, line_style, panels, time_axis
+from convexinf.plotting import Axes, finish, line_style, panels, time_axis
 from convexinf.text import plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_ASSETS = 12
 

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from convexinf.allocation.plots import draw_portfolio, draw_walk
 from convexinf.allocation.shortfall import tail
 from convexinf.data.alignment import Rows
+from convexinf.plotting import Axes
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, display, label, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,11 @@ from convexinf.forecasts.pairwise.result import PairwiseResult
 from convexinf.forecasts.plots import plot_cumulative
 from convexinf.forecasts.states import read_comparison
 from convexinf.options import Missing, Recipe, Seed, default, warn_unused
+from convexinf.plotting import Axes
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.text import listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STRAY = 10  # times the best mean loss
 

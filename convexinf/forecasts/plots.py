@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
+from convexinf.plotting import ALERT, Axes, finish, line_style, one_panel, time_axis
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MAX_NAMED = 12
 

@@ -26,7 +26,7 @@ from convexinf.models.plots import draw_tuning, label_terms, largest
 from convexinf.models.tuning.adjustments import Solved
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.options import Missing, Recipe, Seed, check_flag, check_probability, warn_unused
-from convexinf.plotting import line_style, panels
+from convexinf.plotting import Axes, line_style, panels
 from convexinf.programs.feasibility import TOLERANCE, part_labels
 from convexinf.resampling import Scheme
 from convexinf.resampling.options import ResamplingOptions
@@ -35,7 +35,6 @@ from convexinf.storage import to_json
 
 if TYPE_CHECKING:
     import cvxpy as cp
-    from matplotlib.axes import Axes
 
 
 class StatesItsProblem:

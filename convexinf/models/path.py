@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +16,11 @@ from convexinf.models.tuning.adjustments import Solved, effect_scales, last_step
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import learn, strength_grid, trace
 from convexinf.options import Array
-from convexinf.plotting import one_panel
+from convexinf.plotting import Axes, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.storage import to_json
 from convexinf.text import count, display
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from convexinf.options import Array
-from convexinf.plotting import ALERT, SHADE, finish, line_style
+from convexinf.plotting import ALERT, SHADE, Axes, finish, line_style
 from convexinf.text import count, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_SHOWN = 20
 _MOST_NAMED = 8

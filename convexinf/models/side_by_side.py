@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.errors import InputError, received
 from convexinf.options import find_name
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.text import display, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STATED = ("Loss", "Penalty", "Constraints", "Binding", "Standard errors")
 _MEASURES = ("R-squared", "Pseudo R-squared")

@@ -239,6 +239,17 @@ class Programs(Mapping[str, Program]):
     def __init__(self, steps: Mapping[str, Program | Callable[[], Program]]) -> None:
         self._steps = dict(steps)
 
+    @classmethod
+    def of_each(cls, results: Mapping[Any, Any], name: str) -> Programs:
+        """Gather the results' programs. `name` is a format with the step, and a result's key."""
+        return cls(
+            {
+                name.format(step, key): functools.partial(result.programs.__getitem__, step)
+                for key, result in results.items()
+                for step in result.programs
+            }
+        )
+
     def __getitem__(self, name: str) -> Program:
         step = self._steps[name]
         return step if isinstance(step, Program) else step()

@@ -16,12 +16,10 @@ import numpy as np
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError
 from convexinf.options import Array, check_flag, check_probability
-from convexinf.plotting import ALERT, SHADE, finish, one_panel
+from convexinf.plotting import ALERT, SHADE, Axes, finish, one_panel
 from convexinf.text import percent
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from convexinf.resampling.schemes import Scheme
 
 _TIE = 1e-9

@@ -5,16 +5,13 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from convexinf.options import Array, check_probability
-from convexinf.plotting import SHADE, one_panel
+from convexinf.plotting import SHADE, Axes, one_panel
 from convexinf.resampling.draws import Draws, mark_test
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class NullDistribution(Protocol):
@@ -117,3 +114,16 @@ class KnownLaw:
         if math.isinf(self.df):
             return -special.ndtri(probability)
         return -special.stdtrit(self.df, probability)
+
+
+def decided(
+    statistic: float, draws: NullDistribution, alpha: float, pvalue: float | None = None
+) -> dict[str, Any]:
+    """Fill the fields that every test shares, by default with the statistic's own p-value."""
+    return {
+        "statistic": float(statistic),
+        "pvalue": draws.pvalue(statistic) if pvalue is None else pvalue,
+        "critical_value": draws.critical_value(alpha),
+        "alpha": alpha,
+        "draws": draws,
+    }

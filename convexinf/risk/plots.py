@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from convexinf.plotting import ALERT, SHADE, finish, line_style, one_panel, time_axis
+from convexinf.plotting import ALERT, SHADE, Axes, finish, line_style, one_panel, time_axis
 from convexinf.risk.hits import find_hits
 from convexinf.text import plot_label
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 OUTCOME_STYLE: dict[str, Any] = {"color": "#a0a0a0", "linewidth": 0.6}

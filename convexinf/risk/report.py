@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from convexinf.data.alignment import in_time_order
 from convexinf.errors import warn
 from convexinf.options import Missing, Seed, check_choice, check_int, default, warn_unused
+from convexinf.plotting import Axes
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.backtests.procedure import backtest
 from convexinf.risk.backtests.result import BacktestResult
@@ -23,9 +24,6 @@ from convexinf.risk.forecasting.result import RiskForecast
 from convexinf.risk.forecasting.rolling import rolling_risk, rolling_var
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.text import count
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _WINDOW, _MOST_REFITS = 1000, 100
 # Scripts may read the rows of the comparison by position, so the leading method comes last.

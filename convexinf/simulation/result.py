@@ -11,13 +11,11 @@ import pandas as pd
 
 from convexinf.errors import warn
 from convexinf.options import Array, check_choice
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, display, plot_label
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from convexinf.simulation.cells import Cell
 
 _MARKERS = "os^Dv<>P"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from convexinf.data.inputs import as_series, has_labels, require_variation
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, Recipe, check_int, check_recipe
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.programs import Program, Programs
 from convexinf.results import Description, Result, frozen
 from convexinf.schedule import Schedule
@@ -27,9 +27,6 @@ from convexinf.sorts.panel.reading import Wide
 from convexinf.sorts.panel.records import Records
 from convexinf.sorts.panel.timeline import build_timeline
 from convexinf.text import count, label, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FEWEST_ROWS = 10
 _LOOK_AHEAD = (

@@ -10,8 +10,7 @@ import time
 from collections.abc import Iterator
 
 import numpy as np
-from against_peers import TABLE as PEERS
-from against_peers import TAU, Row, compare, objective_gap, regression, timed_path
+from against_peers import TABLE as PEERS, TAU, Row, compare, objective_gap, regression, timed_path
 from measuring import Table, Timing, against_target, figure, timed, timed_in_r
 
 import convexinf as ci

@@ -6,8 +6,7 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
-from against_peers import TABLE as PEERS
-from against_peers import Row, compare, regression, timed_path
+from against_peers import TABLE as PEERS, Row, compare, regression, timed_path
 from measuring import Table, Timing, timed, timed_in_r
 
 import convexinf as ci

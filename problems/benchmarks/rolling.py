@@ -6,8 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from against_peers import TABLE as PEERS
-from against_peers import TAU, Row, compare, regression
+from against_peers import TABLE as PEERS, TAU, Row, compare, regression
 from least_squares import CONSTRAINTS, STRENGTHS
 from measuring import Table, Timing, timed, timed_in_r
 

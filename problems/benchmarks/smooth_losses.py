@@ -6,8 +6,7 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
-from against_peers import TABLE as PEERS
-from against_peers import Row, compare, objective_gap, regression
+from against_peers import TABLE as PEERS, Row, compare, objective_gap, regression
 from measuring import Table, timed
 
 import convexinf as ci

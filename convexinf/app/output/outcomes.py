@@ -9,21 +9,18 @@ import json
 import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 import convexinf as ci
-from convexinf.plotting import finish, one_panel
+from convexinf.plotting import Axes, finish, one_panel
 from convexinf.printing.description import has_row_labels
 from convexinf.printing.latex import escape
 from convexinf.printing.screen import wrap
 from convexinf.results import RESULT_FORMAT, Description, Result, frozen
 from convexinf.storage import to_json
 from convexinf.text import csv_cell, plot_label, printable
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 WARNING = "Warning: "  # starts a note that was also issued as a warning
 _LIBRARIES = (

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from convexinf.dominance.conditional.curves import curve
 from convexinf.options import Array
-from convexinf.plotting import ALERT, finish, line_style, time_axis
+from convexinf.plotting import ALERT, Axes, finish, line_style, time_axis
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_state(

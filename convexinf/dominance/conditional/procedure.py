@@ -21,6 +21,7 @@ from convexinf.models.location_scale.result import Coding
 from convexinf.options import Missing, Recipe, Seed, check_flag, check_int, check_rng, check_size
 from convexinf.programs.program import check_loss
 from convexinf.resampling import IID, Draws, Scheme, Smooth
+from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
@@ -220,11 +221,7 @@ def judge_conditional(
         where if claim.region is None or where.startswith("the ") else f"every state with {where}"
     )
     return ConditionalDominanceResult(
-        statistic=statistic,
-        pvalue=pvalue,
-        critical_value=draws.critical_value(alpha),
-        alpha=alpha,
-        draws=draws,
+        **decided(statistic, draws, alpha, pvalue),
         null=f"{first} dominates {second} at order {order} in {where}",
         names=(first, second),
         order=order,

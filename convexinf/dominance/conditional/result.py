@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -11,12 +9,9 @@ from convexinf.data.alignment import Rows
 from convexinf.dominance.conditional.plots import plot_state
 from convexinf.models.location_scale.result import LocationScaleFit
 from convexinf.options import Recipe
-from convexinf.plotting import panels
+from convexinf.plotting import Axes, panels
 from convexinf.results import Description, TestResult, frozen
 from convexinf.text import display, label, listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,16 +23,14 @@ from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.models.location_scale.model import MIN_ROWS, LocationScale
 from convexinf.models.location_scale.result import Coding
 from convexinf.options import Missing, Recipe, Seed, check_int, check_rng, check_size
-from convexinf.plotting import panels
+from convexinf.plotting import Axes, panels
+from convexinf.programs import Programs
 from convexinf.resampling import Scheme
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, Result, frozen
 from convexinf.schedule import Schedule, Window
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.text import count, label, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def rolling_conditional_dominance(
@@ -136,11 +134,7 @@ def rolling_conditional_dominance(
         recipe=first.recipe,
         rows=data.rows,
         notes=notes,
-        programs={
-            f"{name}, window to {label(end)}": program
-            for end, result in results.items()
-            for name, program in result.programs.items()
-        },
+        programs=Programs.of_each({label(k): v for k, v in results.items()}, "{}, window to {}"),
         _results=results,
     )
 

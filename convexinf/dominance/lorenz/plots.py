@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.dominance.pairs.plots import draw_difference
-from convexinf.plotting import finish, line_style, panels
+from convexinf.plotting import Axes, finish, line_style, panels
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _ACROSS = "Share of the population, poorest first"
 

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from convexinf.dominance.lorenz.plots import plot_lorenz
 from convexinf.dominance.pairs.result import TwoSampleResult
+from convexinf.plotting import Axes
 from convexinf.results import Description, frozen
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

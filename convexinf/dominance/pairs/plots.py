@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from convexinf.dominance.pairs.curves import Support, mixed_grid
 from convexinf.dominance.pairs.surveys import Design
 from convexinf.options import Array
-from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
+from convexinf.plotting import ALERT, SHADE, Axes, finish, line_style, panels
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _HATCHED: dict[str, Any] = {"facecolor": "#f2c4c0", "edgecolor": ALERT, "hatch": "////", "lw": 0}
 _POVERTY = ("Share at or below the line", "Mean shortfall", "Half the mean squared shortfall")

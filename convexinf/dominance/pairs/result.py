@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,15 +21,13 @@ from convexinf.dominance.pairs.samples import Samples, check_outcomes
 from convexinf.dominance.pairs.surveys import Design
 from convexinf.errors import warn
 from convexinf.options import Array, Recipe
+from convexinf.plotting import Axes
 from convexinf.resampling import IID, Draws, Scheme, Stationary, Subsampling
 from convexinf.resampling.clusters import Clusters
-from convexinf.resampling.null import KnownLaw
+from convexinf.resampling.null import KnownLaw, decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import TestResult, frozen
 from convexinf.text import display
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 R = TypeVar("R", bound="TwoSampleResult")
 
@@ -200,11 +198,7 @@ def sample_fields(
     draws = values if isinstance(values, KnownLaw) else Draws(values, schemes[0])
     survey = pair.request.survey
     return {
-        "statistic": statistic,
-        "pvalue": draws.pvalue(statistic),
-        "critical_value": draws.critical_value(options.alpha),
-        "alpha": options.alpha,
-        "draws": draws,
+        **decided(statistic, draws, options.alpha),
         "names": pair.names,
         "sampling": pair.sampling,
         "resampling": " and ".join(dict.fromkeys(map(_in_words, schemes))),

@@ -31,7 +31,7 @@ from convexinf.dominance.plain.procedure import check_method, judge_plain
 from convexinf.dominance.restricted.procedure import check_restricted, inner_range, judge_restricted
 from convexinf.dominance.table.readings import ranking, reading
 from convexinf.dominance.table.result import DominanceTable
-from convexinf.errors import InputError, received, warn
+from convexinf.errors import InputError, located, received, warn
 from convexinf.models import Model
 from convexinf.options import (
     Array,
@@ -45,6 +45,7 @@ from convexinf.options import (
     default,
 )
 from convexinf.parallel import run_tasks
+from convexinf.programs import Programs
 from convexinf.resampling import Scheme
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.solvers.protocol import SolverSpec
@@ -207,11 +208,7 @@ def dominance_table(
         alpha=alpha,
         recipe=recipe,
         notes=(*doubts, *map(warn, notes)),
-        programs={
-            f"{step} ({x} and {y})": program
-            for x, y in keys
-            for step, program in tests[x, y].programs.items()
-        },
+        programs=Programs.of_each({f"{x} and {y}": tests[x, y] for x, y in keys}, "{} ({})"),
         _tests=tests,
     )
 
@@ -264,11 +261,8 @@ def _both_ways(
     task: tuple[Samples, ResamplingOptions],
 ) -> tuple[TwoSampleResult, TwoSampleResult]:
     pair, options = task
-    try:
+    with located("With x = {!r} and y = {!r}: ".format(*pair.names)):
         comparison = resample(pair, options=options)
-    except InputError as error:
-        x, y = pair.names
-        raise InputError(f"With x = {x!r} and y = {y!r}: {error}") from error
     return judge(comparison), judge(comparison.reversed())
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,12 +13,9 @@ from convexinf.dominance.pairs.result import PairResult, TwoSampleResult, span
 from convexinf.dominance.table.plots import plot_pvalues
 from convexinf.errors import InputError
 from convexinf.options import Recipe, find_name
-from convexinf.plotting import panels
+from convexinf.plotting import Axes, panels
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_CURVES = 7
 

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.plotting import finish, line_style, panels
+from convexinf.plotting import Axes, finish, line_style, panels
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, display, listing, percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _WORDS = {
     "mean": "Mean",

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,9 @@ from convexinf.forecasts.inputs import sample_facts
 from convexinf.forecasts.plots import plot_pvalues
 from convexinf.forecasts.textbook import textbook_fact, why_they_differ
 from convexinf.options import Array, Recipe
+from convexinf.plotting import Axes
 from convexinf.results import Description, Result, TestResult, frozen
 from convexinf.text import listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_FOR_TEXTBOOK = 30  # methods, beyond which printing would wait on the bootstrap
 

@@ -22,6 +22,7 @@ from convexinf.forecasts.scores import Averages, normal_score, overall_averages,
 from convexinf.options import Array, Missing, Recipe, Seed, check_size, default
 from convexinf.resampling import Draws, Scheme, Stationary
 from convexinf.resampling.long_run import cosine_terms, most_cosines
+from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.resampling.ratios import draw_t_ratios
 
@@ -122,11 +123,7 @@ def spa_test(
     if differences.rivals:
         strongest = pd.Series(values[:, ratios.argmax()], name=differences.rivals[ratios.argmax()])
     return SPAResult(
-        statistic=statistic,
-        pvalue=draws.pvalue(statistic),
-        critical_value=draws.critical_value(options.alpha),
-        alpha=options.alpha,
-        draws=draws,
+        **decided(statistic, draws, options.alpha),
         null=differences.null,
         benchmark=differences.benchmark,
         rivals=pd.DataFrame(

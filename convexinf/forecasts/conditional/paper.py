@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from convexinf.data.features.bases import bspline_basis
-from convexinf.errors import InputError
+from convexinf.errors import InputError, located
 from convexinf.forecasts.conditional.cells import Cells
 from convexinf.forecasts.conditional.evidence import Evidence, check_overlap
 from convexinf.forecasts.inputs import MIN_ROWS, Differences
@@ -130,11 +130,8 @@ def series_evidence(
     check_size("losses", (12 * n + 8 * coef.size) * coef.size)
     scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
     lags = max(check_overlap(horizon, lags, n) - 1, default_lags(n) if lags is None else 0)
-    try:
+    with located("The covariance of the loss differences failed: "):
         meat = long_run_covariance(scores, lags=lags, prewhiten=series.prewhiten, center=False)
-    except InputError as error:
-        raise InputError(f"The covariance of the loss differences failed: {error}") from error
-
     meat /= n
     # The error of the fit at a grid point is these loadings times the mean of the rival's scores.
     loadings = n * np.linalg.pinv(basis.T @ basis, hermitian=True) @ basis[bases.grid].T

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +11,8 @@ from convexinf.forecasts.conditional.evidence import Evidence
 from convexinf.forecasts.inputs import Differences
 from convexinf.forecasts.plots import MAX_NAMED
 from convexinf.forecasts.states import States
-from convexinf.plotting import ALERT, SHADE, finish, line_style, panels
+from convexinf.plotting import ALERT, SHADE, Axes, finish, line_style, panels
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MARKERS = "osD^vP*X"
 

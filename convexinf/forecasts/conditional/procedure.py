@@ -30,6 +30,7 @@ from convexinf.options import Missing, Recipe, Seed, check_flag, check_rng, defa
 from convexinf.parallel import run_tasks
 from convexinf.programs import Programs
 from convexinf.resampling import Draws
+from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.solvers.batch import named_solver
 from convexinf.solvers.protocol import SolverSpec
@@ -246,13 +247,7 @@ def superior_set(
         rows=sample.rows,
         recipe=recipe,
         notes=(*notes, *(note for test in results for note in test.notes)),
-        programs=Programs(
-            {
-                f"{step} against {name}": partial(test.programs.__getitem__, step)
-                for name, test in tests.items()
-                for step in test.programs
-            }
-        ),
+        programs=Programs.of_each(tests, "{} against {}"),
         _scope=results[0]._scope,
     )
 
@@ -316,11 +311,7 @@ class _PreparedLosses:
         draws, alpha, names = evidence.draws, self.options.alpha, differences.rivals
         scope = self.states.scope(self.layout.inside)
         return CSPAResult(
-            statistic=float(evidence.score.max()) if names else 0.0,
-            pvalue=evidence.pvalue,
-            critical_value=draws.critical_value(alpha),
-            alpha=alpha,
-            draws=draws,
+            **decided(float(evidence.score.max()) if names else 0.0, draws, alpha, evidence.pvalue),
             null=f"{differences.null} {scope}",
             benchmark=differences.benchmark,
             bound=float(np.min(evidence.upper * differences.scale)) if names else 0.0,

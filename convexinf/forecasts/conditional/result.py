@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,9 @@ from convexinf.forecasts.inputs import Differences, sample_facts
 from convexinf.forecasts.plots import plot_pvalues
 from convexinf.forecasts.states import States
 from convexinf.options import Recipe
+from convexinf.plotting import Axes
 from convexinf.results import Description, Result, TestResult, frozen
-from convexinf.storage import to_json
 from convexinf.text import listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen
@@ -59,6 +56,7 @@ class CSPAResult(TestResult):
     _evidence: Evidence
     _states: States
     _scope: str
+    _derived = ("reject", "rivals", "losing_states", "pooled")
 
     @property
     def rivals(self) -> pd.DataFrame:
@@ -135,11 +133,6 @@ class CSPAResult(TestResult):
                 "selected": found.selected.T.ravel(),
             }
         )
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result as valid JSON values, with `rivals`, `pooled`, `losing_states`."""
-        tables = {"rivals": self.rivals, "losing_states": self.losing_states, "pooled": self.pooled}
-        return {**super().to_dict(), **to_json(tables)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each rival's conditional loss difference, their lower envelope and its upper bound.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import numbers
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,16 +30,14 @@ from convexinf.options import (
     check_number,
     default,
 )
-from convexinf.plotting import ALERT, finish, line_style, one_panel, time_axis
+from convexinf.plotting import ALERT, Axes, finish, line_style, one_panel, time_axis
 from convexinf.resampling import Draws, long_run_covariance
 from convexinf.resampling.engine import Batch
 from convexinf.resampling.long_run import CosineRule, cosine_terms, log_biases
+from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, TestResult, frozen
 from convexinf.text import count, label, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MIN_WINDOW = 5
 _STEPS = 1000  # of the random walks that stand for Brownian motion
@@ -205,11 +203,7 @@ def fluctuation_test(
     draws, statistic = Draws(options.draw(batch, cells=max(n, _STEPS))), evidence(path).max()
     names = dict(zip(("benchmark", "rival"), pair.columns, strict=True))
     return FluctuationResult(
-        statistic=float(statistic),
-        pvalue=draws.pvalue(statistic) if differences.rivals else 1.0,
-        critical_value=draws.critical_value(options.alpha),
-        alpha=options.alpha,
-        draws=draws,
+        **decided(statistic, draws, options.alpha, None if differences.rivals else 1.0),
         null=f"{HYPOTHESES[alternative][0].format(**names)} at any one time",
         **names,
         path=pd.Series(path, pair.index[window - 1 :], name="fluctuation"),

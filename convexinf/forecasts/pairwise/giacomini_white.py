@@ -24,7 +24,7 @@ from convexinf.options import (
 )
 from convexinf.programs import Program, Programs
 from convexinf.resampling import long_run_covariance
-from convexinf.resampling.null import KnownLaw
+from convexinf.resampling.null import KnownLaw, decided
 from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
 
@@ -107,12 +107,8 @@ def giacomini_white_test(
     )
     line = solve(build(), solver=solver)
     return GiacominiWhiteResult(
-        statistic=statistic,
-        pvalue=law.pvalue(statistic),
+        **decided(statistic, law, alpha),
         paper_pvalue=paper_law.pvalue(paper),
-        critical_value=law.critical_value(alpha),
-        alpha=alpha,
-        draws=law,
         null=f"{pair.columns[1]} and {pair.columns[0]} have the same expected loss "
         + states.scope(states.inside).replace("any", "every", 1),
         benchmark=pair.columns[0],

@@ -33,7 +33,7 @@ from convexinf.options import (
     default,
 )
 from convexinf.resampling.covariance import newey_west_terms
-from convexinf.resampling.null import KnownLaw
+from convexinf.resampling.null import KnownLaw, decided
 
 FELL_BACK = "The autocovariances have no positive sum: Bartlett weights were used."
 # Each alternative's null hypothesis, and what a rejection shows.
@@ -239,12 +239,8 @@ def compare_pair(
     lower, upper = (found.bound(side * special.ndtri(alpha / 2)).item() for side in (1, -1))
     null, finding = (text.format(**names) for text in HYPOTHESES[alternative])
     return PairwiseResult(
-        statistic=found.ratio.item(),
-        pvalue=pair_pvalues(found, alternative)[0],
+        **decided(found.ratio.item(), law, alpha, pair_pvalues(found, alternative)[0]),
         paper_pvalue=pair_pvalues(paper, alternative)[0],
-        critical_value=law.critical_value(alpha),
-        alpha=alpha,
-        draws=law,
         null=null,
         **names,
         mean_difference=found.estimate.item() * scale,

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 
 from convexinf.data.alignment import Rows
@@ -11,11 +9,9 @@ from convexinf.forecasts.inputs import sample_facts
 from convexinf.forecasts.plots import plot_cumulative
 from convexinf.forecasts.textbook import textbook_fact, why_they_differ
 from convexinf.options import Recipe
+from convexinf.plotting import Axes
 from convexinf.results import Description, TestResult, frozen
 from convexinf.text import percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

@@ -3,20 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from convexinf.forecasts.plots import MAX_NAMED
 from convexinf.options import Recipe, check_int
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.printing.tables import Table, for_paper
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, label, percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 TESTS = {"diebold-mariano": "Diebold-Mariano, two-sided", "clark-west": "Clark-West, one-sided"}
 MEASURES = {

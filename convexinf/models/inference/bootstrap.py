@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,13 @@ from convexinf.models.tuning.adjustments import last_step, row_weights, varying_
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import estimate
 from convexinf.options import Array, check_flag, check_int, check_probability, check_size
-from convexinf.plotting import SHADE, finish, line_style, panels
+from convexinf.plotting import SHADE, Axes, finish, line_style, panels
 from convexinf.programs.row_bound import check_row_free
 from convexinf.resampling import IID, Draws, Scheme, Smooth, Stationary, Subsampling, bootstrap
 from convexinf.resampling.schemes import check_scheme
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.text import count, listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SEPARATED = -1.0  # marks a resample whose likelihood has no maximum
 

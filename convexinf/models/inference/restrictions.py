@@ -17,6 +17,7 @@ from convexinf.options import Array, check_probability
 from convexinf.programs import Program
 from convexinf.programs.constraints import LinearConstraint
 from convexinf.resampling import Draws
+from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, TestResult, frozen
 from convexinf.solvers import solve
@@ -165,11 +166,7 @@ def constraint_test(
     draws = MixtureDraws(values, weights=weights, spare=spare, df=df)
     table = pd.DataFrame({"excess": excess, "std_error": error.std_error, "slack": slack}, labels)
     return ConstraintTest(
-        statistic=statistic,
-        pvalue=draws.pvalue(statistic),
-        critical_value=draws.critical_value(alpha),
-        alpha=alpha,
-        draws=draws,
+        **decided(statistic, draws, alpha),
         null=" and ".join(item.label for item in hypothesis),
         table=table,
         method=error.method,

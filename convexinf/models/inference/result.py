@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,16 +17,13 @@ from convexinf.models.inference.fitted import Fitted
 from convexinf.models.inference.restrictions import ConstraintTest, constraint_test
 from convexinf.models.plots import draw_intervals
 from convexinf.options import Array, Seed
-from convexinf.plotting import one_panel
+from convexinf.plotting import Axes, one_panel
 from convexinf.programs.constraints import LinearConstraint, LinearRows
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.resampling.sandwich import Sandwich
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.text import listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

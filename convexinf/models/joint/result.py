@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -17,14 +17,11 @@ from convexinf.models.observations import Observations
 from convexinf.models.plots import draw_terms
 from convexinf.models.tuning.adjustments import Solved, effect_scales
 from convexinf.options import Missing
-from convexinf.plotting import one_panel
+from convexinf.plotting import Axes, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solution
 from convexinf.solvers.protocol import describe_solver
 from convexinf.text import count
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

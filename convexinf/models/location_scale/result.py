@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,9 @@ from convexinf.data.inputs import as_array
 from convexinf.models.categories import Levels
 from convexinf.models.observations import new_rows
 from convexinf.options import Array, Recipe, check_probability, check_size
-from convexinf.plotting import finish, line_style, one_panel, time_axis
+from convexinf.plotting import Axes, finish, line_style, one_panel, time_axis
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Coding(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,9 @@ from convexinf.data.alignment import Rows
 from convexinf.errors import InputError
 from convexinf.models.plots import MOST_SHOWN, draw_terms, largest
 from convexinf.options import Array, check_number
-from convexinf.plotting import finish, line_style, panels, time_axis
+from convexinf.plotting import Axes, finish, line_style, panels, time_axis
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, display, label, listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

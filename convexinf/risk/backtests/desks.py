@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
-import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from convexinf.data.alignment import align
 from convexinf.data.inputs import as_table, has_labels, only_column
-from convexinf.errors import ConvexinfWarning, InputError, warn
+from convexinf.errors import InputError
 from convexinf.risk.backtests.forecasts import PREFIXES
 from convexinf.text import count, label
 
@@ -30,16 +27,3 @@ def split_desks(inputs: dict[str, Any], by: Any) -> tuple[str, dict[str, dict[st
         label(desk): {name: joined.frames[name][joined.series("by") == code] for name in inputs}
         for code, desk in enumerate(names)
     }
-
-
-@contextlib.contextmanager
-def prefixed(words: str) -> Iterator[None]:
-    """Start each warning and input error from inside with these words."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ConvexinfWarning)
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{words}{error}") from error
-    for message in dict.fromkeys(str(item.message) for item in caught):
-        warn(words + message)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.data.plausibility import check_tail
-from convexinf.errors import InputError
+from convexinf.errors import InputError, located
 from convexinf.options import (
     Missing,
     Seed,
@@ -25,7 +24,7 @@ from convexinf.programs import Quantile
 from convexinf.risk.backtests import basel, coverage
 from convexinf.risk.backtests.breaches import Record
 from convexinf.risk.backtests.calibrated import Findings, simulated_tests
-from convexinf.risk.backtests.desks import prefixed, split_desks
+from convexinf.risk.backtests.desks import split_desks
 from convexinf.risk.backtests.forecast_checks import check_forecast
 from convexinf.risk.backtests.forecasts import Forecasts, read_forecasts
 from convexinf.risk.backtests.inputs import Paired, pair
@@ -168,7 +167,7 @@ def backtest(
     notes, counts = list(forecasts.notes), []
     for desk, own in desks.items():
         where = f"For {heading} {desk!r}: " if heading else ""
-        with prefixed(where) if where else contextlib.nullcontext():
+        with located(where):
             data = pair(own, forecasts, missing)
             draws, doubts = _draws(data, pvalues, n_resamples, alpha), data.notes
             for name, record in data.records.items():

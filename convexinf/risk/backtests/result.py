@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.plotting import Axes
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.backtests.basel import DAYS
 from convexinf.risk.backtests.coverage import traffic_light
@@ -15,9 +16,6 @@ from convexinf.risk.backtests.forecasts import level_in
 from convexinf.risk.hits import confidence
 from convexinf.risk.plots import plot_breaches, plot_quantiles
 from convexinf.text import display, label, listing, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # Each test, and what a small p-value says.
 TESTS = {
@@ -76,6 +74,7 @@ class BacktestResult(Result):
     _outcome: str
     _paths: Mapping[Any, pd.DataFrame]  # y, quantile, breached and any shortfall, by row of `table`
     _overlapping: bool
+    _derived = ("pvalue", "reject")
 
     @property
     def pvalue(self) -> float:
@@ -86,10 +85,6 @@ class BacktestResult(Result):
     def reject(self) -> bool:
         """Whether that p-value is at most `alpha`."""
         return self.pvalue <= self.alpha
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        return {**super().to_dict(), "pvalue": self.pvalue, "reject": self.reject}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw one or two forecasts over the outcomes, or else a strip of breaches for each."""

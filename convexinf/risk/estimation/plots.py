@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from convexinf.options import Array
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.risk.estimation.history import History, transformed
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def plot_news_impact(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError
 from convexinf.options import Array, Recipe, Seed, check_choice, check_probability, check_rng
+from convexinf.plotting import Axes
 from convexinf.programs import Quantile
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.estimation.calibrated import CLOSE, select_and_refit
@@ -24,9 +25,6 @@ from convexinf.risk.hits import find_hits
 from convexinf.risk.plots import plot_quantiles
 from convexinf.storage import to_json
 from convexinf.text import count, label, percent
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SEED = 0  # of the search behind `table`, so that a result always prints the same
 

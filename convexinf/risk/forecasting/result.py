@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.plotting import line_style, one_panel, time_axis
+from convexinf.plotting import Axes, line_style, one_panel, time_axis
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.hits import confidence, moving_sums
 from convexinf.risk.plots import OUTCOME_STYLE, finish_outcomes
 from convexinf.text import display, label, listing, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _PLOTTED_ROWS = 250
 

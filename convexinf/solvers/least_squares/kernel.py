@@ -9,8 +9,7 @@ import numpy as np
 
 from convexinf.compiled import compile_kernel, register_helpers, replaces
 from convexinf.options import Array
-from convexinf.solvers.least_squares import algebra as plain
-from convexinf.solvers.least_squares import newton
+from convexinf.solvers.least_squares import algebra as plain, newton
 
 _replaces = functools.partial(replaces, fastmath={"reassoc", "contract"})
 

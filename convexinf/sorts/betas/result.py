@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,12 @@ from convexinf.data.alignment import Rows
 from convexinf.data.dates.calendar import find_period
 from convexinf.errors import InputError, received
 from convexinf.options import find_name
-from convexinf.plotting import SHADE, finish, line_style, one_panel, time_axis
+from convexinf.plotting import SHADE, Axes, finish, line_style, one_panel, time_axis
 from convexinf.programs import Program
 from convexinf.results import Description, Result, frozen
 from convexinf.sorts.betas.regressions import BetaRegressions
 from convexinf.sorts.panel.timeline import Timeline
 from convexinf.text import count, label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
-from convexinf.plotting import SHADE, finish, line_style, one_panel
+from convexinf.plotting import SHADE, Axes, finish, line_style, one_panel
 from convexinf.sorts.portfolios.study import Study
 from convexinf.text import percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _NOT_THE_TABLE = "A point follows the portfolio that\nholds it, not one row of the table."
 

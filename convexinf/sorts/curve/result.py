@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import warn
 from convexinf.options import Missing, Recipe, Seed, check_choice, warn_unused
+from convexinf.plotting import Axes
 from convexinf.programs import Program, Programs
 from convexinf.resampling import Draws
 from convexinf.resampling.options import ResamplingOptions
@@ -30,11 +31,7 @@ from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.pricing.alpha_table import AlphaTable, factor_models, tabulate
 from convexinf.sorts.pricing.alphas import Alphas, fit_alphas
 from convexinf.sorts.pricing.errors import Covariance, check_errors
-from convexinf.storage import to_json
 from convexinf.text import label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _AGAINST = {"increasing": (1, "falls"), "decreasing": (-1, "rises")}
 
@@ -93,6 +90,7 @@ class BetaSorts(Result):
     rows: Rows
     _study: Study
     _contrasts: Contrasts
+    _derived = ("n_periods", "table", "long_short")
 
     @property
     def n_periods(self) -> int:
@@ -292,11 +290,6 @@ class BetaSorts(Result):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the curve with its pointwise intervals and uniform band."""
         return plot_curve(self._study, self.curve, self.alpha, self.variance, self.bands, ax)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        derived = {"n_periods": self.n_periods, "table": self.table, "long_short": self.long_short}
-        return {**super().to_dict(), **to_json(derived)}
 
     @functools.cached_property
     def _classical(self) -> Classical:

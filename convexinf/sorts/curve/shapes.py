@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.programs import Program
 from convexinf.programs.constraints import LinearConstraint
 from convexinf.results import Description, Result, frozen
@@ -18,9 +18,6 @@ from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.portfolios.grid import CurvePath, SignalGrid
 from convexinf.text import display, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 # The sign that turns each shape's differences, of the stated order, into "at most zero".
 _SHAPES = {"increasing": (1, -1), "decreasing": (1, 1), "concave": (2, 1), "convex": (2, -1)}

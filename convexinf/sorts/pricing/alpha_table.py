@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.inputs import as_table
-from convexinf.errors import InputError, received
+from convexinf.errors import InputError, located, received
 from convexinf.options import find_name
+from convexinf.plotting import Axes
 from convexinf.programs import Programs
 from convexinf.results import Description, Result, frozen
 from convexinf.sorts.pricing.alphas import Alphas, plot_alphas
 from convexinf.text import display, listing
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @frozen
@@ -85,10 +82,8 @@ def tabulate(models: Mapping[Any, Any], fit: Callable[[Any], Alphas]) -> AlphaTa
     """Fit each model's factors, and set the results side by side."""
     fits = {}
     for name, factors in models.items():
-        try:
+        with located(f"In the model {received(name)}: "):
             fits[str(name)] = fit(factors)
-        except InputError as error:
-            raise InputError(f"In the model {received(name)}: {error}") from error
     table, t_ratios, pvalues = (
         pd.DataFrame({name: own.table[column] for name, own in fits.items()})
         for column in ("alpha", "statistic", "pvalue")
@@ -96,16 +91,11 @@ def tabulate(models: Mapping[Any, Any], fit: Callable[[Any], Alphas]) -> AlphaTa
     notes = [note for own in fits.values() for note in own.notes]
     if len({own._span for own in fits.values()}) > 1:
         notes.append("The models cover different periods. The mean returns are of the longest.")
-    programs = {
-        f"{name}: {step}": functools.partial(own.programs.__getitem__, step)
-        for name, own in fits.items()
-        for step in own.programs
-    }
     return AlphaTable(
         table=table,
         t_ratios=t_ratios,
         pvalues=pvalues,
         models=fits,
         notes=tuple(dict.fromkeys(notes)),
-        programs=Programs(programs),
+        programs=Programs.of_each(fits, "{1}: {0}"),
     )

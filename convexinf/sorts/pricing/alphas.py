@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from convexinf.data.alignment import Aligned, Rows
 from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, warn
 from convexinf.options import Array, check_int
-from convexinf.plotting import finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.programs import Program, Programs
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, Result, frozen
@@ -26,9 +25,6 @@ from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.pricing.errors import ErrorRule, threshold
 from convexinf.sorts.pricing.joint import JointAlphaTest, joint_test
 from convexinf.text import count, display, listing, percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _SPARE_PERIODS = 10  # beyond the number of factors
 _RAW = (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ import pandas as pd
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError, warn
 from convexinf.options import Array, Missing
-from convexinf.plotting import finish, line_style, one_panel, time_axis
+from convexinf.plotting import Axes, finish, line_style, one_panel, time_axis
 from convexinf.programs import Program, Programs
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import solve
@@ -31,9 +31,6 @@ from convexinf.sorts.portfolios.sections import (
 from convexinf.sorts.portfolios.signals import name_signals, select
 from convexinf.sorts.pricing.errors import Covariance, check_errors, threshold
 from convexinf.text import label, listing, percent, plot_label
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_SIGNALS = 200
 _FEWEST_PERIODS = 5

@@ -9,6 +9,7 @@ from scipy.special import fdtrc
 
 from convexinf.options import Array
 from convexinf.resampling import Draws
+from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, TestResult, frozen
 from convexinf.solvers.least_squares.direct import orthonormal_basis
@@ -76,11 +77,7 @@ def joint_test(returns: Array, factors: Array, options: ResamplingOptions) -> Jo
     draws = Draws(options.draw(batch, cells=cells))
     df = residuals.shape[1], n - residuals.shape[1] - k
     return JointAlphaTest(
-        statistic=statistic,
-        pvalue=draws.pvalue(statistic),
-        critical_value=draws.critical_value(options.alpha),
-        alpha=options.alpha,
-        draws=draws,
+        **decided(statistic, draws, options.alpha),
         null="every portfolio's alpha is zero",
         f_pvalue=float(fdtrc(*df, statistic)),
         degrees_of_freedom=df,

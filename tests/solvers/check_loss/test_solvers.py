@@ -8,8 +8,7 @@ from scipy.optimize import linprog
 import convexinf as ci
 from convexinf.compiled import compile_kernel
 from convexinf.solvers import registry, solve_path
-from convexinf.solvers.check_loss import row_fixing
-from convexinf.solvers.check_loss import solvers as quantile
+from convexinf.solvers.check_loss import row_fixing, solvers as quantile
 from convexinf.solvers.check_loss.problem import Answer, certify, check_problem
 
 needs_numba = pytest.mark.skipif(not quantile.has_numba(), reason="numba is not installed")
