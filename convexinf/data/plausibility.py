@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import as_stamps, days_between_rows
+from convexinf.data.dates.calendar import periods_per_year
 from convexinf.data.dates.gaps import long_gap
-from convexinf.data.dates.labels import is_dated
 from convexinf.errors import warn
 from convexinf.options import Array
 from convexinf.text import count, percent
@@ -177,11 +176,10 @@ def _codes(values: Array) -> dict[float, int]:
 
 def _prices(frames: Mapping[str, pd.DataFrame]) -> str | None:
     for name, frame in frames.items():
-        positive = [item for item in _columns(name, frame) if not (item[1] <= 0).any()]
-        per_year: float = _TRADING_DAYS
-        if positive and is_dated(frame.index) and len(frame) > 2:
-            per_year = min(365 / max(days_between_rows(as_stamps(frame.index)), 1), per_year)
-        for words, values in positive:
+        for words, values in _columns(name, frame):
+            if (values <= 0).any():
+                continue
+            per_year = min(periods_per_year(frame.index) or _TRADING_DAYS, _TRADING_DAYS)
             if looks_like_prices(values, per_year):
                 return (
                     f"The values in {words} look like prices: they are positive and wander slowly. "

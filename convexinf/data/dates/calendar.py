@@ -53,6 +53,19 @@ def as_stamps(index: pd.Index) -> pd.DatetimeIndex:
     return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
 
 
+def periods_per_year(index: pd.Index) -> int | None:
+    """Count a full calendar's periods in a year, as the nearest usual number.
+
+    It is None unless each row has a date of its own.
+    """
+    if not is_dated(index) or len(index) < 2 or not index.is_unique:
+        return None
+    stamps = as_stamps(index)
+    found = (len(index) - 1) / ((stamps.max() - stamps.min()) / pd.Timedelta(days=365.25))
+    usual = min((1, 2, 4, 12, 26, 52, 252, 365), key=lambda n: abs(np.log(n / found)))
+    return usual if found < 400 else round(found)
+
+
 def days_between_rows(index: pd.DatetimeIndex) -> float:
     """Give the lower quartile of the steps, which ignores weekends and gaps in a sparse series."""
     gaps = np.diff(np.sort(index.tz_localize(None).to_numpy())) / np.timedelta64(1, "D")
