@@ -117,7 +117,8 @@ def long_run_variance(
         terms, df, method = rule.weigh(terms), rule.df, rule.describe()
     else:
         lags = check_int("lags", lags, horizon - 1, n - 1)
-        terms = newey_west_terms(_centred(rows), lags) / math.sqrt(n)
+        shifted = rows - rows[0]  # so that a constant column is exactly zero
+        terms = newey_west_terms(shifted - shifted.mean(axis=0), lags) / math.sqrt(n)
         df, method = np.full(rows.shape[1], math.inf), f"Newey-West with {count(lags, 'lag')}"
     variance = np.sum(terms**2, axis=0)
     return LongRunVariance(rows.mean(axis=0), variance, df, terms / math.sqrt(n), method)
@@ -219,7 +220,8 @@ def cosine_terms(series: Array, number: int) -> Array:
     """Return the first coefficients of the orthonormal cosine transform, after the constant."""
     from scipy.fft import dct
 
-    return np.asarray(dct(_centred(series), norm="ortho", axis=0)[1 : number + 1])
+    # Any shift leaves these as they are. This one makes them exactly zero in a constant column.
+    return dct(series - series[0], norm="ortho", axis=0, overwrite_x=True)[1 : number + 1]
 
 
 @functools.lru_cache(maxsize=16)
@@ -244,9 +246,3 @@ def _spectra(n: int, skipped: int) -> tuple[Array, Array, Array, Array]:
 def _softmax(scores: Array) -> Array:
     weights = np.exp(scores - scores.max(axis=0))
     return np.asarray(weights / weights.sum(axis=0))
-
-
-def _centred(columns: Array) -> Array:
-    """Subtract the means, leaving exact zeros in a constant column."""
-    shifted = columns - columns[0]
-    return np.asarray(shifted - shifted.mean(axis=0))

@@ -161,9 +161,16 @@ class Sort:
         )
 
     def at_widest(self) -> Sort:
-        """Sort again with the largest number of portfolios in every period."""
-        counts = np.full_like(self.counts, self.shape)
-        return sort_assets(self.sections, counts, self.dependent) if self.varies else self
+        """Give every period the largest number of portfolios. The breakpoints are not kept."""
+        if not self.varies:
+            return self
+        (rows,), counts = (self.counts != self.shape).any(axis=1).nonzero(), self.counts.copy()
+        counts[rows] = self.shape
+        again = sort_assets([self.sections[row] for row in rows], counts[rows], self.dependent)
+        cells = list(self.cells)
+        for row, own in zip(rows, again.cells, strict=True):
+            cells[row] = own
+        return replace(self, breaks=(), cells=cells, counts=counts)
 
     @functools.cached_property
     def _returns(self) -> Array:
@@ -221,7 +228,7 @@ def sort_assets(
             ordered = np.sort(signals.compress(setters, axis=1), axis=1)
         shares = [_equal(n) if own is None else own for n, own in zip(numbers, cuts, strict=False)]
         for j in range(dependent, len(shape)):
-            _cut(ordered[j], shares[j], everyone[j], breaks[j][row, :, 0])
+            _cut(ordered[j], shares[j], everyone[j, 0], everyone[j], breaks[j][row, :, 0])
         own = _places(breaks[-1][row], signals[-1])
         if len(shape) == 2:
             first = breaks[0][row]
@@ -246,19 +253,19 @@ def _equal(number: int) -> Array:
     return np.arange(1, number) / number
 
 
-def _cut(ordered: Array, shares: Array, everyone: Array, out: Array) -> None:
+def _cut(ordered: Array, shares: Array, least: float, everyone: Array, out: Array) -> None:
     """Write the breakpoints of sorted values. `everyone` also has those that do not set them.
 
     Equal values that fill a whole portfolio get it to themselves: a breakpoint that repeats the one
-    before, or the minimum, moves up to the next distinct value.
+    before, or the `least` of all, moves up to the next distinct value.
     """
     if not len(ordered):
         return
     cuts = ordered.take((shares * len(ordered) + 1e-8).astype(int), mode="clip")
-    if len({everyone[0], *cuts.tolist()}) <= len(cuts):
-        repeats = cuts == np.concatenate([everyone[:1], cuts[:-1]])
+    if len({least, *cuts.tolist()}) <= len(cuts):
+        repeats, everyone = cuts == np.append(least, cuts[:-1]), np.sort(everyone)
         cuts[repeats] = everyone.take(everyone.searchsorted(cuts[repeats], "right"), mode="clip")
-        cuts[cuts == everyone[0]] = np.inf  # all are equal
+        cuts[cuts == least] = np.inf  # all are equal
     out[: len(cuts)] = cuts
 
 
@@ -267,9 +274,6 @@ def _cut_within(section: Section, groups: Array, shares: Array, out: Array) -> N
     values, setters = section.signals[0], section.setters
     for group, own in enumerate(out.T):
         inside = groups == group
-        everyone = ordered = values.compress(inside)
-        if setters is not None:
-            ordered = values.compress(inside & setters)
-            ordered.sort()
-        everyone.sort()
-        _cut(ordered, shares, everyone, own)
+        everyone = values.compress(inside)
+        ordered = np.sort(everyone if setters is None else values.compress(inside & setters))
+        _cut(ordered, shares, everyone.min(initial=np.inf), everyone, own)
