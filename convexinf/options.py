@@ -53,14 +53,32 @@ def warn_unused(function: Callable[..., Any], reason: str, /, **options: Any) ->
 
     `reason` ends the sentence "p=3 has no effect ...", as "with method='riskmetrics'" does.
     """
-    parameters = inspect.signature(function).parameters
-    notes = []
+    changed = _changed(function, options).items()
+    return tuple(
+        warn(f"{name}={received(value)} has no effect {reason}.") for name, value in changed
+    )
+
+
+def refuse_unused(
+    reason: str, function: Callable[..., Any] | None = None, /, **options: Any
+) -> None:
+    """Refuse an option that is not at its default in `function`, or without that is not None.
+
+    It is for options that would mislead if ignored. `reason` ends "lags must be left out ...".
+    """
+    for name, value in _changed(function, options).items():
+        raise InputError(f"{name} must be left out {reason}; received {received(value)}.")
+
+
+def _changed(function: Callable[..., Any] | None, options: dict[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(function).parameters if function else None
+    changed = {}
     for name, value in options.items():
-        usual = parameters[name].default
-        scalar = isinstance(value, str | numbers.Real | tuple)
+        usual = parameters[name].default if parameters else None
+        scalar = isinstance(value, str | numbers.Real | np.bool_ | tuple)
         if value is not usual and not (scalar and value == usual):
-            notes.append(warn(f"{name}={received(value)} has no effect {reason}."))
-    return tuple(notes)
+            changed[name] = value
+    return changed
 
 
 def check_int(name: str, value: Any, low: int = 0, high: int | None = None) -> int:

@@ -16,7 +16,15 @@ from convexinf.data.plausibility import check_plausible, check_tail
 from convexinf.errors import InputError, received, warn
 from convexinf.forecasts import sources
 from convexinf.forecasts.inputs import refuse
-from convexinf.options import Array, Missing, check_choice, check_levels, default, given
+from convexinf.options import (
+    Array,
+    Missing,
+    check_choice,
+    check_levels,
+    default,
+    given,
+    refuse_unused,
+)
 from convexinf.programs import Loss, Quantile
 from convexinf.text import count, listing
 
@@ -197,8 +205,8 @@ def _choose_loss(
     kinds = set(own.values())
     if not given(loss) and any(kinds) and (all(kinds) or tau is not None):
         loss = "check"
-    if type(loss) is Quantile and tau is None:
-        tau, loss = loss.tau, "check"
+    if tau is None and getattr(loss, "_jump", 0) == 1:  # Quantile, and not its multiple Absolute
+        tau, loss = loss.quantile_level, "check"  # type: ignore[union-attr]
     if not (isinstance(loss, Loss) or callable(loss)) or isinstance(loss, type):
         loss = check_choice("loss", loss, [*_WORDS, *_ALIASES])
         loss = _ALIASES.get(loss, loss)
@@ -211,10 +219,8 @@ def _choose_loss(
             )
         tau = next(filter(None, kinds), None) if tau is None else tau
         levels = check_levels(f"With loss={loss!r}, tau", tau)
-    elif tau is not None:
-        raise InputError(
-            f"tau must be None unless loss is 'check' or 'fz0'; received {received(tau)}."
-        )
+    else:
+        refuse_unused("unless loss is 'check' or 'fz0'", tau=tau)
     # Negated forecasts keep their record and belong to the other tail. A median passes for a mean.
     wanted = {round(abs(level - 0.5), 9) for level in levels or [0.5]}
     notes = tuple(

@@ -42,7 +42,7 @@ def test_forecasts_without_an_outcome_are_reported():
     [
         (0.0, {"loss": "qlike"}, "forecasts must be positive"),
         (1.0, {"loss": "check"}, "tau"),
-        (1.0, {"tau": 0.1}, "tau must be None"),
+        (1.0, {"tau": 0.1}, "tau must be left out"),
         (1.0, {"loss": "mape"}, "loss must be one of"),
         (1e200, {}, "finite losses"),
         (np.nan, {}, "missing"),

@@ -18,7 +18,16 @@ from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.errors import InputError, received, warn
 from convexinf.models.location_scale.model import LocationScale, align_with_dummies, fit_together
 from convexinf.models.location_scale.result import Coding
-from convexinf.options import Missing, Recipe, Seed, check_flag, check_int, check_rng, check_size
+from convexinf.options import (
+    Missing,
+    Recipe,
+    Seed,
+    check_flag,
+    check_int,
+    check_rng,
+    check_size,
+    refuse_unused,
+)
 from convexinf.programs.program import check_loss
 from convexinf.resampling import IID, Draws, Scheme, Smooth
 from convexinf.resampling.null import decided
@@ -169,12 +178,9 @@ class Claim:
                 "screening must be False under absolute loss or mean_constraints, because the "
                 "screen compares free estimates of the means; received True."
             )
+        if self.model.recipe != "paper":
+            refuse_unused("unless recipe='paper'", grid_points=self.grid_points)
         if self.grid_points is not None:
-            if self.model.recipe != "paper":
-                shown = received(self.grid_points)
-                raise InputError(
-                    f"grid_points must be None unless recipe='paper'; received {shown}."
-                )
             check_int("grid_points", self.grid_points, 1, 10**7)
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, TypeAlias, get_args
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received, warn
 from convexinf.models import Model
-from convexinf.options import Missing, check_choice, check_int, given
+from convexinf.options import Missing, check_choice, check_int, given, refuse_unused
 from convexinf.solvers.protocol import SolverSpec
 
 Sampling: TypeAlias = Literal["paired", "independent", "joint"]
@@ -71,12 +71,9 @@ class Survey:
         chosen: Any = {name: [each[k] for k in positions] for name, each in options.items()}
         return replace(self, **chosen)
 
-    def refuse(self, name: str, value: Any) -> None:
-        """Raise the error for an option that a survey cannot have."""
-        raise InputError(
-            f"{name} must not be set with {' and '.join(self.given) or 'joint sampling'}; "
-            f"received {received(value)}."
-        )
+    def refuse(self, **options: Any) -> None:
+        """Refuse options that a survey cannot have, unless they are None."""
+        refuse_unused(f"with {' and '.join(self.given) or 'joint sampling'}", **options)
 
 
 @dataclass(frozen=True)
@@ -145,10 +142,11 @@ class Request:
                 "the returns yourself, date the covariates to match, and pass overlap= instead."
             )
         if self.survey.declared:
-            if covariates is not None:
-                self.survey.refuse("covariates", covariates)
+            self.survey.refuse(covariates=covariates)
             if self.periods.covered > 1:
-                self.survey.refuse("horizon" if horizon > 1 else "overlap", self.periods.covered)
+                self.survey.refuse(
+                    **{"horizon" if horizon > 1 else "overlap": self.periods.covered}
+                )
 
 
 def check_order(order: Any) -> int:

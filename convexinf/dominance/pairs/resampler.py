@@ -134,8 +134,7 @@ def require_bootstrap(scheme: Scheme | None, kind: str) -> None:
 
 def _resolve(pair: Samples, options: ResamplingOptions) -> tuple[Scheme, ...]:
     if own := tuple(design.scheme for design in pair.designs if design.scheme):
-        if options.scheme is not None:
-            pair.request.survey.refuse("scheme", options.scheme)
+        pair.request.survey.refuse(scheme=options.scheme)
         return own
     paired, scheme = pair.sampling == "paired", options.scheme
     if scheme is None:

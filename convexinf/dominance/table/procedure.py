@@ -31,7 +31,7 @@ from convexinf.dominance.plain.procedure import check_method, judge_plain
 from convexinf.dominance.restricted.procedure import check_restricted, inner_range, judge_restricted
 from convexinf.dominance.table.readings import ranking, reading
 from convexinf.dominance.table.result import DominanceTable
-from convexinf.errors import InputError, located, received, warn
+from convexinf.errors import InputError, located, warn
 from convexinf.models import Model
 from convexinf.options import (
     Array,
@@ -43,6 +43,7 @@ from convexinf.options import (
     check_rng,
     check_size,
     default,
+    refuse_unused,
 )
 from convexinf.parallel import run_tasks
 from convexinf.programs import Programs
@@ -146,17 +147,18 @@ def dominance_table(
     judge: Callable[[Any], TwoSampleResult]
     if check_flag("restricted", restricted):
         check_restricted(order, scheme)
-        _refuse("restricted", epsilon=epsilon, lorenz=lorenz, statistic=statistic, method=method)
+        unused = {"epsilon": epsilon, "lorenz": lorenz, "statistic": statistic, "method": method}
+        refuse_unused("with restricted=True", dominance_table, **unused)
         judge = judge_restricted
     elif check_flag("lorenz", lorenz):
         check_lorenz(statistic, scheme)
-        _refuse("lorenz", order=order, support=support, epsilon=epsilon, method=method)
-        _refuse("lorenz", horizon=horizon, units=units, overlap=overlap, covariates=covariates)
+        refuse = functools.partial(refuse_unused, "with lorenz=True", dominance_table)
+        refuse(order=order, support=support, epsilon=epsilon, method=method)
+        refuse(horizon=horizon, units=units, overlap=overlap, covariates=covariates)
         resample, judge = compare_lorenz, functools.partial(judge_lorenz, form=statistic)
     elif epsilon is not None:
         epsilon = check_almost(epsilon, scheme)
-        check_choice("With epsilon, statistic", statistic, ("integral",))
-        check_choice("With epsilon, method", method, (None,))
+        refuse_unused("with epsilon", dominance_table, statistic=statistic, method=method)
         resample = functools.partial(resample, tails=True)
         judge = functools.partial(judge_almost, epsilon=epsilon)
     else:
@@ -220,13 +222,6 @@ def holm(pvalues: Array) -> Array:
     adjusted[ranks] = np.maximum.accumulate(pvalues[ranks] * np.arange(len(pvalues), 0, -1))
     # 0.001 * 50 must not come out a hair above a level of 0.05.
     return np.where(adjusted > 1e-8, adjusted.round(14), adjusted).clip(max=1.0)
-
-
-def _refuse(test: str, **options: Any) -> None:
-    """Refuse the options that a test lacks, unless they are at their defaults."""
-    for name, value in options.items():
-        if repr(value) != repr(dominance_table.__kwdefaults__[name]):  # type: ignore[index]
-            raise InputError(f"{name} must not be set with {test}; received {received(value)}.")
 
 
 def _pairs(samples: Mapping[str, Any], request: Request) -> list[Samples]:

@@ -20,13 +20,14 @@ from convexinf.dominance.welfare.indices import (
     poverty_terms,
 )
 from convexinf.dominance.welfare.result import WelfareIndices
-from convexinf.errors import InputError, received, warn
+from convexinf.errors import InputError, warn
 from convexinf.options import (
     Array,
     Missing,
     check_number,
     check_probability,
     find_name,
+    refuse_unused,
     warn_unused,
 )
 from convexinf.resampling import IID
@@ -163,21 +164,12 @@ class _Lines:
     """Each sample's poverty line, and how its indices move with the error of a median."""
 
     def __init__(self, data: Samples, line: Any, share: float | None, anchor: Any) -> None:
-        self.given, self.anchor, number = (
-            line is not None or share is not None,
-            None,
-            len(data.names),
-        )
-        self.values, self.medians, self.slopes = (
-            [0.0] * number,
-            [0.0] * number,
-            np.zeros((number, len(INDICES))),
-        )
-        if line is not None and share is not None:
-            raise InputError(
-                f"median_share must be None with a poverty_line; received {received(share)}."
-            )
+        self.given = line is not None or share is not None
+        self.anchor: int | None = None
+        self.values, self.medians = [0.0] * len(data.names), [0.0] * len(data.names)
+        self.slopes = np.zeros((len(data.names), len(INDICES)))
         if line is not None:
+            refuse_unused("with a poverty_line", median_share=share)
             self.values = positive_for_each("poverty_line", line, data.names)
         if share is None:
             return

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.plausibility import check_plausible
-from convexinf.errors import InputError, received, warn
+from convexinf.errors import warn
 from convexinf.forecasts.conditional.averages import LocalAverager
 from convexinf.forecasts.conditional.calibrated import local_evidence
 from convexinf.forecasts.conditional.evidence import Evidence, check_overlap
@@ -26,7 +26,16 @@ from convexinf.forecasts.inputs import (
     ruled_by_few_days,
 )
 from convexinf.forecasts.states import read_comparison
-from convexinf.options import Missing, Recipe, Seed, check_flag, check_rng, default, warn_unused
+from convexinf.options import (
+    Missing,
+    Recipe,
+    Seed,
+    check_flag,
+    check_rng,
+    default,
+    refuse_unused,
+    warn_unused,
+)
 from convexinf.parallel import run_tasks
 from convexinf.programs import Programs
 from convexinf.resampling import Draws
@@ -267,12 +276,8 @@ class _PreparedLosses:
         solver: SolverSpec,
         missing: Missing,
     ) -> None:
-        for name, value in vars(series).items():
-            if options.recipe != "paper" and value != getattr(SeriesOptions, name):
-                raise InputError(
-                    f"{name} must be left alone unless recipe='paper', because the default recipe "
-                    f"fits no series; received {received(value)}."
-                )
+        if options.recipe != "paper":
+            refuse_unused("unless recipe='paper', which fits a series", cspa_test, **vars(series))
         seed = int(check_rng(options.rng).integers(2**63))  # one serves every test of a call
         self.options = options = dataclasses.replace(options, rng=seed)
         self.losses, states, self.rows = read_comparison(losses, state, region, missing)

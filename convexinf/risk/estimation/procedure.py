@@ -10,8 +10,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError, received, warn
-from convexinf.options import Array, Missing, Recipe, check_probability, warn_unused
+from convexinf.errors import warn
+from convexinf.options import Array, Missing, Recipe, check_probability, refuse_unused, warn_unused
 from convexinf.programs import Program
 from convexinf.programs.constraints import Constraints
 from convexinf.programs.row_bound import check_row_free
@@ -183,11 +183,7 @@ def window_forecaster(
     """
     spec = specify(history, options, window, "window")
     if not select:
-        if spec.support is not None:
-            raise InputError(
-                "support must be left out for method 'caviar11', which has no use for it; "
-                f"received {received(options.support)}."
-            )
+        refuse_unused("with method='caviar11'", support=options.support)
         spec = dataclasses.replace(spec, support=spec.first_order)
         if spec.burn_in > spec.p + spec.q:  # else p sets the rows that start the lags
             warn_unused(caviar, "with method='caviar11', which has one lag", p=spec.p)

@@ -21,6 +21,7 @@ from convexinf.options import (
     check_recipe,
     check_size,
     find_name,
+    refuse_unused,
 )
 from convexinf.programs.constraints import (
     Constraint,
@@ -129,10 +130,8 @@ def specify(
     p, q = check_int("p", options.p, 1, 10_000), check_int("q", options.q, 0, 10_000)
     spline = check_choice("first_stage", options.first_stage, ("lags", "bspline")) == "bspline"
     margin = check_number("margin", options.margin, 0)
-    if margin and recipe == "paper":
-        raise InputError(
-            f"margin must be 0 with recipe='paper', which scores no models; received {margin:g}."
-        )
+    if recipe == "paper":
+        refuse_unused("with recipe='paper', which scores no models", CaviarOptions, margin=margin)
     require_variation("regressors", history.x)
     if q and "q" in history.x.columns:
         raise InputError(
@@ -191,11 +190,7 @@ def _read_strength(options: CaviarOptions) -> float | str | None:
     if options.strength is None:
         return None
     if options.recipe != "paper" or options.support is not None:
-        raise InputError(
-            "strength must be left out unless recipe='paper' selects the terms: the default recipe "
-            f"scores a whole path, and a support has no penalty; received "
-            f"{received(options.strength)}."
-        )
+        refuse_unused("unless recipe='paper' selects the terms", strength=options.strength)
     if isinstance(options.strength, str):
         return check_choice("strength, if not a number,", options.strength, ("cv", "rule"))
     return float(check_number("strength", options.strength, 0, 1e70))

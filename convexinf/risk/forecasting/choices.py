@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError, received, warn
-from convexinf.options import check_choice, check_int, check_levels, check_size, warn_unused
+from convexinf.errors import InputError, warn
+from convexinf.options import (
+    check_choice,
+    check_int,
+    check_levels,
+    check_size,
+    refuse_unused,
+    warn_unused,
+)
 from convexinf.risk.forecasting.idle import warn_of_zeros
 from convexinf.risk.forecasting.inputs import RiskData
 from convexinf.risk.forecasting.methods import (
@@ -50,23 +57,13 @@ def check_suits(
     """Refuse regressors that the method cannot use. Warn of what else does not suit it."""
     method, notes = forecaster.method, tuple[str, ...]()
     if method not in CONVEX:
-        refuse_unused(method, regressors=data.regressors)
+        refuse_unused(f"with method={method!r}", regressors=data.regressors)
         solver = getattr(forecaster.solver, "name", None)
         notes += warn_unused(function, f"with method={method!r}", solver=solver)
     if (y := data.parts(slice(None)).sum(axis=1)).any():
         notes += warn_of_zeros(y, forecaster.window, modelled=method not in UNFITTED)
         notes += _warn_of_a_wild_row(pd.Series(y, data.returns.index))
     return notes + _warn_of_a_far_tail(forecaster)
-
-
-def refuse_unused(method: str, **options: Any) -> None:
-    """Refuse data or constraints that the method would ignore."""
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(
-                f"{name} must be left out for method {method!r}, which has no use for it; "
-                f"received {received(value)}."
-            )
 
 
 def _warn_of_a_wild_row(y: pd.Series) -> tuple[str, ...]:

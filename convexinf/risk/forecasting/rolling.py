@@ -21,13 +21,14 @@ from convexinf.options import (
     check_probability,
     check_size,
     given,
+    refuse_unused,
     warn_unused,
 )
 from convexinf.programs.constraints import Constraints
 from convexinf.risk.estimation.history import read_history
 from convexinf.risk.estimation.procedure import window_forecaster
 from convexinf.risk.estimation.specification import CaviarOptions
-from convexinf.risk.forecasting.choices import check_suits, choose_forecaster, refuse_unused
+from convexinf.risk.forecasting.choices import check_suits, choose_forecaster
 from convexinf.risk.forecasting.inputs import RiskData, read_risk_data
 from convexinf.risk.forecasting.methods import (
     CONVEX,
@@ -191,19 +192,26 @@ def rolling_var(
     shortest = QUANTILE_METHODS | METHODS
     method, tau = check_choice("method", method, shortest), check_probability("tau", tau)
     window = check_int(f"window, for method {method!r},", window, shortest[method])
+    options = CaviarOptions(
+        tau=tau,
+        p=p,
+        q=q,
+        first_stage=first_stage,
+        support=support,
+        constraints=constraints,
+        stationary=check_flag("stationary", stationary),
+        margin=margin,
+        recipe=recipe,
+        strength=strength,
+        solver=solver,
+    )
     if not method.startswith("caviar"):
-        solver = resolve_solver(solver)
-        refuse_unused(
-            method,
-            drivers=drivers,
-            support=support,
-            constraints=constraints,
-            strength=strength,
-            stationary=check_flag("stationary", stationary) or None,
-            regressors=None if method in CONVEX else regressors,
-        )
+        solver, reason = resolve_solver(solver), f"with method={method!r}"
+        refuse_unused(reason, regressors=None if method in CONVEX else regressors, drivers=drivers)
+        refuse_unused(reason, support=support, constraints=constraints, strength=strength)
+        refuse_unused(reason, rolling_var, stationary=stationary)
         unused = {"p": p, "q": q, "first_stage": first_stage, "margin": margin, "recipe": recipe}
-        warn_unused(rolling_var, f"with method={method!r}", **unused)
+        warn_unused(rolling_var, reason, **unused)
     if method in METHODS:
         chosen = Forecaster(method, window, np.array([tau]), solver, shortfalls=False)
         data = read_risk_data(y, None, regressors, missing, window)
@@ -215,19 +223,6 @@ def rolling_var(
         forecaster: Any = functools.partial(qar, window=window, tau=tau, solver=solver)
         arrays = [history.y.to_numpy()]
         if method != "qar":
-            options = CaviarOptions(
-                tau=tau,
-                p=p,
-                q=q,
-                first_stage=first_stage,
-                support=support,
-                constraints=constraints,
-                stationary=stationary,
-                margin=margin,
-                recipe=recipe,
-                strength=strength,
-                solver=solver,
-            )
             forecaster, arrays = window_forecaster(
                 history, window, options, select=method == "caviar"
             )

@@ -31,13 +31,13 @@ _PIVOT = 1e-10
 
 
 class BetaOptions(NamedTuple):
-    """The options of `rolling_betas` that `beta_sorts` shares, as given, with their defaults."""
+    """The options of `rolling_betas` that `beta_sorts` shares, as given."""
 
-    window: int | None = 60
-    min_periods: int | None = None
-    kernel: Kernel = "uniform"
-    expanding: bool = False
-    constraints: Constraints = None
+    window: int | None
+    min_periods: int | None
+    kernel: Kernel
+    expanding: bool
+    constraints: Constraints
 
 
 class Estimates(NamedTuple):

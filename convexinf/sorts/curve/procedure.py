@@ -16,6 +16,7 @@ from convexinf.options import (
     check_flag,
     check_rng,
     find_name,
+    refuse_unused,
     warn_unused,
 )
 from convexinf.parallel import check_jobs
@@ -170,7 +171,10 @@ def beta_sorts(
         notes = warn_unused(beta_sorts, why, lag_weights=lag_weights)
     check_jobs(n_jobs, progress)
     options = BetaOptions(window, min_periods, kernel, expanding, constraints)
-    _require_one_source(betas, factor, options)
+    if betas is not None:
+        refuse_unused("when betas is given, and not estimated", beta_sorts, **options._asdict())
+    elif factor is None:
+        raise InputError("factor must be given unless betas is; received neither.")
     several = betas.betas if isinstance(betas, RollingBetas) else betas
     several = several if isinstance(several, Mapping) else None
     tables = {f"betas[{str(name)!r}]": table for name, table in (several or {}).items()}
@@ -206,17 +210,6 @@ def beta_sorts(
     selection = Selection(timeline.noting(notes), "beta", given, *map(placed.get, screens))
     study = run_sort(selection, plan, named_solver(solver), origin, **programs)
     return infer(study, make_variance(study, variance, predictors, lags), resampling)
-
-
-def _require_one_source(betas: Any, factor: Any, options: BetaOptions) -> None:
-    if betas is None and factor is None:
-        raise InputError("factor must be given unless betas is; received neither.")
-    for option, value, default in zip(options._fields, options, BetaOptions(), strict=True):
-        if betas is not None and not (type(value) is type(default) and value == default):
-            raise InputError(
-                f"{option} must be left out when betas is given, since it applies only to "
-                f"estimating them; received {received(value)}."
-            )
 
 
 def _sorting_names(

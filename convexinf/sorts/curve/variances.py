@@ -10,8 +10,8 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from convexinf.errors import InputError, received
-from convexinf.options import Array, check_choice, check_int
+from convexinf.errors import InputError
+from convexinf.options import Array, check_choice, check_int, refuse_unused
 from convexinf.programs import Program
 from convexinf.resampling.covariance import newey_west_terms
 from convexinf.resampling.long_run import long_run_variance
@@ -119,12 +119,10 @@ class Variance:
 def check_variance(variance: Any, predictors: Any, lags: Any) -> VarianceName:
     """Require a variance's name, and only the options that it uses."""
     name: VarianceName = check_choice("variance", variance, get_args(VarianceName))
-    owners = [("predictors", predictors, "adjusted"), ("lags", lags, "newey-west")]
-    for option, value, owner in owners:
-        if value is not None and name != owner:
-            raise InputError(
-                f"{option} must go with variance={owner!r}; received variance={received(name)}."
-            )
+    if name != "adjusted":
+        refuse_unused("unless variance='adjusted'", predictors=predictors)
+    if name != "newey-west":
+        refuse_unused("unless variance='newey-west'", lags=lags)
     return name
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from convexinf.data.dates.calendar import as_stamps
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
-from convexinf.options import Array, check_flag, check_int, find_name
+from convexinf.options import Array, check_flag, check_int, find_name, refuse_unused
 from convexinf.sorts.panel.units import periods_per_year
 from convexinf.sorts.portfolios.grid import check_grid
 from convexinf.text import listing
@@ -96,8 +96,8 @@ def plan_sort(
         else len(own) + 1
         for n, own in zip(counts, cuts, strict=True)
     ]
-    if within is not None and len(names) != 2:
-        raise InputError(f"within must come with a double sort; received a sort on {names[0]}.")
+    if len(names) != 2:
+        refuse_unused("unless it is a double sort", within=within)
     if within is not None and find_name("within", within, names) == 0:
         names, most, cuts = names[::-1], most[::-1], cuts[::-1]
     axes = check_grid(grid, names)

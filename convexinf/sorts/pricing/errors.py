@@ -8,9 +8,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError, received
 from convexinf.models.inference.table import coefficient_table
-from convexinf.options import Array, check_choice, check_probability
+from convexinf.options import Array, check_choice, check_probability, refuse_unused
 from convexinf.resampling.sandwich import regression_sandwich
 from convexinf.text import percent
 
@@ -50,6 +49,6 @@ def threshold(table: pd.DataFrame, alpha: float) -> str:
 def check_errors(cov: Any, lags: Any, alpha: Any) -> ErrorRule:
     """Require a covariance for time series, and lags only with "hac"."""
     name: Covariance = check_choice("cov", cov, get_args(Covariance))
-    if lags is not None and name != "hac":
-        raise InputError(f"lags must go with cov='hac'; received cov={received(name)}.")
+    if name != "hac":
+        refuse_unused("unless cov='hac'", lags=lags)
     return ErrorRule(name, lags, check_probability("alpha", alpha, 0.5))

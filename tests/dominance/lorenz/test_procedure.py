@@ -86,7 +86,7 @@ def test_a_table_of_lorenz_tests(households, check_result):
     assert table.pairs["reading"].item() == "only flat may Lorenz dominate"
     assert tuple(table.gini["estimate"]) == table.test("flat", "steep").gini
     check_result(table)
-    with pytest.raises(ci.InputError, match="order must not be set with lorenz"):
+    with pytest.raises(ci.InputError, match="order must be left out with lorenz"):
         ci.dominance_table(prospects, lorenz=True, order=2)
 
 

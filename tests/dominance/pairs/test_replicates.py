@@ -107,7 +107,7 @@ X, W, R = separate(np.random.default_rng(1), 60, 20)
         ({"replicate_weights": (R, R * np.arange(20))}, "none in column 1"),
         ({"replicate_weights": (R, np.where(R > 2, np.nan, R))}, "no missing values"),
         ({"replicate_weights": (R, np.where(R > 2, np.inf, R))}, "finite"),
-        ({"scheme": ci.resampling.IID()}, "scheme must not be set"),
+        ({"scheme": ci.resampling.IID()}, "scheme must be left out"),
     ],
 )
 def test_bad_replicates(changes, message):

@@ -98,7 +98,7 @@ def test_a_table_gives_the_ranking_over_one_range(check_result):
     chain = ci.dominance_table(samples.drop(columns="twin"), **options)
     assert chain.summary().endswith("top dominates mid, which dominates low.")
     check_result(chain)
-    with pytest.raises(ci.InputError, match="epsilon must not be set with restricted"):
+    with pytest.raises(ci.InputError, match="epsilon must be left out with restricted"):
         ci.dominance_table(samples, restricted=True, epsilon=0.1)
 
 

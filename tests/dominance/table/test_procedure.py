@@ -75,7 +75,7 @@ def test_bad_input(prospects):
         ({"adjust": "holm", "n_resamples": 199}, "at least 239"),
         ({"adjust": "holm", "method": "subsampling"}, "at least 239"),
         ({"adjust": "bonferroni"}, "adjust"),
-        ({"epsilon": 0.1, "statistic": "sup"}, "With epsilon"),
+        ({"epsilon": 0.1, "statistic": "sup"}, "statistic must be left out with epsilon"),
     ]:
         with pytest.raises(ci.InputError, match=message):
             ci.dominance_table(**{"prospects": prospects, **changes})

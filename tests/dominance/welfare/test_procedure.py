@@ -147,7 +147,7 @@ def test_units_and_the_order_of_rows_change_nothing(households):
     ("options", "message"),
     [
         ({"poverty_line": 0}, "poverty_line must be a finite number above 0"),
-        ({"poverty_line": 1, "median_share": 0.6}, "median_share must be None"),
+        ({"poverty_line": 1, "median_share": 0.6}, "median_share must be left out"),
         ({"median_share": 60}, "median_share must be"),
         ({"median_share": 0.6, "median_of": "c"}, "median_of must name"),
         ({"median_share": 0.6, "samples": {"a": np.arange(60) > 40}}, "positive median"),

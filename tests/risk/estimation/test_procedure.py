@@ -278,7 +278,7 @@ def test_warnings(returns):
         ({"support": ["q[t-1]"]}, "include a regressor"),
         ({"support": 3}, "list of term names"),
         ({"margin": -1}, "margin"),
-        ({"margin": 5, "recipe": "paper"}, "margin must be 0"),
+        ({"margin": 5, "recipe": "paper"}, "margin must be left out"),
         ({"strength": 0.1}, "strength must be left out"),
         ({"strength": 0.1, "recipe": "paper", "support": FIRST_ORDER}, "strength must be left out"),
         ({"strength": -1, "recipe": "paper"}, "strength"),

@@ -129,7 +129,7 @@ def test_every_form_of_a_subset_and_of_a_column(data):
         (lambda s: {"signal": None}, "from 1 to 2 signals"),
         (lambda s: {"signal": {**s, "third": s["size"]}}, "from 1 to 2 signals"),
         (lambda s: {"signal": "size"}, "must be a long table"),
-        (lambda s: {"within": "size"}, "within must come with a double sort"),
+        (lambda s: {"within": "size"}, "within must be left out unless"),
         (lambda s: {"signal": s, "within": "sise"}, "Did you mean 'size'"),
         (lambda s: {"n_portfolios": (2, 3)}, "one for each of signal"),
         (lambda s: {"breakpoints": s["size"]}, "breakpoints must be True or False"),

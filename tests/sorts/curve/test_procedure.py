@@ -246,7 +246,7 @@ def test_names_are_shown_as_text(panel, sort, check_result):
         ({"sort_on": "size"}, "sort_on"),
         ({"sort_on": ["market", "market"]}, "different"),
         ({"variance": "hac"}, "variance must be"),
-        ({"lags": 3}, "lags must go with"),
+        ({"lags": 3}, "lags must be left out unless"),
         ({"variance": "newey-west", "lags": 10**12}, "lags must be"),
         ({"weights": -np.ones((100, 80))}, "'S000' at 2001-01-31"),
         ({"weights": np.ones((100, 3))}, "same assets"),

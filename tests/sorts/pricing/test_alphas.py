@@ -79,7 +79,7 @@ def test_units_labels_and_absent_periods(sorted_):
     for bad in (factors.assign(twice=2 * factors["value"]), factors[-8:]):
         with pytest.raises(ci.InputError, match="linearly independent, and known in"):
             result.alphas(bad)
-    with pytest.raises(ci.InputError, match="lags must go with"):
+    with pytest.raises(ci.InputError, match="lags must be left out unless"):
         result.alphas(factors, cov="robust", lags=2)
 
 
