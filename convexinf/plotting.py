@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -69,6 +70,12 @@ def finish(
         place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if legend == "outside" else {}
         ax.legend(fontsize="small", framealpha=0.85, edgecolor="none", **place)
     return ax
+
+
+def name_rows(ax: Axes, names: Collection[object]) -> None:
+    """Label the heights 0, 1, 2 and so on, from the top down."""
+    ax.set_yticks(range(len(names)), list(map(plot_label, names)))
+    ax.set_ylim(len(names) - 0.5, -0.5)
 
 
 def time_axis(ax: Axes, index: pd.Index) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
+from convexinf.data.forecasts import numbered
 from convexinf.data.inputs import as_table, has_labels
 from convexinf.errors import InputError, warn
 from convexinf.forecasts import sources
@@ -258,7 +259,7 @@ def compare_forecasts(
 def _labelled(state: Any, outcome: Any, forecasts: Any, levels: list[float]) -> Any:
     """Label a state that has no labels. After scoring, positions would pair the wrong dates."""
     methods = sources.by_method(forecasts)[0]
-    state = sources.numbered(state, methods, "state")
+    state = numbered("state", state, sources.first_rolled(methods))
     if has_labels(state, table := as_table("state", state)):
         return state
     inputs = {

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows, align
+from convexinf.data.forecasts import likeness_to_sums, numbered
 from convexinf.data.inputs import as_table
 from convexinf.data.plausibility import check_plausible, check_tail
 from convexinf.errors import InputError, received, warn
@@ -158,7 +159,7 @@ def score_forecasts(
         )
     inputs = {
         "forecasts": sources.one_table(methods, levels, "forecasts"),
-        "outcome": sources.numbered(outcome, methods, "outcome"),
+        "outcome": numbered("outcome", outcome, sources.first_rolled(methods)),
         "shortfalls": sources.one_table(shortfalls, levels, "shortfalls"),
     }
     prefixes = {"forecasts": "method", "shortfalls": "method"}
@@ -261,14 +262,12 @@ def _not_summed(y: Array, forecasts: Any) -> tuple[str, ...]:
             case {"horizon": int(horizon), "window": int(window), "rows": {"used": int(used)}}:
                 # Forecasts that were thinned out need not overlap.
                 whole = len(source) == used - window - horizon + 1
-                if horizon > 1 and whole and len(y) >= 100:
-                    centred = y - y.mean()
-                    if centred[1:] @ centred[:-1] < 0.4 * (1 - 1 / horizon) * (centred @ centred):
-                        message = (
-                            f"The forecasts are for sums over {horizon} periods, but outcome seems "
-                            f"to be for single periods. Pass outcome.rolling({horizon}).sum()."
-                        )
-                        return (warn(message),)
+                if whole and likeness_to_sums(y, horizon) < 0.4:
+                    message = (
+                        f"The forecasts are for sums over {horizon} periods, but outcome seems "
+                        f"to be for single periods. Pass outcome.rolling({horizon}).sum()."
+                    )
+                    return (warn(message),)
     return ()
 
 

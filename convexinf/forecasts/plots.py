@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.plotting import ALERT, Axes, finish, line_style, one_panel, time_axis
+from convexinf.plotting import ALERT, Axes, finish, line_style, name_rows, one_panel, time_axis
 from convexinf.text import percent, plot_label
 
 MAX_NAMED = 12
@@ -44,7 +44,6 @@ def plot_pvalues(ax: Any, methods: pd.DataFrame, alpha: float, title: str) -> Ax
     ax.axvline(alpha, color="black", linestyle="--", label=f"{percent(alpha)} level")
     ax.set_xscale("log")
     ax.set_xlim(min(pvalues.min(), alpha) / 2, 1.5)
-    ax.set_yticks(place, map(plot_label, methods.index))
-    ax.set_ylim(len(place) - 0.5, -0.5)
+    name_rows(ax, methods.index)
     ax.grid(axis="y", linewidth=0.4)
     return finish(ax, title=title, x="p-value", y="Method", legend="outside")

@@ -46,11 +46,6 @@ class Averages:
         )
         return np.where((self.estimate == 0) & (self.std_error == 0), -MAX_SCORE, score)
 
-    def describe(self) -> str:
-        """Say how many equal cosines the variances are worth."""
-        numbers = sorted({round(self.df.min()), round(self.df.max())})
-        return f"{' to '.join(map(str, numbers))} equal-weighted cosines"
-
     def bound(self, critical: Array | float) -> Array:
         """Return the means at which the score would be `critical`: upper bounds, if positive."""
         t = -special.stdtrit(self.df, special.ndtr(-critical))

@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from convexinf.data.alignment import align
-from convexinf.data.inputs import as_table, has_labels, is_risk_table
+from convexinf.data.forecasts import split_forecasts
+from convexinf.data.inputs import as_table, is_risk_table
 from convexinf.errors import InputError, warn
 from convexinf.models import RollingFit
 from convexinf.text import count, listing
@@ -27,9 +28,9 @@ def by_method(forecasts: Any) -> tuple[Any, dict[Any, Any]]:
         forecasts = {made.get("method", "forecast"): forecasts}
     methods, shortfalls = {}, {}
     for name, item in forecasts.items():
-        methods[name] = item.predictions if isinstance(item, RollingFit) else item
-        if is_risk_table(item):
-            methods[name], shortfalls[name] = item["quantile"], item["shortfall"]
+        methods[name], beyond = split_forecasts(item)
+        if beyond is not None:
+            shortfalls[name] = beyond
     return methods, shortfalls
 
 
@@ -40,8 +41,7 @@ def named(forecasts: Any) -> Mapping[Any, Any]:
 
 def recorded_horizon(source: Any) -> int | None:
     """Return the horizon that a rolled model, its forecasts or their losses were made for."""
-    found = source.horizon if isinstance(source, RollingFit) else None
-    found = found or getattr(source, "attrs", {}).get("horizon")
+    found = getattr(split_forecasts(source)[0], "attrs", {}).get("horizon")
     return found if isinstance(found, int) else None
 
 
@@ -99,14 +99,9 @@ def _shared_rows(series: dict[str, pd.Series], argument: str) -> dict[str, pd.Se
     return {name: joined.series(name) for name in series}
 
 
-def numbered(values: Any, forecasts: Any, argument: str) -> Any:
-    """Label an array by position, if the forecasts were rolled over arrays and skip its start."""
-    rolled = [item for item in named(forecasts).values() if recorded_horizon(item)]
-    if not rolled or rolled[0].index.dtype.kind != "i":
-        return values
-    table = as_table(argument, values)
-    whole = len(table) == rolled[0].index[-1] + 1
-    return table if whole and not has_labels(values, table) else values
+def first_rolled(forecasts: Any) -> Any:
+    """Return the first source that was rolled, and so may skip the first rows, or None."""
+    return next((item for item in named(forecasts).values() if recorded_horizon(item)), None)
 
 
 def _headings(source: Any) -> tuple[float, ...]:

@@ -17,6 +17,7 @@ from convexinf.options import Array, Missing
 from convexinf.text import count
 
 _MAX_STATES = 3
+_MIN_CATEGORY = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,16 @@ class States:
             for name, column in zip(self.names, self.values[tested].T, strict=True)
             if column.min() == column.max()
         ]
+
+    def require_common_categories(self, tested: Array) -> None:
+        """Refuse a category with too few of the tested dates for a coefficient of its own."""
+        for name, labels, column in zip(self.names, self.categories, self.values.T, strict=True):
+            codes, counts = np.unique(column[tested], return_counts=True)
+            if labels is not None and counts.min() < _MIN_CATEGORY:
+                raise InputError(
+                    f"state must have at least {_MIN_CATEGORY} rows in each category; received "
+                    f"{counts.min()} for {labels[int(codes[counts.argmin()])]!r} in {name!r}."
+                )
 
     def scope(self, tested: Array) -> str:
         """Name the states that a hypothesis covers."""

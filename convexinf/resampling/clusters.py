@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from convexinf.options import Array
-from convexinf.resampling.schemes import IID, Scheme, Stationary, lag_weights
+from convexinf.resampling.schemes import IID, Scheme, Stationary, stationary_variance
 
 
 class Clusters(Scheme):
@@ -51,15 +51,10 @@ def total_variance(scheme: Scheme, totals: Array) -> float:
 
     Single rows count as clusters in one stratum, as they do in survey software.
     """
-    n = len(totals)
-    if isinstance(scheme, Stationary):  # Lemma 1 of Politis and Romano (1994)
-        spectrum = np.abs(np.fft.rfft(totals - totals.mean(), 2 * n)) ** 2
-        products = np.fft.irfft(spectrum)[:n]
-        return max(
-            float(products[0] + 2 * lag_weights(n, scheme.block_length or 1.0) @ products[1:]), 0.0
-        )
+    if isinstance(scheme, Stationary):
+        return float(stationary_variance(totals, scheme.block_length or 1.0))
     if isinstance(scheme, IID):
-        scheme = Clusters(np.array([n]))
+        scheme = Clusters(np.array([len(totals)]))
     if isinstance(scheme, Clusters):
         return float(scheme.rescaling @ scheme.centred(totals) ** 2)
     return np.nan

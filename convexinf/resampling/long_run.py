@@ -114,7 +114,7 @@ def long_run_variance(
     if lags is None:
         terms = cosine_terms(rows, n - 1)
         rule = rule_from_terms(terms, horizon, common=check_flag("common", common))
-        terms, df, method = rule.weigh(terms), rule.df, rule.describe()
+        terms, df, method = rule.weigh(terms), rule.df, cosines_in_words(rule.df)
     else:
         lags = check_int("lags", lags, horizon - 1, n - 1)
         shifted = rows - rows[0]  # so that a constant column is exactly zero
@@ -163,22 +163,23 @@ class CosineRule(NamedTuple):
 
     def describe(self) -> str:
         """Say how many equal cosines the variances are worth."""
-        numbers = sorted({round(self.df.min()), round(self.df.max())})
-        return f"{' to '.join(map(str, numbers))} equal-weighted cosines"
+        return cosines_in_words(self.df)
 
 
-def cosine_rule(
-    series: Array, horizon: int = 1, fitted: Array | None = None, *, common: bool = False
-) -> CosineRule:
+def cosines_in_words(df: Array) -> str:
+    """Say how many equal cosines some variances are worth."""
+    numbers = sorted({round(df.min()), round(df.max())})
+    return f"{' to '.join(map(str, numbers))} equal-weighted cosines"
+
+
+def cosine_rule(series: Array, horizon: int, fitted: Array) -> CosineRule:
     """Choose the cosines for each column of an (n, k) array, and the factor that undoes their bias.
 
     `fitted` has orthonormal columns that were projected out.
     """
     terms = cosine_terms(series, len(series) - 1)
-    if fitted is not None:
-        taken = np.sum(cosine_terms(fitted, len(terms)) ** 2, axis=1, keepdims=True)
-        terms /= np.sqrt(np.maximum(1 - taken, 0.1))
-    return rule_from_terms(terms, horizon, common=common)
+    taken = np.sum(cosine_terms(fitted, len(terms)) ** 2, axis=1, keepdims=True)
+    return rule_from_terms(terms / np.sqrt(np.maximum(1 - taken, 0.1)), horizon)
 
 
 def rule_from_terms(terms: Array, horizon: int = 1, *, common: bool = False) -> CosineRule:

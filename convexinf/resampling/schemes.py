@@ -172,6 +172,14 @@ def lag_weights(n: int, block_length: float) -> Array:
     return np.asarray(forward + forward[::-1])
 
 
+def stationary_variance(series: Array, block_length: float) -> Array:
+    """Return the variance of each column's resampled sum (Politis and Romano, 1994, Lemma 1)."""
+    n = len(series)
+    power = np.abs(np.fft.fft(series - series.mean(axis=0), axis=0)) ** 2
+    window = np.fft.fft(np.append(1.0, lag_weights(n, block_length))).real
+    return np.maximum(window @ power / n, 0.0)
+
+
 def automatic_block_length(*data: Array) -> float:
     """Return the largest Politis-White stationary block length over all columns, at least 1."""
     columns = np.column_stack([np.reshape(array, (len(array), -1)) for array in data])

@@ -9,7 +9,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from convexinf.plotting import ALERT, SHADE, Axes, finish, line_style, one_panel, time_axis
+from convexinf.plotting import (
+    ALERT,
+    SHADE,
+    Axes,
+    finish,
+    line_style,
+    name_rows,
+    one_panel,
+    time_axis,
+)
 from convexinf.risk.hits import find_hits
 from convexinf.text import plot_label
 
@@ -61,8 +70,7 @@ def plot_breaches(
         ax.plot(when[[0, -1]], [row, row], color=SHADE, linewidth=1, zorder=0)
         ax.vlines(when[breached.to_numpy()], row - 0.3, row + 0.3, color=ALERT, linewidth=1)
         counts.append(f"{breached.sum():,} ({len(when) * min(tau, 1 - tau):,.1f})")
-    ax.set_yticks(range(len(strips)), list(map(plot_label, strips)))
-    ax.set_ylim(len(strips) - 0.5, -0.5)
+    name_rows(ax, strips)
     beside = ax.secondary_yaxis("right")
     beside.set_yticks(range(len(strips)), counts)
     beside.set_ylabel("Breaches (expected)")

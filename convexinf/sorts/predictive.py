@@ -16,7 +16,7 @@ from convexinf.data.inputs import as_series, has_labels, require_variation
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, received, warn
 from convexinf.options import Array, Missing, Recipe, check_int, check_recipe
-from convexinf.plotting import Axes, finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, name_rows, one_panel
 from convexinf.programs import Program, Programs
 from convexinf.results import Description, Result, frozen
 from convexinf.schedule import Schedule
@@ -26,7 +26,7 @@ from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.reading import Wide
 from convexinf.sorts.panel.records import Records
 from convexinf.sorts.panel.timeline import build_timeline
-from convexinf.text import count, label, plot_label
+from convexinf.text import count, label
 
 _FEWEST_ROWS = 10
 _LOOK_AHEAD = (
@@ -68,8 +68,7 @@ class PredictiveR2(Result):
             shift = 0.6 * ((position + 0.5) / table.shape[1] - 0.5)
             marker, color = "os^Dv<>"[position % 7], line_style(position)["color"]
             ax.plot(table[horizon], places + shift, marker, color=color, label=f"h = {horizon}")
-        ax.set_yticks(places, [plot_label(name) for name in table.index])
-        ax.set_ylim(len(table) - 0.5, -0.5)
+        name_rows(ax, table.index)
         ax.axvline(0, color="black", linewidth=0.6)
         title = "Forecasts against the historical mean"
         return finish(

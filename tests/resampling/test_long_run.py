@@ -33,7 +33,7 @@ def test_size_under_white_noise_memory_and_a_hidden_drift(n, slope, noise, most)
 
 def test_the_variance_is_a_weighted_sum_of_squared_cosine_projections():
     x = autoregression(np.random.default_rng(1), 0.5, (200, 1))
-    rule, found = cosine_rule(x), long_run_variance(x)
+    rule, found = cosine_rule(x, 1, x[:, :0]), long_run_variance(x)
     waves = np.cos(
         np.pi * np.outer(np.arange(1, len(rule.weights) + 1), np.arange(200) + 0.5) / 200
     )

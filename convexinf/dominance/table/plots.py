@@ -11,7 +11,7 @@ from convexinf.text import percent, plot_label
 _MOST_ANNOTATED = 15
 
 
-def plot_pvalues(ax: Any, pvalues: pd.DataFrame, alpha: float, claim: str) -> Any:
+def plot_verdicts(ax: Any, pvalues: pd.DataFrame, alpha: float, claim: str) -> Any:
     """Draw a square of p-values, dark where the null is rejected."""
     from matplotlib.colors import ListedColormap
 

@@ -10,7 +10,7 @@ import pandas as pd
 from convexinf.dominance.lorenz.plots import draw_curves
 from convexinf.dominance.lorenz.result import LorenzDominanceResult
 from convexinf.dominance.pairs.result import PairResult, TwoSampleResult, span
-from convexinf.dominance.table.plots import plot_pvalues
+from convexinf.dominance.table.plots import plot_verdicts
 from convexinf.errors import InputError
 from convexinf.options import Recipe, find_name
 from convexinf.plotting import Axes, panels
@@ -76,7 +76,7 @@ class DominanceTable(Result):
             draw_curves(
                 axes[1], [(x, test.curves["x"], test.gini[0]) for x, test in lorenz.items()]
             )
-        return plot_pvalues(axes[0], self.pvalues, self.alpha, self._claim())
+        return plot_verdicts(axes[0], self.pvalues, self.alpha, self._claim())
 
     def _claim(self) -> str:
         if self.lorenz:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.plotting import Axes, finish, line_style, panels
+from convexinf.plotting import Axes, finish, line_style, name_rows, panels
 from convexinf.results import Description, Result, frozen
-from convexinf.text import count, display, listing, percent, plot_label
+from convexinf.text import count, display, listing, percent
 
 _WORDS = {
     "mean": "Mean",
@@ -70,8 +70,7 @@ class WelfareIndices(Result):
             )
             panel.hlines(places, rows["lower"], rows["upper"], color=colour)
             panel.plot(rows["estimate"], places, "o", color=colour)
-            panel.set_yticks(places, list(map(plot_label, self.names)))
-            panel.set_ylim(len(places) - 0.5, -0.5)
+            name_rows(panel, self.names)
             finish(panel, title=_WORDS[index], x=f"Estimate and {percent(1 - self.alpha)} interval")
         return axes[0]
 

@@ -21,10 +21,11 @@ from convexinf.forecasts.inputs import (
 from convexinf.forecasts.scores import Averages, normal_score, overall_averages, typical_bias
 from convexinf.options import Array, Missing, Recipe, Seed, check_size, default
 from convexinf.resampling import Draws, Scheme, Stationary
-from convexinf.resampling.long_run import cosine_terms, most_cosines
+from convexinf.resampling.long_run import cosine_terms, cosines_in_words, most_cosines
 from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.resampling.ratios import draw_t_ratios
+from convexinf.resampling.schemes import stationary_variance
 
 _MIN_SPREAD = 1e-8  # of a difference with unit root mean square
 _CELLS = 512  # arch draws one resample at a time, so this only sets batches of 256
@@ -114,7 +115,7 @@ def spa_test(
         first, copies = differences.distinct()
         distinct = values[:, first]
         found = overall_averages(distinct, horizon, typical_bias(distinct, horizon))
-        ratios, variance = found.score[copies], found.describe()
+        ratios, variance = found.score[copies], cosines_in_words(found.df)
         maxima, block = _draw_maxima(distinct, found, options), round(rows.used / found.df.min())
     lower, draws, upper = (Draws(column, scheme) for column in maxima.T)
     statistic = float(ratios.max(initial=0.0))
@@ -197,8 +198,4 @@ def _maxima(differences: Array, block: int, size: int, rng: np.random.Generator)
 
 
 def _std_error(differences: Array, block: int) -> Array:
-    """Return the exact spread of the mean under the stationary bootstrap, from the periodogram."""
-    n = len(differences)
-    power = np.abs(np.fft.fft(differences - differences.mean(axis=0), axis=0)) ** 2
-    half = np.fft.fft((1 - np.arange(n) / n) * (1 - 1 / block) ** np.arange(n)).real
-    return np.asarray(np.sqrt(np.maximum((2 * half - 1) @ power, 0.0) / n**3))
+    return np.sqrt(stationary_variance(differences, block)) / len(differences)

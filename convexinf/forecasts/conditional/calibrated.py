@@ -9,10 +9,10 @@ import numpy as np
 from convexinf.forecasts.conditional.averages import LocalAverager
 from convexinf.forecasts.conditional.evidence import Evidence
 from convexinf.forecasts.inputs import Differences
-from convexinf.forecasts.scores import Averages
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.resampling import Draws
+from convexinf.resampling.long_run import cosines_in_words
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.solvers import Solver, solve
 from convexinf.text import count
@@ -48,7 +48,6 @@ def local_evidence(
     maxima = _draw_maxima(errors[..., :_DRAWN_COSINES], shift + lift, options)
     draws = Draws((maxima - (lift - lift.min())).max(axis=1))
     estimator = f"local averages over {count(len(score), 'window')}"
-    overall = Averages(*(values[0] for values in vars(found).values()))
     return Evidence(
         cells=windows.cells,
         estimate=found.estimate,
@@ -58,7 +57,7 @@ def local_evidence(
         selected=shift > shift.max() + _OUT_OF_REACH,
         draws=draws,
         programs=programs,
-        facts=(("Estimator", estimator), ("Variance", overall.describe())),
+        facts=(("Estimator", estimator), ("Variance", cosines_in_words(found.df[0]))),
         alone={
             name: Draws(column).pvalue(value)
             for name, column, value in zip(differences.rivals, maxima.T, best, strict=True)

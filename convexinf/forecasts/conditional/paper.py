@@ -27,7 +27,6 @@ from convexinf.text import count, listing
 _GRID_STEPS = 100
 _MAX_TERMS = 30
 _MIN_ERROR = 1e-8
-_MIN_CATEGORY = 10
 _ROWS_PER_COLUMN = 4
 
 
@@ -88,9 +87,7 @@ def build_bases(states: States, series: SeriesOptions) -> Bases:
             f"trim must leave at least {MIN_ROWS} rows; received {series.trim:g}, which leaves "
             f"{len(values)}."
         )
-    for i in np.flatnonzero(~numeric):
-        _require_common_categories(states, int(i), values[:, i])
-
+    states.require_common_categories(inside)
     offered = (4, 5) if series.basis == "bspline" else (3, 4, 5)
     candidates = {}
     for terms in offered if series.terms is None else (series.terms,):
@@ -198,16 +195,6 @@ def _largest(contrasts: list[Array], vectors: Array) -> Array:
 def _to_unit_range(values: Array) -> Array:
     low, high = values.min(axis=0) / 2, values.max(axis=0) / 2
     return np.asarray((values - (low + high)) / np.where(high > low, high - low, 1.0))
-
-
-def _require_common_categories(states: States, variable: int, codes: Array) -> None:
-    present, counts = np.unique(codes, return_counts=True)
-    if counts.min() < _MIN_CATEGORY:
-        rarest = (states.categories[variable] or ())[int(present[counts.argmin()])]
-        raise InputError(
-            f"state must have at least {_MIN_CATEGORY} rows in each category for recipe='paper'; "
-            f"received {counts.min()} for {rarest!r} in {states.names[variable]!r}."
-        )
 
 
 def _columns(values: Array, numeric: Array, terms: int, basis: str) -> Array | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError, warn
+from convexinf.errors import warn
 from convexinf.forecasts.inputs import loss_differences, loss_doubts, order_pair, own_horizon
 from convexinf.forecasts.pairwise.result import GiacominiWhiteResult
 from convexinf.forecasts.scores import overall_averages
@@ -28,7 +28,6 @@ from convexinf.resampling.null import KnownLaw, decided
 from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
 
-_MIN_CATEGORY = 10
 _STEP = "loss difference on the state"
 
 
@@ -136,17 +135,13 @@ def giacomini_white_test(
 
 def _columns(states: States) -> pd.DataFrame:
     """Give each numeric state, and an indicator of each category but the first."""
+    states.require_common_categories(states.inside)
     columns = {}
     for name, labels, values in zip(states.names, states.categories, states.values.T, strict=True):
         if labels is None:
             columns[name] = values
             continue
-        codes, counts = np.unique(values.astype(int), return_counts=True)
-        if counts.min() < _MIN_CATEGORY:
-            raise InputError(
-                f"state must have at least {_MIN_CATEGORY} rows in each category; received "
-                f"{counts.min()} for {labels[codes[counts.argmin()]]!r} in {name!r}."
-            )
+        codes = np.unique(values.astype(int))
         check_size("state", 16 * len(codes) * (len(values) + len(codes)))
         columns |= {f"{name}[{labels[k]}]": 1.0 * (values == k) for k in codes[1:]}
     return pd.DataFrame(columns, index=range(len(states.values)))

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from convexinf.data.forecasts import level_in
 from convexinf.data.inputs import as_frame
 from convexinf.errors import InputError, warn
 from convexinf.options import Array
 from convexinf.risk.backtests.breaches import Record
-from convexinf.risk.backtests.forecasts import level_in
 from convexinf.risk.forecasting.shocks import Gaussian
 from convexinf.text import listing
 

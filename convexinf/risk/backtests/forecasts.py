@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from convexinf.data.inputs import as_frame, is_risk_table
+from convexinf.data.forecasts import level_in, split_forecasts
+from convexinf.data.inputs import as_frame
 from convexinf.errors import InputError, received, warn
 from convexinf.options import check_flag, check_int, check_probability, find_name, given
 from convexinf.text import count, listing
@@ -48,15 +49,6 @@ def read_forecasts(
     return parts, Forecasts(levels, horizon, summed, next_row, warnings)
 
 
-def level_in(heading: object) -> float | None:
-    """Return the level that a column is headed by, such as 0.05, if it is one."""
-    try:
-        level = float(str(heading))
-    except ValueError:
-        return None
-    return level if 0 < level < 1 else None
-
-
 def _unpack(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """Give the columns of quantiles and of shortfalls, or none for an array or a Polars table."""
     if isinstance(value, Mapping):
@@ -69,14 +61,13 @@ def _unpack(value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
                 if name in beyond:
                     shortfalls[full] = beyond[name]
         return quantiles, shortfalls
-    if not isinstance(value, pd.Series | pd.DataFrame):
-        return _unpack(value.predictions) if hasattr(value, "predictions") else ({}, {})
-    if not is_risk_table(value):
-        return _columns(value), {}
-    if value.columns.nlevels > 1:
-        return _columns(value["quantile"]), _columns(value["shortfall"])
+    made, beyond = split_forecasts(value)
+    if beyond is None:
+        return _columns(made) if isinstance(made, pd.Series | pd.DataFrame) else {}, {}
+    if made.ndim > 1:
+        return _columns(made), _columns(beyond)
     name = value.attrs.get("method", "quantile")
-    return {name: value["quantile"]}, {name: value["shortfall"]}
+    return {name: made}, {name: beyond}
 
 
 def _columns(value: pd.Series | pd.DataFrame) -> dict[str, pd.Series]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from convexinf.data import lags
 from convexinf.data.alignment import Aligned, Rows, align, in_time_order
+from convexinf.data.forecasts import likeness_to_sums, numbered
 from convexinf.data.inputs import as_frame, has_labels, locate, only_column
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, warn
@@ -37,7 +38,7 @@ def pair(given: dict[str, Any], forecasts: Forecasts, missing: Missing) -> Paire
     if forecasts.next_row:
         moved = PREFIXES.keys() & given
         given = given | {name: _for_later_rows(name, given[name], horizon) for name in moved}
-    given = given | {"y": _numbered(given["y"], given["quantiles"])}
+    given = given | {"y": numbered("y", given["y"], given["quantiles"])}
     matched, series = _match(given, horizon)
     series = series.dropna() if missing == "drop" else series
     if horizon >= len(series):
@@ -70,7 +71,12 @@ def pair(given: dict[str, Any], forecasts: Forecasts, missing: Missing) -> Paire
         }
         records[name] = _record(pd.concat(columns, axis=1), tau, days, horizon, periods)
     rows = Rows(data.rows.used, matched.rows.unmatched + int((~whole).sum()), data.rows.missing)
-    notes += _summed_already(series.to_numpy(), terms)
+    if likeness_to_sums(series.to_numpy(), terms) > 0.85:
+        message = (
+            f"Neighbouring rows of y are as alike as sums over {terms} periods would be. Pass "
+            "the outcomes of single periods, since the backtest does the summing, or summed=False."
+        )
+        notes += (warn(message),)
     return Paired(str(series.name), records, rows, notes)
 
 
@@ -109,29 +115,6 @@ def _match(given: dict[str, Any], horizon: int) -> tuple[Aligned, pd.Series]:
         rows = Rows(matched.rows.used, matched.rows.unmatched + len(series) - len(made))
         return replace(matched, rows=rows), series
     return join(given), series
-
-
-def _numbered(y: Any, quantiles: Any) -> Any:
-    """Number the rows of an unlabelled y as `rolling_var` did, if these are its forecasts."""
-    index = quantiles.index if isinstance(quantiles, pd.Series | pd.DataFrame) else None
-    if index is None or index.dtype.kind != "i" or index.empty or hasattr(y, "iloc"):
-        return y
-    frame = as_frame("y", y)
-    return frame if len(index) < len(frame) == index[-1] + 1 and index.min() >= 0 else y
-
-
-def _summed_already(y: Array, horizon: int) -> tuple[str, ...]:
-    """Warn if y has the autocorrelation of overlapping sums, which is 1 - 1 / horizon."""
-    centred = y - y.mean()
-    limit = 0.85 * (1 - 1 / horizon) * (centred @ centred)
-    if horizon == 1 or len(y) < 100 or centred[1:] @ centred[:-1] <= limit:
-        return ()
-    return (
-        warn(
-            f"Neighbouring rows of y are as alike as sums over {horizon} periods would be. Pass "
-            "the outcomes of single periods, since the backtest does the summing, or summed=False."
-        ),
-    )
 
 
 def _shortfalls(

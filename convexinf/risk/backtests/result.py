@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.data.forecasts import level_in
 from convexinf.plotting import Axes
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.backtests.basel import DAYS
 from convexinf.risk.backtests.coverage import traffic_light
-from convexinf.risk.backtests.forecasts import level_in
 from convexinf.risk.hits import confidence
 from convexinf.risk.plots import plot_breaches, plot_quantiles
 from convexinf.text import display, label, listing, percent

@@ -13,7 +13,7 @@ from convexinf.programs import AdaptiveLasso, Lasso, Program
 from convexinf.risk.estimation.covariance import density
 from convexinf.risk.estimation.fitting.refit import SCREENING, Refit, final_fit, refit
 from convexinf.risk.estimation.fitting.regression import NEGLIGIBLE, InfeasibleError, on_terms
-from convexinf.risk.estimation.fitting.window import Estimate, Rival, Window
+from convexinf.risk.estimation.fitting.window import CaviarFit, Rival, ScaledSample
 from convexinf.risk.estimation.specification import Support
 
 CLOSE = 6.0  # in the score, a Bayes factor of 20
@@ -24,12 +24,12 @@ _SCORE_SLACK = 4.0  # the most that screening may leave in a score, well under t
 _CONSTANT: Support = (0,)
 
 
-def select_and_refit(window: Window) -> Estimate:
+def select_and_refit(window: ScaledSample) -> CaviarFit:
     """Choose a support unless the user fixed one, and fit its recursion."""
     spec, search = window.spec, _Search(window)
     if spec.support is not None:
         fit, program = final_fit(window, spec.support, search.design)
-        return Estimate(window, fit.theta, spec.support, {**search.programs, "refit": program})
+        return CaviarFit(window, fit.theta, spec.support, {**search.programs, "refit": program})
     rivals = search.rivals
     # What the lasso proposes can change with one row, so the likeliest models are always scored.
     p, q = np.minimum((spec.p, spec.q), _PAIRED_LAGS)
@@ -46,10 +46,10 @@ def select_and_refit(window: Window) -> Estimate:
         best = spec.first_order
     fit, program = final_fit(window, best, search.design, rivals[best].theta)
     search.record(best, fit)
-    return Estimate(window, fit.theta, best, {**search.programs, "refit": program}, rivals)
+    return CaviarFit(window, fit.theta, best, {**search.programs, "refit": program}, rivals)
 
 
-def with_each_term(estimate: Estimate) -> dict[Support, Rival]:
+def with_each_term(estimate: CaviarFit) -> dict[Support, Rival]:
     """Return the models scored, and the selected one with each other term added to it in turn."""
     search, chosen = _Search(estimate.window), set(estimate.support)
     search.tried.update(estimate.rivals)
@@ -61,7 +61,7 @@ def with_each_term(estimate: Estimate) -> dict[Support, Rival]:
 class _Search:
     """The supports tried so far. Those that can meet the constraints are the rivals."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: ScaledSample) -> None:
         spec = window.spec
         self.window, self.design = window, window.design(window.stand_in)[spec.rows]
         self.density = density((window.y - window.stand_in)[spec.burn_in :], spec.tau)

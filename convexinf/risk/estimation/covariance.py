@@ -7,7 +7,7 @@ import numpy as np
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.resampling.density import hall_sheather
-from convexinf.risk.estimation.fitting.window import Estimate, Window
+from convexinf.risk.estimation.fitting.window import CaviarFit, ScaledSample
 from convexinf.risk.recursion import with_intercept
 from convexinf.solvers.batch import batched_least_squares
 
@@ -39,7 +39,7 @@ def density(residuals: Array, tau: float) -> float:
     return 2 * h / width
 
 
-def row_densities(window: Window, path: Array, gradient: Array) -> tuple[Array, float]:
+def row_densities(window: ScaledSample, path: Array, gradient: Array) -> tuple[Array, float]:
     """Return each fitted row's density at its quantile, and the count of rows that they rest on.
 
     The few rows near a tail quantile cannot show how the density varies. All rows show how the
@@ -60,7 +60,7 @@ def row_densities(window: Window, path: Array, gradient: Array) -> tuple[Array, 
     return 2 * h / width / scale, 2 * h * spec.n
 
 
-def covariance(estimate: Estimate, inputs: Array) -> Array | None:
+def covariance(estimate: CaviarFit, inputs: Array) -> Array | None:
     """Return the sandwich covariance of the support in the user's units, or None if singular."""
     window, support = estimate.window, estimate.support
     if not support:
@@ -78,7 +78,7 @@ def covariance(estimate: Estimate, inputs: Array) -> Array | None:
     return window.spec.variance * influence @ influence.T
 
 
-def _two_step_parts(estimate: Estimate, inputs: Array) -> tuple[Array, Array]:
+def _two_step_parts(estimate: CaviarFit, inputs: Array) -> tuple[Array, Array]:
     """The scores are corrected for the error of the first stage."""
     window, spec = estimate.window, estimate.window.spec
     design = window.design(window.stand_in)[spec.rows]

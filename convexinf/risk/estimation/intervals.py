@@ -15,7 +15,7 @@ from convexinf.options import Array
 from convexinf.risk.estimation.calibrated import CLOSE, with_each_term
 from convexinf.risk.estimation.covariance import row_densities
 from convexinf.risk.estimation.fitting.regression import profile
-from convexinf.risk.estimation.fitting.window import Estimate, Rival, Window
+from convexinf.risk.estimation.fitting.window import CaviarFit, Rival, ScaledSample
 from convexinf.risk.estimation.specification import Support
 from convexinf.risk.persistence import persistence_grid
 from convexinf.risk.recursion import MAX_RADIUS, filtered
@@ -27,7 +27,7 @@ _STRETCHES = 1 + 0.5 ** np.arange(1, 6)
 _JUMPS = 30
 
 
-def intervals(estimate: Estimate, alpha: float, rng: np.random.Generator) -> Array:
+def intervals(estimate: CaviarFit, alpha: float, rng: np.random.Generator) -> Array:
     """Return (lower, upper) for each selected term and then the next quantile, in the user's units.
 
     Each spans the intervals of the selected model and of those that score nearly as well.
@@ -42,7 +42,7 @@ def intervals(estimate: Estimate, alpha: float, rng: np.random.Generator) -> Arr
 
 
 def left_out_intervals(
-    estimate: Estimate, terms: list[int], alpha: float, rng: np.random.Generator
+    estimate: CaviarFit, terms: list[int], alpha: float, rng: np.random.Generator
 ) -> Array:
     """Return (lower, upper) for these terms: zero, and what the best models with each allow."""
     rivals = with_each_term(estimate)
@@ -56,7 +56,7 @@ def _gaps(rivals: Mapping[Support, Rival], term: int) -> Array:
 
 
 def _spanned(
-    estimate: Estimate,
+    estimate: CaviarFit,
     rivals: Mapping[Support, Rival],
     gaps: dict[int, Array],
     alpha: float,
@@ -84,7 +84,7 @@ class _Region:
     of the loss at the truth is about chi-squared times ``v c'D^-1 G'G D^-1 c / c'D^-1 c``.
     """
 
-    def __init__(self, window: Window, support: Support, theta: Array, alpha: float) -> None:
+    def __init__(self, window: ScaledSample, support: Support, theta: Array, alpha: float) -> None:
         spec, path = window.spec, window.path(theta)
         self.window, self.support, self.beta = window, support, theta[spec.split :]
         self.least = window.total_loss(path)

@@ -12,7 +12,7 @@ from convexinf.options import Array
 from convexinf.programs import AdaptiveLasso, Program
 from convexinf.risk.estimation.covariance import density
 from convexinf.risk.estimation.fitting.regression import NEGLIGIBLE, on_terms, regress
-from convexinf.risk.estimation.fitting.window import Estimate, Window
+from convexinf.risk.estimation.fitting.window import CaviarFit, ScaledSample
 
 _REWEIGHTS = 3
 _RULE = 0.2  # chosen on the paper's designs, where 0.2 to 0.25 select about as well
@@ -20,7 +20,7 @@ _FOLDS = 5
 _MULTIPLES = 2.0 ** np.arange(4, -3.5, -0.5)  # of the rule, for cross-validation
 
 
-def two_step(window: Window) -> Estimate:
+def two_step(window: ScaledSample) -> CaviarFit:
     """Regress y on the terms, then reweight and penalize unless the user fixed the support."""
     spec = window.spec
     y, design = window.y[spec.rows], window.design(window.stand_in)[spec.rows]
@@ -29,7 +29,7 @@ def two_step(window: Window) -> Estimate:
     step = "pilot" if spec.support is None else "second stage"
     theta, programs[step] = regress(window, step, y, design[:, support], support)
     if spec.support is not None:
-        return Estimate(window, theta, support, programs)
+        return CaviarFit(window, theta, support, programs)
     base = on_terms(window, "adaptive lasso", design, np.full(len(theta), True))
     sizes = np.sqrt(np.mean(design**2, axis=0))
     strength = _strength(window, base, y - design @ theta)
@@ -37,14 +37,14 @@ def two_step(window: Window) -> Estimate:
     found = estimate(Model(penalty=_lasso(strength, pilot)), base, spec.solver)
     theta = np.where(np.abs(found.coef) * sizes < NEGLIGIBLE, 0.0, found.coef)
     programs["adaptive lasso"], support = found.program, tuple(np.flatnonzero(theta).tolist())
-    return Estimate(window, theta, support, programs, strength=strength * window.y_scale)
+    return CaviarFit(window, theta, support, programs, strength=strength * window.y_scale)
 
 
 def _lasso(strength: float | str, pilot: Array | str) -> AdaptiveLasso:
     return AdaptiveLasso(strength, pilot=pilot, reweight=_REWEIGHTS, standardize=False)
 
 
-def _strength(window: Window, base: Program, residuals: Array) -> float:
+def _strength(window: ScaledSample, base: Program, residuals: Array) -> float:
     """Return the user's strength, the rule's or the cross-validated one, in standard units."""
     spec = window.spec
     if isinstance(spec.strength, float):

@@ -17,7 +17,7 @@ from convexinf.programs.constraints import Constraints
 from convexinf.programs.row_bound import check_row_free
 from convexinf.risk.estimation.calibrated import select_and_refit
 from convexinf.risk.estimation.covariance import band, covariance
-from convexinf.risk.estimation.fitting.window import Estimate, Window
+from convexinf.risk.estimation.fitting.window import CaviarFit, ScaledSample
 from convexinf.risk.estimation.history import History, read_history
 from convexinf.risk.estimation.paper import two_step
 from convexinf.risk.estimation.result import CaviarResult
@@ -175,11 +175,10 @@ def caviar(
 
 def window_forecaster(
     history: History, window: int, options: CaviarOptions, *, select: bool
-) -> tuple[Callable[..., Array], list[Array]]:
-    """Return a function that fits one window and forecasts, and the arrays that it takes.
+) -> Callable[[slice], Array]:
+    """Return a function that fits the first `window` of some rows, and forecasts after them.
 
-    Given the same slice of each array, it fits the first `window` rows, and forecasts each later
-    row and the next period. Without `select` the model is the (1,1) one.
+    It forecasts each later row and the next period. Without `select` the model is the (1,1) one.
     """
     spec = specify(history, options, window, "window")
     if not select:
@@ -193,7 +192,7 @@ def window_forecaster(
     check_row_free(stated, "rolling windows")
     spec.warn_of_few_hits()
     _unused(spec, history)
-    return functools.partial(_forecasts, spec), history.arrays
+    return functools.partial(_forecasts, spec, history.arrays)
 
 
 def _unused(spec: Specification, history: History) -> tuple[str, ...]:
@@ -209,24 +208,25 @@ def _unused(spec: Specification, history: History) -> tuple[str, ...]:
     return notes
 
 
-def _forecasts(spec: Specification, y: Array, x: Array, inputs: Array) -> Array:
+def _forecasts(spec: Specification, arrays: list[Array], rows: slice) -> Array:
+    y, x, inputs = (array[rows] for array in arrays)
     end = spec.length
     return _estimate(spec, y[:end], x[:end], inputs[:end]).quantiles(x, inputs)[end:]
 
 
-def _estimate(spec: Specification, y: Array, x: Array, inputs: Array) -> Estimate:
-    window = Window(spec, y, x, inputs)
+def _estimate(spec: Specification, y: Array, x: Array, inputs: Array) -> CaviarFit:
+    window = ScaledSample(spec, y, x, inputs)
     return two_step(window) if spec.recipe == "paper" else select_and_refit(window)
 
 
-def _score_table(found: Estimate) -> pd.Series:
+def _score_table(found: CaviarFit) -> pd.Series:
     names = found.window.spec.names
     scores = {", ".join(names[j] for j in s): rival.score for s, rival in found.rivals.items()}
     ranked = pd.Series(scores, name="score", dtype=float).sort_values(kind="stable")
     return ranked - ranked.min()
 
 
-def _heaps(found: Estimate, history: History, path: Array) -> tuple[str, ...]:
+def _heaps(found: CaviarFit, history: History, path: Array) -> tuple[str, ...]:
     """Warn if y has a mass point near its quantile, or a term rests on a handful of rows."""
     spec, warnings = found.window.spec, []
     y = history.y.iloc[spec.rows]
@@ -250,7 +250,7 @@ def _heaps(found: Estimate, history: History, path: Array) -> tuple[str, ...]:
     return tuple(map(warn, warnings))
 
 
-def _notes(found: Estimate, size: float, *, singular: bool) -> tuple[str, ...]:
+def _notes(found: CaviarFit, size: float, *, singular: bool) -> tuple[str, ...]:
     spec, warnings, caveats = found.window.spec, [], []
     if size > _PERSISTENT:
         effect = "explodes" if size >= 1 else "forgets its starting value very slowly"

@@ -17,7 +17,7 @@ from convexinf.plotting import Axes
 from convexinf.programs import Quantile
 from convexinf.results import Description, Result, frozen
 from convexinf.risk.estimation.calibrated import CLOSE, select_and_refit
-from convexinf.risk.estimation.fitting.window import Estimate, Window
+from convexinf.risk.estimation.fitting.window import CaviarFit, ScaledSample
 from convexinf.risk.estimation.history import History
 from convexinf.risk.estimation.intervals import intervals, left_out_intervals
 from convexinf.risk.estimation.plots import plot_news_impact
@@ -67,7 +67,7 @@ class CaviarResult(Result):
     recipe: Recipe
     rows: Rows
     strength: float | None = None
-    _estimate: Estimate
+    _estimate: CaviarFit
     _history: History
     _forecast: float
     _recursive_forecast: float
@@ -163,7 +163,7 @@ class CaviarResult(Result):
         found = self._estimate
         if self.recipe == "paper":
             spec = dataclasses.replace(found.window.spec, recipe="calibrated", strength=None)
-            found = select_and_refit(Window(spec, *self._history.arrays))
+            found = select_and_refit(ScaledSample(spec, *self._history.arrays))
         known = found is self._estimate and alpha == self.alpha and rng == _SEED
         ends = self._intervals if known else intervals(found, alpha, generator)
         lower, upper = ends[-1].tolist()

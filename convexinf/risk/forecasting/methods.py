@@ -108,8 +108,9 @@ class Forecaster:
         return Process([scale], shocks, scale.centre)
 
 
-def qar(y: Array, *, window: int, tau: float, solver: SolverSpec) -> Array:
-    """Return the forecasts of a quantile regression of y on its first lag."""
+def qar(series: Array, window: int, tau: float, solver: SolverSpec, rows: slice) -> Array:
+    """Return the forecasts of a quantile regression of some rows on their first lag."""
+    y = series[rows]
     require_variation("y", y[:window])
     program = Program(y[: window - 1, None], y[1:window], loss=Quantile(tau), step="qar")
     found = solve(program, solver=solver)

@@ -220,13 +220,10 @@ def rolling_var(
         history = read_history(y, regressors, drivers, missing)
         history.check_plausible()
         schedule = Schedule.rolling(history.y.index, window, refit_every=refit_every)
-        forecaster: Any = functools.partial(qar, window=window, tau=tau, solver=solver)
-        arrays = [history.y.to_numpy()]
+        forecaster: Any = functools.partial(qar, history.y.to_numpy(), window, tau, solver)
         if method != "qar":
-            forecaster, arrays = window_forecaster(
-                history, window, options, select=method == "caviar"
-            )
-        fit = functools.partial(_quantiles_of_window, forecaster, arrays)
+            forecaster = window_forecaster(history, window, options, select=method == "caviar")
+        fit = functools.partial(_quantiles_of_window, forecaster)
         forecasts = _run(schedule, fit, method, history.rows, n_jobs=n_jobs, progress=progress)
     forecasts.attrs["tau"] = tau
     return forecasts[0].rename(method)
@@ -260,11 +257,9 @@ def _risk_of_window(forecaster: Forecaster, data: RiskData, window: Window) -> A
     return np.vstack([forecast_rows(forecaster, data, rows)[0] for rows in spans])
 
 
-def _quantiles_of_window(
-    forecaster: Callable[..., Array], arrays: list[Array], window: Window
-) -> Array:
+def _quantiles_of_window(forecaster: Callable[[slice], Array], window: Window) -> Array:
     rows = slice(window.rows.start, window.targets.stop - 1)  # they end at the last origin
-    return require_finite(forecaster(*(array[rows] for array in arrays)))
+    return require_finite(forecaster(rows))
 
 
 def _run(schedule: Schedule, fit: Any, method: str, rows: Rows, **workers: Any) -> pd.DataFrame:

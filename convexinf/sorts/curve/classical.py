@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from convexinf.data.dates.calendar import periods_per_year
 from convexinf.options import Array
 from convexinf.sorts.curve.variances import Variance
-from convexinf.sorts.panel.units import periods_per_year
 from convexinf.sorts.portfolios.cohorts import mean_of_known
 from convexinf.sorts.portfolios.crossing import LONG_SHORT
 from convexinf.sorts.portfolios.study import Study

@@ -23,7 +23,7 @@ _FEWEST_PERIODS = 20
 _CONTRASTS_AT_ONCE = 256
 
 
-class Evidence(NamedTuple):
+class Contrasted(NamedTuple):
     """The usable contrasts and the null distribution of the largest of their `strength`."""
 
     points: Array
@@ -60,12 +60,12 @@ class Contrasts:
             for question, rule in self.variance.questions().items()
         }
 
-    def zero(self) -> Evidence:
+    def zero(self) -> Contrasted:
         """Compare max |estimate| / se with the same for Z."""
         points = np.arange(len(self.covariance))[:, None]
         return self._linear(points, [1])
 
-    def high_minus_low(self) -> Evidence:
+    def high_minus_low(self) -> Contrasted:
         """Test all pairs, or as published only the highest point against the lowest."""
         pairs = self.path.grid.pairs(self.margin)
         if self.resampling.recipe == "calibrated":
@@ -73,7 +73,7 @@ class Contrasts:
         widest = np.abs(np.diff(self.path.returns.mean(axis=0)[pairs])).argmax()
         return self._linear(pairs[[widest]], [-1, 1], studentize=False)
 
-    def monotonicity(self, sign: int) -> Evidence:
+    def monotonicity(self, sign: int) -> Contrasted:
         """Look for a move against `sign`, or as published for no such curve inside the band."""
         pairs = self.path.grid.pairs(self.margin)
         found = self._linear(pairs, [-1, 1], side=-sign)
@@ -82,7 +82,7 @@ class Contrasts:
         widths = np.sqrt(self.covariance.diagonal())[found.points].sum(axis=1)
         return found._replace(strength=-sign * found.estimate / widths, draws=self.zero().draws)
 
-    def butterfly(self) -> Evidence:
+    def butterfly(self) -> Contrasted:
         """Test the time averages of neutral butterflies, or as published of 1, -2, 1."""
         triples, n = self.path.grid.triples(self.margin), len(self.path.returns)
         if self.resampling.recipe == "paper":
@@ -97,7 +97,7 @@ class Contrasts:
             covariance, loadings = scores.T @ scores, np.eye(len(triples))
         return self._max_t(triples, series.mean(axis=0), covariance, loadings)
 
-    def one_period(self, row: int) -> Evidence:
+    def one_period(self, row: int) -> Contrasted:
         """Rank one period's butterflies among the others', or as published against noise."""
         triples = self.path.grid.triples(self.margin)
         if self.resampling.recipe == "paper":
@@ -119,7 +119,7 @@ class Contrasts:
         distances = np.abs(series - np.nanmean(series, axis=0)) / spread
         others = np.delete(np.fmax.reduce(distances, axis=1), row)
         estimate, draws = series[row, now], Draws(others[~np.isnan(others)])
-        return Evidence(
+        return Contrasted(
             triples[kept][now], estimate, spread[now], abs(estimate) / spread[now], draws
         )
 
@@ -130,7 +130,7 @@ class Contrasts:
 
     def _linear(
         self, points: Array, weights: list[int], covariance: Array | None = None, **how: Any
-    ) -> Evidence:
+    ) -> Contrasted:
         """Weigh sums of points, by default under the curve's own covariance."""
         loadings = np.zeros((len(self.covariance), len(points)))
         loadings[points, np.arange(len(points))[:, None]] = weights
@@ -140,7 +140,7 @@ class Contrasts:
         covariance = self.covariance if covariance is None else covariance
         return self._max_t(points, estimate, covariance, loadings, **how)
 
-    def _long_run_max_t(self, points: Array, series: Array, side: int = 0) -> Evidence:
+    def _long_run_max_t(self, points: Array, series: Array, side: int = 0) -> Contrasted:
         """Draw as `_max_t` does, but divide each draw by its own simulated standard errors.
 
         Each contrast gets the long-run variance of its own series, in which common noise cancels.
@@ -152,7 +152,7 @@ class Contrasts:
             found.errors, df, self.resampling, lambda t: _signed(side, t).max(1)
         )
         strength = _signed(side, found.mean / found.std_error)
-        return Evidence(points[kept], found.mean, found.std_error, strength, Draws(largest))
+        return Contrasted(points[kept], found.mean, found.std_error, strength, Draws(largest))
 
     def _max_t(
         self,
@@ -162,7 +162,7 @@ class Contrasts:
         loadings: Array,
         side: int = 0,
         studentize: bool = True,
-    ) -> Evidence:
+    ) -> Contrasted:
         """Draw the largest contrast of Z @ loadings, in absolute value unless `side` is 1 or -1."""
         variances = ((covariance @ loadings) * loadings).sum(axis=0)
         kept = _require_some(variances > self._floor)
@@ -173,7 +173,7 @@ class Contrasts:
             largest, n_resamples=self.resampling.n_resamples, rng=self.resampling.rng
         )
         strength = estimate * scale if side else np.abs(estimate * scale)
-        return Evidence(points[kept], estimate, errors, strength, draws)
+        return Contrasted(points[kept], estimate, errors, strength, draws)
 
 
 def neutral_butterflies(path: CurvePath, returns: Array, margin: int) -> Array:
@@ -190,7 +190,7 @@ def neutral_butterflies(path: CurvePath, returns: Array, margin: int) -> Array:
     return np.asarray(w * (a1 - a2) + (2 - w) * (a3 - a2))
 
 
-def contrast_table(path: CurvePath, margin: int, found: Evidence) -> pd.DataFrame:
+def contrast_table(path: CurvePath, margin: int, found: Contrasted) -> pd.DataFrame:
     """List the contrasts by their betas, strongest first."""
     betas, names, noun = path.grid.points[found.points], path.grid.names, path.grid.noun
     if betas.shape[1] == 1:

@@ -12,7 +12,7 @@ from convexinf.errors import warn
 from convexinf.options import Recipe
 from convexinf.programs import Programs
 from convexinf.results import Description, TestResult, frozen
-from convexinf.sorts.curve.hypotheses import Contrasts, Evidence, contrast_table
+from convexinf.sorts.curve.hypotheses import Contrasted, Contrasts, contrast_table
 from convexinf.sorts.curve.variances import LONG_RUN, THESE_PERIODS
 from convexinf.sorts.portfolios.study import Study
 
@@ -80,7 +80,7 @@ def run_test(
     asked: Contrasts,
     name: str,
     claims: tuple[str, str],
-    weigh: Callable[[Contrasts], Evidence],
+    weigh: Callable[[Contrasts], Contrasted],
     own_variance: str | None = None,
 ) -> SortTest:
     """Weigh the evidence. `claims` say what the expected return does under the null, and if not.
@@ -93,7 +93,7 @@ def run_test(
         flaw = f"The published test {_AS_PUBLISHED[name]}, so it can reject far too often."
         notes = (*notes, warn(flaw))
 
-    def answer(evidence: Evidence) -> dict[str, Any]:
+    def answer(evidence: Contrasted) -> dict[str, Any]:
         statistic = float(evidence.strength.max())
         return {
             "statistic": statistic,

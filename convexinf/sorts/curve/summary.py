@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
+from convexinf.data.dates.calendar import periods_per_year
 from convexinf.resampling.long_run import long_run_variance
 from convexinf.results import Description
 from convexinf.sorts.curve.classical import Classical
 from convexinf.sorts.curve.hypotheses import Contrasts
 from convexinf.sorts.curve.variances import LONG_RUN, THESE_PERIODS
-from convexinf.sorts.panel.units import periods_per_year
 from convexinf.sorts.portfolios.crossing import NO_LONG_SHORT, crossed
 from convexinf.sorts.portfolios.sections import dates_in_words, span
 from convexinf.sorts.portfolios.study import Study

@@ -7,22 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import as_stamps
-from convexinf.data.dates.labels import is_dated
+from convexinf.data.dates.calendar import periods_per_year
 from convexinf.data.plausibility import check_plausible, code_doubt, unit_doubt
 from convexinf.errors import warn
 from convexinf.options import Array
 from convexinf.sorts.panel.records import Records
-
-
-def periods_per_year(index: pd.Index) -> int | None:
-    """Count a full calendar's periods in a year, as the nearest usual number; None if undated."""
-    if not is_dated(index) or len(index) < 2:
-        return None
-    stamps = as_stamps(index)
-    found = (len(index) - 1) / ((stamps[-1] - stamps[0]) / pd.Timedelta(days=365.25))
-    usual = min((1, 2, 4, 12, 26, 52, 252, 365), key=lambda n: abs(np.log(n / found)))
-    return usual if found < 400 else round(found)
 
 
 def in_percent(returns: pd.DataFrame) -> bool:

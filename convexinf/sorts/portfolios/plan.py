@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from convexinf.data.dates.calendar import as_stamps
+from convexinf.data.dates.calendar import as_stamps, periods_per_year
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_flag, check_int, find_name, refuse_unused
-from convexinf.sorts.panel.units import periods_per_year
 from convexinf.sorts.portfolios.grid import check_grid
 from convexinf.text import listing
 

@@ -17,7 +17,7 @@ from convexinf.sorts.panel.timeline import Timeline
 from convexinf.text import count, label, listing, percent
 
 
-class Section(NamedTuple):
+class CrossSection(NamedTuple):
     """One period's usable assets.
 
     `signals` has one row for each variable, and `levels` holds them as they were before any
@@ -61,7 +61,7 @@ class Selection:
     breakpoints: Records | None = None
     universe: Records | None = None
 
-    def section(self, row: int) -> tuple[Section, Tally]:
+    def section(self, row: int) -> tuple[CrossSection, Tally]:
         """Return the assets with a return, every signal and a positive weight."""
         assets, returns = self.timeline.returns.row(row)
         signals = np.array([panel.at(row, assets) for panel in self.signals.values()], dtype=float)
@@ -77,7 +77,7 @@ class Selection:
             kept = np.flatnonzero(usable)
             assets, returns, signals = (v.take(kept, axis=-1) for v in (assets, returns, signals))
             weights, setters = (None if v is None else v[kept] for v in (weights, setters))
-        return Section(assets, returns, signals, signals, weights, setters), tally
+        return CrossSection(assets, returns, signals, signals, weights, setters), tally
 
     def _vanished(self, row: int, assets: Array) -> int:
         """Count the assets that had a return in the period before, and now lack only that."""
@@ -178,7 +178,7 @@ def span(values: pd.Series | Array) -> str:
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
-def ranked(section: Section) -> Section:
+def ranked(section: CrossSection) -> CrossSection:
     """Replace each signal by its percentile among the assets that set the breakpoints."""
     percentiles = np.empty_like(section.signals)
     for values, out in zip(section.signals, percentiles, strict=True):
@@ -190,7 +190,7 @@ def ranked(section: Section) -> Section:
     return section._replace(signals=percentiles)
 
 
-def at_percentiles(section: Section, points: Array) -> Array:
+def at_percentiles(section: CrossSection, points: Array) -> Array:
     """Give the ranked signals of the assets at `points`, which are by margin and point.
 
     Equal values share the rank of their middle, but cover every percentile of their run.

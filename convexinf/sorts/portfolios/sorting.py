@@ -12,7 +12,7 @@ import numpy as np
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.solvers import Solver, solve
-from convexinf.sorts.portfolios.sections import Section
+from convexinf.sorts.portfolios.sections import CrossSection
 
 _FEWEST_MEMBERS = 5
 
@@ -34,7 +34,7 @@ class Sort:
         Each signal's minimum, 5th and 95th percentiles, and maximum.
     """
 
-    sections: Sequence[Section]
+    sections: Sequence[CrossSection]
     breaks: Sequence[Array]
     cells: Sequence[Array]
     counts: Array
@@ -191,7 +191,7 @@ class Sort:
         return np.array([np.bincount(cells, own, width) for cells, own in pairs])
 
 
-def portfolio_counts(sections: Sequence[Section], most: Sequence[int], vary: bool) -> Array:
+def portfolio_counts(sections: Sequence[CrossSection], most: Sequence[int], vary: bool) -> Array:
     """Return the number of portfolios in each period along each margin."""
     sizes = np.array([[len(section.returns)] for section in sections])
     wanted = np.floor(most * np.sqrt(sizes / sizes.max()) + 0.5 + 1e-9) if vary else np.array(most)
@@ -202,7 +202,7 @@ def portfolio_counts(sections: Sequence[Section], most: Sequence[int], vary: boo
 
 
 def sort_assets(
-    sections: Sequence[Section],
+    sections: Sequence[CrossSection],
     counts: Array,
     dependent: bool,
     cuts: Sequence[Array | None] = (None, None),
@@ -269,7 +269,7 @@ def _cut(ordered: Array, shares: Array, least: float, everyone: Array, out: Arra
     out[: len(cuts)] = cuts
 
 
-def _cut_within(section: Section, groups: Array, shares: Array, out: Array) -> None:
+def _cut_within(section: CrossSection, groups: Array, shares: Array, out: Array) -> None:
     """Cut the first signal inside each portfolio of the second."""
     values, setters = section.signals[0], section.setters
     for group, own in enumerate(out.T):

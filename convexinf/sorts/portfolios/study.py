@@ -19,7 +19,7 @@ from convexinf.sorts.portfolios.grid import CurvePath, SignalGrid, make_grid
 from convexinf.sorts.portfolios.plan import Plan
 from convexinf.sorts.portfolios.sections import (
     Account,
-    Section,
+    CrossSection,
     Selection,
     Tally,
     at_percentiles,
@@ -109,7 +109,7 @@ def run_sort(
     )
 
 
-def _form(sections: list[Section], plan: Plan, noun: str) -> tuple[Sort, SignalGrid, Array]:
+def _form(sections: list[CrossSection], plan: Plan, noun: str) -> tuple[Sort, SignalGrid, Array]:
     """Cut the sections into portfolios, and find the one that holds each point of the grid."""
     sections = list(map(ranked, sections)) if plan.ranks else sections
     counts = portfolio_counts(sections, plan.most, plan.vary and not plan.holds)

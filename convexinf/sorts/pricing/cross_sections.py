@@ -22,7 +22,7 @@ from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.inputs import PanelOptions
 from convexinf.sorts.portfolios.sections import (
     Account,
-    Section,
+    CrossSection,
     Selection,
     dates_in_words,
     require_periods,
@@ -253,7 +253,7 @@ def _program(selection: Selection, row: int) -> Program:
     )
 
 
-def _reduce(section: Section) -> tuple[Array, Array]:
+def _reduce(section: CrossSection) -> tuple[Array, Array]:
     """Return the weighted means of the signals and returns, and the QR factors of the rest."""
     from scipy.linalg.lapack import dgeqrf
 

@@ -15,7 +15,7 @@ from convexinf.risk.estimation.fitting.regression import (
     profile,
     regress,
 )
-from convexinf.risk.estimation.fitting.window import Window
+from convexinf.risk.estimation.fitting.window import ScaledSample
 from convexinf.risk.estimation.specification import Support
 from convexinf.risk.persistence import least_on_profile, persistence_grid
 from convexinf.risk.recursion import MAX_RADIUS, STABLE, radius
@@ -46,7 +46,7 @@ class Refit(NamedTuple):
     loss: float
 
 
-def refit(window: Window, support: Support, design: Array, effort: Effort) -> Refit:
+def refit(window: ScaledSample, support: Support, design: Array, effort: Effort) -> Refit:
     """Fit a support. `design` has stand-ins for the quantile lags, which give one more start."""
     spec, lags = window.spec, window.spec.lags_of(support)
     if len(lags) == 1 and not spec.constraints:
@@ -72,7 +72,7 @@ def refit(window: Window, support: Support, design: Array, effort: Effort) -> Re
 
 
 def final_fit(
-    window: Window, support: Support, design: Array, known: Array | None = None
+    window: ScaledSample, support: Support, design: Array, known: Array | None = None
 ) -> tuple[Refit, Program]:
     """Search thoroughly, and state the program that gives the other coefficients at that beta."""
     beta = np.zeros(window.spec.q)
@@ -85,12 +85,12 @@ def final_fit(
     return _evaluated(window, theta), program
 
 
-def _evaluated(window: Window, theta: Array) -> Refit:
+def _evaluated(window: ScaledSample, theta: Array) -> Refit:
     path = window.path(theta)
     return Refit(theta, path, window.total_loss(path))
 
 
-def _along_one_lag(window: Window, support: Support, lag: int, effort: Effort) -> list[Refit]:
+def _along_one_lag(window: ScaledSample, support: Support, lag: int, effort: Effort) -> list[Refit]:
     """Return the best fit with no other quantile lag, or nothing if the constraints allow none."""
     axis = np.eye(window.spec.q)[lag]
     _, theta, loss = least_on_profile(
@@ -102,7 +102,7 @@ def _along_one_lag(window: Window, support: Support, lag: int, effort: Effort) -
     return [_evaluated(window, theta)] if np.isfinite(loss) else []
 
 
-def _two_step_starts(window: Window, support: Support, design: Array) -> list[Array]:
+def _two_step_starts(window: ScaledSample, support: Support, design: Array) -> list[Array]:
     """Return the beta of a regression on the stand-ins, and a stable one near it if need be."""
     spec = window.spec
     y, columns = window.y[spec.rows], design[:, support]
@@ -117,7 +117,7 @@ def _two_step_starts(window: Window, support: Support, design: Array) -> list[Ar
     return starts
 
 
-def _descended(window: Window, support: Support, fit: Refit, effort: Effort) -> Refit:
+def _descended(window: ScaledSample, support: Support, fit: Refit, effort: Effort) -> Refit:
     """Take Gauss-Newton steps, each a quantile regression on the gradient, while they pay."""
     while True:
         better = _gauss_newton_step(window, support, fit)
@@ -126,7 +126,7 @@ def _descended(window: Window, support: Support, fit: Refit, effort: Effort) -> 
         fit = better
 
 
-def _gauss_newton_step(window: Window, support: Support, fit: Refit) -> Refit:
+def _gauss_newton_step(window: ScaledSample, support: Support, fit: Refit) -> Refit:
     spec = window.spec
     residuals = (window.y - fit.path)[spec.rows]
     gradient = window.gradient(fit.theta, fit.path, support)[spec.rows]

@@ -20,7 +20,7 @@ from convexinf.programs.constraints import (
     LinearConstraint,
     stack_rows,
 )
-from convexinf.risk.estimation.fitting.window import Window
+from convexinf.risk.estimation.fitting.window import ScaledSample
 from convexinf.risk.estimation.specification import Support
 from convexinf.risk.persistence import filtered_designs
 from convexinf.risk.recursion import MAX_RADIUS, STABLE, filtered, radius
@@ -38,7 +38,7 @@ class InfeasibleError(SolverError):
 
 
 def program_on(
-    window: Window,
+    window: ScaledSample,
     step: str,
     y: Array,
     columns: Array,
@@ -64,14 +64,14 @@ def program_on(
     return Program(columns, y, loss=window.loss, intercept=False, **stated)
 
 
-def on_terms(window: Window, step: str, design: Array, kept: Array) -> Program:
+def on_terms(window: ScaledSample, step: str, design: Array, kept: Array) -> Program:
     """State the regression on the columns marked as kept, for the modelling layer to penalize."""
     y, support = window.y[window.spec.rows], tuple(np.flatnonzero(kept).tolist())
     return program_on(window, step, y, design[:, kept], support, np.zeros(len(kept)))
 
 
 def regress(
-    window: Window,
+    window: ScaledSample,
     step: str,
     y: Array,
     columns: Array,
@@ -93,7 +93,7 @@ def regress(
     return theta, program
 
 
-def given_beta(window: Window, support: Support, beta: Array) -> tuple[Array, Program]:
+def given_beta(window: ScaledSample, support: Support, beta: Array) -> tuple[Array, Program]:
     """Fit the other terms of a support with beta fixed, which makes the recursion linear."""
     spec, linear = window.spec, window.spec.linear_part(support)
     columns = filtered(window.lags[:, linear], beta)[spec.rows]
@@ -101,7 +101,7 @@ def given_beta(window: Window, support: Support, beta: Array) -> tuple[Array, Pr
     return regress(window, "refit", window.y[spec.rows], columns, linear, base=base)
 
 
-def profile(window: Window, support: Support, betas: Array) -> tuple[Array, Array]:
+def profile(window: ScaledSample, support: Support, betas: Array) -> tuple[Array, Array]:
     """Return the theta of `given_beta` and its summed loss, for each row of `betas` in a batch.
 
     The loss is infinite where beta is unstable or the constraints cannot be met.
@@ -134,7 +134,7 @@ def profile(window: Window, support: Support, betas: Array) -> tuple[Array, Arra
 
 
 def _rows_on(
-    window: Window, constraints: Sequence[Constraint], support: Support, bases: Array
+    window: ScaledSample, constraints: Sequence[Constraint], support: Support, bases: Array
 ) -> tuple[Array, Array, Array]:
     """Rewrite linear constraints as ``rows @ (b, 1) <= 0``, for b added to each of `bases`.
 
@@ -154,7 +154,7 @@ def _rows_on(
 
 
 def _restated(
-    window: Window, step: str, support: Support, base: Array, offset: Array, stationary: bool
+    window: ScaledSample, step: str, support: Support, base: Array, offset: Array, stationary: bool
 ) -> list[Constraint]:
     """Rewrite the user's constraints on the whole model as constraints on one program's b."""
     spec, (units, shift) = window.spec, window.units
@@ -177,7 +177,10 @@ def _restated(
 
 
 def _in_user_units(
-    item: FunctionConstraint, window: Window, affine: tuple[Array, Array, Array], b: Coefficients
+    item: FunctionConstraint,
+    window: ScaledSample,
+    affine: tuple[Array, Array, Array],
+    b: Coefficients,
 ) -> Any:
     """Show a constraint function every term of the model, with zeros for those left out."""
     matrix, constant, offset = affine

@@ -54,7 +54,7 @@ class FirstStage:
         return np.hstack(bases) if bases else inputs
 
 
-class Window:
+class ScaledSample:
     """A sample with its first stage. Coefficients in these standard units are called theta.
 
     y and each regressor are divided by their standard deviations. The default recipe also takes
@@ -110,10 +110,10 @@ class Rival(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class CaviarFit:
     """What either recipe finds in a window. `rivals` has each support scored, the chosen too."""
 
-    window: Window
+    window: ScaledSample
     theta: Array
     support: Support
     programs: Mapping[str, Program]
