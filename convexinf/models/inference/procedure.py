@@ -46,12 +46,13 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
         )
     every = np.array([p] * model.intercept + [*range(p)])
     terms = every if targets is None else _positions(targets, fit)
+    targeted = np.bincount(terms, minlength=p + 1)[:p] > 0
     check_size("X", 3 * p * (len(terms) if selects else p))
     held, binding, notes = list[LinearConstraint](), list[str](), []
     if selects:
         weights = np.ones(p) if model.penalty is None else model.penalty._weights_for(data.names)
         base = program._replace(constraints=(), weights=weights)
-        steps = double_selection(base, np.isin(np.arange(p), terms), how, fit.solver)
+        steps = double_selection(base, targeted, how, fit.solver)
         notes.append(
             _SELECTED + " The model's constraints are not imposed." * bool(model.constraints)
         )
@@ -74,17 +75,20 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
     table = coefficient_table(names[terms], found.point[terms], spread, error.df, alpha)
     if binding:
         table["estimate"] = np.append(fit.estimate.coef, fit.estimate.intercept)[terms]
-    df = pd.Series(error.df, table.index, name="df")
-    controls = np.setdiff1d(np.flatnonzero(np.isfinite(solved.program.weights)), terms)
+    controls = np.isfinite(solved.program.weights) & ~targeted
     return Inference(
         table=table,
-        df=df,
+        df=pd.Series(error.df, table.index, name="df"),
         cov=how.cov,
         method=error.method,
-        controls=names[controls].tolist() if selects else None,
+        controls=names[:p][controls].tolist() if selects else None,
         alpha=alpha,
         rows=data.rows,
-        notes=(*notes, *map(warn, found.doubts), *_caveats(table["std_error"], df, how, data)),
+        notes=(
+            *notes,
+            *map(warn, found.doubts),
+            *_caveats(names[terms], spread, error.df, how, data),
+        ),
         programs={name: step.program for name, step in steps.items()},
         _fit=fit,
         _how=how,
@@ -105,14 +109,14 @@ def _positions(targets: Any, fit: Fitted) -> Array:
 
 
 def _caveats(
-    spread: pd.Series, df: pd.Series, how: Dependence, data: Observations
+    names: Array, spread: Array, df: Array, how: Dependence, data: Observations
 ) -> Iterator[str]:
     """Say what this covariance cannot measure, or does not allow for."""
-    if spread.hasnans:
+    if (unknown := np.isnan(spread)).any():
         unit = "row" if how.groups is None else "cluster" if how.cov == "cluster" else "date"
         negative = " Or its two-way variance is negative." * (how.textbook and len(how.ways) > 1)
         yield (
-            f"There is no standard error for {listing(spread.index[spread.isna()], 6)}: such a "
+            f"There is no standard error for {listing(names[unknown], 6)}: such a "
             f"coefficient rests on a single {unit}, or its column is constant or collinear."
             + negative
         )
@@ -125,7 +129,7 @@ def _caveats(
         return
     if (brief := (df < 2) & (spread > 0)).any():
         yield (
-            f"The interval is wide for {listing(df.index[brief], 6)}: too short a stretch of the "
+            f"The interval is wide for {listing(names[brief], 6)}: too short a stretch of the "
             "series informs it to tell an effect from a run of correlated errors. If the errors "
             "are not autocorrelated, use robust standard errors."
         )
