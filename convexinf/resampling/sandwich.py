@@ -18,6 +18,7 @@ from convexinf.resampling.long_run import CosineRule, cosine_terms, rule_from_te
 from convexinf.text import count
 
 COVARIANCES = ("robust", "hac", "cluster")
+_FEWEST_COSINES = 10
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -78,6 +79,11 @@ class Sandwich:
         """Mark the estimates that are identified and that no one row or cluster determines."""
         return np.linalg.norm(self.blind, axis=0) <= 1e-3 * np.linalg.norm(self.loadings, axis=0)
 
+    @property
+    def drifting(self) -> Array:
+        """Mark the estimates whose error is seen to change too slowly for the sample to measure."""
+        return np.zeros(self.terms.shape[1:], dtype=bool)
+
     @functools.cached_property
     def df(self) -> Array:
         """The degrees of freedom of each t-ratio: ``1 / sum(s^2) - 1``, up to `most_df`.
@@ -132,6 +138,12 @@ class CosineSandwich(Sandwich):
     def method(self) -> str:
         """Words for a summary."""
         return f"HAC, from {self._rule.describe()}"
+
+    @property
+    def drifting(self) -> Array:
+        """Mark the estimates left with very few cosines, where the sample has room for many."""
+        few = self._rule.df < min(_FEWEST_COSINES, len(self._rule.weights) / 6)
+        return np.asarray(few.reshape(self.terms.shape[1:]) & self.measurable)
 
     @functools.cached_property
     def errors(self) -> Array:

@@ -1,8 +1,8 @@
 """Measure the coverage of a fit's intervals and the error rates of its constraint test.
 
 Usage: regression_inference.py [PART ...] [--replications N] [--cells PATTERN], where a part is
-coverage, hard, weights, panels, bands, selection, constraints or real. They need no data but the
-bundled factors.
+coverage, hard, persistence, weights, panels, bands, selection, constraints or real. They need no
+data but the bundled factors.
 """
 
 import argparse
@@ -127,6 +127,27 @@ def hard() -> Cells:
         yield (design, name), functools.partial(intervals, design, LOSSES[name])
 
 
+def persistence() -> Cells:
+    """Rejections of true nulls under HAC errors, and how often a drift is warned of."""
+
+    def trial(kind: str, rho: float, rows: int, rng: np.random.Generator) -> dict[str, float]:
+        X, y, options = regressors(rng, f"autocorrelation {rho} in {rows} rows")
+        if kind == "slopes":  # these drift about zero, on independent regressors
+            slopes, X = X, pd.DataFrame(rng.normal(size=X.shape), columns=NAMES)
+            y = (X * slopes).sum(axis=1) + rng.normal(size=rows)
+        found = ci.Model().fit(X, y).inference(**options)
+        slope = not covers(found.table, "a", 0)
+        joint = found.test([f"{name} == 0" for name in NAMES], n_resamples=99, rng=rng).reject
+        warned = any("drift too slowly" in note for note in found.notes)
+        silent = {"slope, unwarned": slope and not warned, "joint, unwarned": joint and not warned}
+        return {"slope": slope, "joint": joint, "warned": warned, **silent}
+
+    cells = [("series", rho, rows) for rho in (0, 0.5) for rows in (120, 400)]
+    cells += [(kind, rho, 400) for kind in ("series", "slopes") for rho in (0.9, 0.98, 0.995)]
+    for kind, rho, rows in cells:
+        yield (f"{kind} at {rho}", f"{rows} rows"), functools.partial(trial, kind, rho, rows)
+
+
 def weights() -> Cells:
     """The same intervals under unequal sample weights, with errors of equal spread."""
     designs = [f"log weights of deviation {size}" for size in (1, 2)]
@@ -231,10 +252,8 @@ def real() -> Cells:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part
-        for part in (coverage, hard, weights, panels, bands, selection, constraints, real)
-    }
+    studies = (coverage, hard, persistence, weights, panels, bands, selection, constraints, real)
+    parts = {part.__name__: part for part in studies}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--replications", type=int, default=1000)

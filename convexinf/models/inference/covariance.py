@@ -24,6 +24,7 @@ from convexinf.resampling.sandwich import (
 )
 from convexinf.resampling.two_way import two_way
 from convexinf.solvers import Solver
+from convexinf.text import listing
 
 _FEWEST_PERIODS = 3
 _FEWEST = {"rows": 20, "clusters": 10}
@@ -97,6 +98,17 @@ def concentration(weights: Array, clusters: Array | None = None) -> tuple[str, .
     if unit == "clusters" and number < _FEWEST[unit]:
         return (f"With only {number} clusters the standard errors are rough.",)
     return ()
+
+
+def drift_doubt(names: Any, error: Sandwich) -> tuple[str, ...]:
+    """Word the doubt, if any of these estimates has errors too persistent to be measured."""
+    if not (drifting := error.drifting).any():
+        return ()
+    return (
+        f"The errors behind {listing(np.array(names)[drifting], 6)} drift too slowly for this "
+        "sample to measure them, so tests may reject too often and intervals be too narrow. Roll "
+        "the model to see whether a coefficient drifts, and difference a series that wanders.",
+    )
 
 
 def split_constraints(program: Program) -> tuple[list[LinearConstraint], Program]:

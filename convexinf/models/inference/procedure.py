@@ -75,6 +75,7 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
     table = coefficient_table(names[terms], found.point[terms], spread, error.df, alpha)
     if binding:
         table["estimate"] = np.append(fit.estimate.coef, fit.estimate.intercept)[terms]
+    doubts = found.doubts + covariance.drift_doubt(names[terms], error)
     controls = np.isfinite(solved.program.weights) & ~targeted
     return Inference(
         table=table,
@@ -86,7 +87,7 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
         rows=data.rows,
         notes=(
             *notes,
-            *map(warn, found.doubts),
+            *map(warn, doubts),
             *_caveats(names[terms], spread, error.df, how, data),
         ),
         programs={name: step.program for name, step in steps.items()},

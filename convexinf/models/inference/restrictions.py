@@ -12,7 +12,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError, received, warn
-from convexinf.models.inference.covariance import Asymptotics, free_directions
+from convexinf.models.inference.covariance import Asymptotics, drift_doubt, free_directions
 from convexinf.options import Array, check_probability
 from convexinf.programs import Program
 from convexinf.programs.constraints import LinearConstraint
@@ -126,6 +126,7 @@ def constraint_test(
             f"{received(labels[int(np.argmin(measured))])}. Its columns are collinear or "
             "constant, or rest on a single row or cluster."
         )
+    notes += tuple(map(warn, drift_doubt(labels, error)))
     # In these coordinates the estimate's error is standard normal, and each row has unit length.
     errors, df = error.joint()
     spread, df = np.linalg.norm(errors, axis=0), min(df, 1e9)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
+from scipy import signal
 
 import convexinf as ci
 
@@ -63,3 +64,37 @@ def test_two_ways_serve_fixed_effects_selection_and_any_units(panel, loss):
     assert "two ways" in lasso.inference(groups=groups, targets="a").method
     with pytest.warns(ci.ConvexinfWarning, match="only 5 clusters"):
         lasso.inference(groups=["firm", panel["year"] % 5], targets="a")
+
+
+def autoregressions(rng, rho, shape):
+    draws = rng.normal(size=shape)
+    draws[1:] *= np.sqrt(1 - rho**2)
+    return signal.lfilter([1], [1, -rho], draws, axis=0)
+
+
+def test_a_slowly_drifting_slope_is_warned_of_wherever_its_error_is_used():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.normal(size=(400, 2)), pd.date_range("2000", periods=400), ["a", "b"])
+    fit = ci.Model().fit(X, X["a"] * np.linspace(-2, 2, 400) + rng.normal(size=400))
+    with pytest.warns(ci.ConvexinfWarning, match="behind a drift too slowly"):
+        found = fit.inference()
+    with pytest.warns(ci.ConvexinfWarning, match="behind a == b drift too slowly"):
+        found.test("a == b")
+    with pytest.warns(ci.ConvexinfWarning, match="drift too slowly"):
+        fit.predict_interval(X.head())
+    assert "drift too slowly" in " ".join(fit.summary().split())
+    assert not fit.inference(targets="b").notes
+
+
+@pytest.mark.filterwarnings("ignore::convexinf.ConvexinfWarning")
+@pytest.mark.parametrize(
+    ("rho", "rows", "low", "high"),
+    [(0, 12, 0, 0), (0, 400, 0, 2), (0.5, 400, 0, 2), (0.995, 400, 70, 100)],
+)
+def test_only_very_persistent_series_are_said_to_drift(rho, rows, low, high):
+    rng, warned = np.random.default_rng(0), 0
+    for _ in range(100):
+        data = autoregressions(rng, rho, (rows, 4))
+        notes = ci.Model().fit(data[:, 1:], data[:, 0]).inference(cov="hac").notes
+        warned += any("drift too slowly" in note for note in notes)
+    assert low <= warned <= high
