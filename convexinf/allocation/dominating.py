@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from convexinf.allocation.shortfall import tail_means
+from convexinf.deferred import cp
 from convexinf.errors import SolverError
 from convexinf.options import Array, check_size
 from convexinf.programs import Absolute, Program
@@ -156,8 +157,6 @@ class _WarmStarts:
 
 def _dominates(returns: Array, benchmark: Array, unit: float, b: Coefficients) -> object:
     """Bound the mean shortfall below each of the benchmark's returns by the benchmark's own."""
-    import cvxpy as cp
-
     check_size("The full program of dominance", 100 * len(benchmark) ** 2)
     levels, outcomes = benchmark[:, None] / unit, cp.Variable(len(benchmark))
     below = cp.sum(cp.pos(levels - outcomes[None, :]), axis=1)

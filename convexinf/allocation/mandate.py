@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import cp, sparse
 from convexinf.errors import InputError
 from convexinf.options import Array, check_number
 from convexinf.programs import Program
@@ -73,9 +74,6 @@ def _of_weights(
     b: Coefficients,
 ) -> object:
     """Call a user's constraint on a weight for every asset, with the returns as `b.fitted`."""
-    import cvxpy as cp
-    from scipy import sparse
-
     spread = sparse.eye_array(len(names), format="csc")[:, present]
     weights = b.all if present.all() else spread @ b.all
     return item.function(Coefficients(weights, cp.Constant(0.0), returns @ b.all, names))

@@ -7,16 +7,14 @@ import operator
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from convexinf.deferred import cp, sparse
 from convexinf.errors import InputError, received
 from convexinf.options import Array, find_name
 from convexinf.programs.parsing import parse_linear
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +66,6 @@ class FunctionConstraint:
 
     def state(self, b: Coefficients) -> list[cp.Constraint]:
         """Call the function and check what it returns."""
-        import cvxpy as cp
-
         returned = self.function(b)
         stated = list(returned) if isinstance(returned, Iterable) else [returned]
         if isinstance(returned, cp.Expression) or not all(
@@ -153,8 +149,6 @@ def stack_rows(constraints: Sequence[Constraint], p: int) -> LinearRows:
     if all(isinstance(block, np.ndarray) for block in blocks):
         rows = np.concatenate(blocks)
     else:
-        from scipy import sparse
-
         rows = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
     return LinearRows(
         rows,

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
+from convexinf.deferred import cp
 from convexinf.errors import InputError, received
 from convexinf.options import Array, find_name
 from convexinf.programs.penalties import Penalty, is_by_name
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 class GroupLasso(Penalty):
@@ -71,8 +69,6 @@ class GroupLasso(Penalty):
 
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the weighted sum of the groups' Euclidean norms."""
-        import cvxpy as cp
-
         return self._factors @ cp.hstack([cp.norm2(b[group]) for group in self._members])
 
     def value(self, b: Array) -> float:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from convexinf.deferred import cp
 from convexinf.errors import InputError
 from convexinf.options import Array, check_number, check_probability
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 _SHORTCUTS = (
     "value value_at slope_at curvature_at degree quantile_level "
@@ -78,16 +76,12 @@ class Loss:
 
     def value(self, residual: Array) -> Array:
         """Return the loss of each residual, as numbers."""
-        import cvxpy as cp
-
         return np.asarray(self.expression(cp.Constant(residual)).value, dtype=float)
 
     def value_at(self, y: Array, fitted: Array) -> Array:
         """Return the loss of each row, as numbers."""
         if self._of_residual:
             return self.value(y - fitted)
-        import cvxpy as cp
-
         return np.asarray(self.expression_at(y, cp.Constant(fitted)).value, dtype=float)
 
     def slope_at(self, y: Array, fitted: Array) -> Array:
@@ -197,8 +191,6 @@ class Absolute(Loss):
 
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return ``|r|``."""
-        import cvxpy as cp
-
         return cp.abs(residual)
 
     def value(self, residual: Array) -> Array:
@@ -247,8 +239,6 @@ class Quantile(Loss):
 
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return max(r, 0) + (tau - 1) r, which puts the design matrix in the program once."""
-        import cvxpy as cp
-
         return cp.pos(residual) + (self.tau - 1) * residual
 
     def value(self, residual: Array) -> Array:
@@ -269,8 +259,6 @@ class StackedQuantiles(Loss):
 
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return the check loss times the number of levels."""
-        import cvxpy as cp
-
         slopes = self.levels(residual.size) - 1
         return len(self.taus) * (cp.pos(residual) + cp.multiply(slopes, residual))
 
@@ -312,8 +300,6 @@ class Huber(Loss):
 
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return the Huber loss."""
-        import cvxpy as cp
-
         return cp.huber(residual, self._threshold) / 2
 
     def value(self, residual: Array) -> Array:

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from convexinf.deferred import cp
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_flag, check_int, check_number, find_name
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 class Penalty:
@@ -70,8 +68,6 @@ class Penalty:
 
     def value(self, b: Array) -> float:
         """Return the penalty of the weighted coefficients, as a number."""
-        import cvxpy as cp
-
         return float(self.expression(cp.Constant(b)).value)
 
     def __add__(self, other: Penalty) -> Penalty:
@@ -103,8 +99,6 @@ class Penalty:
 
     def _rescaled(self, factor: float, kept: Array) -> tuple[Penalty, float]:
         """Return (other, m) with self(factor u) = m other(u[kept]) when u is zero elsewhere."""
-        import cvxpy as cp
-
         point = factor * np.where(kept, np.cos(np.arange(len(kept))), 0.0)
         with np.errstate(all="ignore"):
             # Not through `value`: a malformed expression is reported when the program is stated.
@@ -143,8 +137,6 @@ class Lasso(Penalty):
 
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the sum of absolute values."""
-        import cvxpy as cp
-
         return cp.norm1(b)
 
     def value(self, b: Array) -> float:
@@ -254,8 +246,6 @@ class ElasticNet(Penalty):
 
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the mix of absolute values and squares."""
-        import cvxpy as cp
-
         return self.l1_ratio * cp.norm1(b) + (1 - self.l1_ratio) / 2 * cp.sum_squares(b)
 
     def value(self, b: Array) -> float:
@@ -294,8 +284,6 @@ class PenaltySum(Penalty):
 
     def expression(self, b: cp.Expression) -> cp.Expression:
         """Return the sum of the parts."""
-        import cvxpy as cp
-
         terms = zip(self._shares, self._parts, self._ratios, strict=True)
         return sum(share * part.expression(cp.multiply(ratio, b)) for share, part, ratio in terms)
 
@@ -343,8 +331,6 @@ class _RescaledPenalty(Penalty):
         self.inner, self.factor, self.kept, self.multiplier = inner, factor, kept, multiplier
 
     def expression(self, b: cp.Expression) -> cp.Expression:
-        import cvxpy as cp
-
         if not self.kept.all():  # a dropped column reads the zero in front
             b = cp.hstack([np.zeros(1), b])[np.cumsum(self.kept) * self.kept]
         return self.inner.expression(self.factor * b) / self.multiplier

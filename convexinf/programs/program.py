@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from convexinf.data.inputs import as_array, is_constant
+from convexinf.deferred import cp
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_flag, check_number
 from convexinf.programs.constraints import (
@@ -24,8 +25,6 @@ from convexinf.programs.units import Scaling
 from convexinf.text import count, listing, printable
 
 if TYPE_CHECKING:
-    import cvxpy as cp
-
     from convexinf.programs.cvxpy_form.statement import Statement
 
 

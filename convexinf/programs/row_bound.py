@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from convexinf.deferred import cp
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.programs.constraints import Coefficients, FunctionConstraint
@@ -53,8 +54,6 @@ def check_row_free(program: Program, purpose: str, *, shuffled: bool = False) ->
 
 def _sides(item: FunctionConstraint, names: tuple[str, ...], fitted: Array, rows: Array) -> Array:
     """Evaluate the relations of a constraint at the fitted values of these rows."""
-    import cvxpy as cp
-
     slopes = cp.Variable(len(names)) if names else cp.Constant(np.zeros(0))
     b = Coefficients(slopes, cp.Variable(), cp.Variable(len(rows), value=fitted[rows]), names)
     values = [np.zeros(0)]

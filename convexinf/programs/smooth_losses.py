@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
+from convexinf.deferred import cp
 from convexinf.options import Array, check_probability
 from convexinf.programs.losses import Loss
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 @dataclass(frozen=True)
@@ -46,8 +44,6 @@ class Expectile(Loss):
 
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return tau r^2 above zero and (1 - tau) r^2 below."""
-        import cvxpy as cp
-
         return self.tau * cp.pos(residual) ** 2 + (1 - self.tau) * cp.neg(residual) ** 2
 
     def value(self, residual: Array) -> Array:
@@ -90,8 +86,6 @@ class Logistic(Loss):
 
     def expression_at(self, y: Array, fitted: cp.Expression) -> cp.Expression:
         """Return half of each row's deviance."""
-        import cvxpy as cp
-
         return cp.logistic(fitted) - cp.multiply(y, fitted) + _y_log_y(y) + _y_log_y(1 - y)
 
     def value_at(self, y: Array, fitted: Array) -> Array:
@@ -146,8 +140,6 @@ class Poisson(Loss):
 
     def expression_at(self, y: Array, fitted: cp.Expression) -> cp.Expression:
         """Return half of each row's deviance."""
-        import cvxpy as cp
-
         return cp.exp(fitted) - cp.multiply(y, fitted) + _y_log_y(y) - y
 
     def value_at(self, y: Array, fitted: Array) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from convexinf.deferred import cp, highspy, sparse
 from convexinf.programs import Program
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
 
@@ -47,9 +48,6 @@ def _needed(conflict: _Test, given: list[int], others: list[int]) -> list[int]:
 
 
 def _linear_test(program: Program) -> _Test:
-    import highspy
-    from scipy import sparse
-
     linear = program._stacked
     normals, limits = sparse.csr_array(linear.normals), linear.limits
 
@@ -69,8 +67,6 @@ def _linear_test(program: Program) -> _Test:
 
 
 def _convex_test(program: Program) -> _Test:
-    import cvxpy as cp
-
     def conflict(positions: Sequence[int]) -> bool:
         part = program._replace(constraints=tuple(program.constraints[i] for i in positions))
         problem = cp.Problem(cp.Minimize(0), part.problem.constraints)

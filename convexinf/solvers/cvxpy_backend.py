@@ -8,19 +8,17 @@ import itertools
 import time
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import cp
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.programs import ElasticNet, Expectile, GroupLasso, Lasso, Logistic, Poisson, Program
 from convexinf.programs.losses import Absolute, Huber, Quantile, Squared, StackedQuantiles
 from convexinf.solvers.least_squares.direct import centered_data
 from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, failure
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 _CONIC = ("CLARABEL", "ECOS", "SCS")
 _LOSSES = (Squared, Absolute, Quantile, Huber, StackedQuantiles, Expectile)
@@ -74,8 +72,6 @@ _SETTINGS: dict[str, list[dict[str, Any]]] = {
 @functools.cache
 def installed_solvers() -> tuple[str, ...]:
     """Return the names of the solvers that CVXPY finds."""
-    import cvxpy as cp
-
     return tuple(cp.installed_solvers())
 
 
@@ -89,8 +85,6 @@ class ThroughCvxpy:
 
     def supports(self, program: Program) -> bool:
         """Tell whether the solver handles the cones that the program needs."""
-        import cvxpy as cp
-
         quadratic = (
             type(program.loss) in _LOSSES
             and (program.penalty is None or type(program.penalty) in (Lasso, ElasticNet))
@@ -148,8 +142,6 @@ class ThroughCvxpy:
 
     def _diagnosed(self, status: str, program: Program, problem: cp.Problem) -> str:
         """Settle "infeasible_or_unbounded", and refuse a verdict that cannot be true."""
-        import cvxpy as cp
-
         if status not in ("infeasible", "unbounded", "infeasible_or_unbounded"):
             return status
         standard = type(program.loss) in (*_LOSSES, Logistic, Poisson) and (
@@ -205,8 +197,6 @@ class ThroughCvxpy:
 
         `once` skips preparing for a path.
         """
-        import cvxpy as cp
-
         status = "solver_error"
         for attempt, setting in enumerate(settings or _SETTINGS.get(self.name, [{}])):
             # A warm start would keep the settings and the point that have just failed.

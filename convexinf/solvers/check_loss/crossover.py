@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import dataclasses
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from convexinf.deferred import cp, sparse
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
 from convexinf.solvers.check_loss.general_crossover import move_to_vertex
@@ -21,9 +21,6 @@ from convexinf.solvers.check_loss.problem import (
 from convexinf.solvers.check_loss.solvers import HighsDual, Simplex
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
 from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, failure
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 # More accuracy than this costs far more than the few pivots that it would save.
 ROUGH_SETTINGS = {
@@ -95,9 +92,6 @@ class FirstOrder(ThroughCvxpy):
 
     def _approximate(self, problem: CheckProblem) -> tuple[Array, float]:
         """Return coefficients near the optimum, and the seconds spent stating the dual."""
-        import cvxpy as cp
-        from scipy import sparse
-
         started, n, (cost,) = time.perf_counter(), problem.n, problem.costs
         whitening, penalized = _whitening(problem), np.flatnonzero(cost)
         if sparse.issparse(problem.columns):

@@ -7,10 +7,11 @@ variables, such as a bound on ``norm1(b.all)``.
 from __future__ import annotations
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import cp, sparse
 from convexinf.options import Array
 from convexinf.solvers.check_loss.highs import (
     BASIC,
@@ -22,14 +23,9 @@ from convexinf.solvers.check_loss.highs import (
 )
 from convexinf.solvers.protocol import OPTIMAL, Crossover
 
-if TYPE_CHECKING:
-    import cvxpy as cp
-
 
 def move_to_vertex(problem: cp.Problem, name: str, once: bool) -> tuple[str, Crossover]:
     """Replace the approximate values and duals in a problem by those of an optimal basis."""
-    from scipy import sparse
-
     started, raw = time.perf_counter(), problem.solver_stats.extra_stats
     with np.errstate(invalid="ignore"):
         data, chain, inverse = problem.get_problem_data(name, ignore_dpp=once)

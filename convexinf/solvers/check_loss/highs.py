@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import highspy
 from convexinf.errors import InputError
 from convexinf.options import Array
 
@@ -23,8 +24,6 @@ _SETTINGS = {
 
 def new_highs(options: dict[str, Any]) -> Any:
     """Return a quiet HiGHS with tight tolerances, and then these options."""
-    import highspy
-
     highs = highspy.Highs()
     for name, value in (_SETTINGS | options).items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -47,8 +46,6 @@ def by_column(matrix: Any) -> tuple[int, Array, Array, Array]:
 
 def starting_basis(variables: Array, rows: Array) -> Any:
     """Return the basis with these positions, which HiGHS mends if it is singular."""
-    import highspy
-
     kinds, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
     statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], dtype=object)
     basis.col_status, basis.row_status = statuses[variables].tolist(), statuses[rows].tolist()

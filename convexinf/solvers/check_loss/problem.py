@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from convexinf.deferred import sparse
 from convexinf.options import Array
 from convexinf.programs import Absolute, Lasso, Program, Quantile
 from convexinf.programs.losses import StackedQuantiles
@@ -102,8 +103,6 @@ def check_problem(program: Program, strengths: Array) -> CheckProblem:
         columns = np.empty((k, len(y)))
         columns[:p, :n], columns[p:, :n], columns[:, n:] = program.X.T, 1.0, normals.T
     else:
-        from scipy import sparse
-
         columns = sparse.vstack([program.X, sparse.csr_array(normals)], format="csr").T
     if program.sample_weight is not None:
         weights = np.append(program.sample_weight, np.ones(len(limits)))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from convexinf.deferred import linalg
 from convexinf.options import Array
 
 
@@ -17,27 +18,25 @@ def combine(weights: Array, rows: Array) -> Array:
 
 def forward(factor: Array, vector: Array) -> Array:
     """Solve ``R' x = vector``."""
-    from scipy.linalg import blas
-
     size = len(vector)
-    return np.asarray(blas.dtrsv(factor[:size, :size].T, vector, lower=True)) if size else vector
+    return (
+        np.asarray(linalg.blas.dtrsv(factor[:size, :size].T, vector, lower=True))
+        if size
+        else vector
+    )
 
 
 def backward(factor: Array, vector: Array) -> Array:
     """Solve ``R x = vector``."""
-    from scipy.linalg import blas
-
     size = len(vector)
-    return np.asarray(blas.dtrsv(factor[:size, :size].T, vector, lower=True, trans=True))
+    return np.asarray(linalg.blas.dtrsv(factor[:size, :size].T, vector, lower=True, trans=True))
 
 
 def remove(factor: Array, size: int, position: int) -> None:
     """Take one column out of the factor."""
-    from scipy.linalg import qr_delete
-
     factor[:position, position : size - 1] = factor[:position, position + 1 : size]
     corner = np.triu(factor[position:size, position:size])
-    rotated = qr_delete(np.eye(len(corner)), corner, 0, which="col", check_finite=False)[1]
+    rotated = linalg.qr_delete(np.eye(len(corner)), corner, 0, which="col", check_finite=False)[1]
     factor[position:size, position : size - 1] = rotated
 
 
