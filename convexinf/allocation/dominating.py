@@ -6,9 +6,7 @@ k worst. Each round imposes this on the one set that falls furthest short.
 
 from __future__ import annotations
 
-import contextlib
 import functools
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,15 +15,9 @@ from convexinf.deferred import cp
 from convexinf.errors import SolverError
 from convexinf.options import Array, check_size
 from convexinf.programs import Absolute, Program
-from convexinf.programs.constraints import (
-    Coefficients,
-    Constraint,
-    FunctionConstraint,
-    LinearConstraint,
-)
+from convexinf.programs.constraints import Coefficients, FunctionConstraint, LinearConstraint
 from convexinf.programs.feasibility import TOLERANCE, simple_bounds
-from convexinf.solvers import Solution, solve
-from convexinf.solvers.check_loss.highs import by_column, new_highs, run_highs
+from convexinf.solvers import Solution, highs, solve
 from convexinf.solvers.protocol import OPTIMAL, SolverSpec
 
 DOMINANCE = "dominance"  # the constraint's label
@@ -40,16 +32,14 @@ class Cuts:
     nearest : bool
         Whether no portfolio dominates. The objective is then the least amount that must be added
         to every return for it to dominate, which is the program's intercept, in `unit`.
-    sizes : list of int
-        The number of rows in each cut.
     """
 
     def __init__(self, stated: Program, benchmark: Array) -> None:
         self._stated, self._benchmark, self._floors = stated, benchmark, tail_means(benchmark)
         self._means = stated.X.mean(axis=0)
-        self._rows: dict[bytes, Array] = {}
+        self._rows: dict[bytes, Array] = {}  # each cut's, by the mask of the returns that it holds
+        self._counts = np.arange(1, len(benchmark) + 1)
         self.unit = float(np.linalg.norm(stated.X) / np.sqrt(stated.X.size)) or 1.0
-        self.sizes: list[int] = []
         self.nearest = False
 
     @property
@@ -72,87 +62,79 @@ class Cuts:
         gap = float((self._floors - tail_means(self._stated.X @ weights)).max())
         return gap if gap > (1e-8 if self.nearest else TOLERANCE) * self.unit else 0.0
 
+    def labels(self) -> list[str]:
+        """Name each cut by its number of rows."""
+        return [f"{DOMINANCE}, worst {mask.count(1)} of {len(mask)}" for mask in self._rows]
+
     def program(self) -> Program:
         """State the program with the cuts found so far."""
         rows = np.reshape(list(self._rows.values()), (-1, len(self._means) + 2))
-        return self._with([LinearConstraint(DOMINANCE, rows, np.zeros(len(rows), bool))], "cuts")
+        return self._with(LinearConstraint(DOMINANCE, rows, np.zeros(len(rows), bool)), "cuts")
 
     def full_program(self) -> Program:
         """State the program as Dentcheva and Ruszczyński do, with a term for each pair of rows."""
         function = functools.partial(_dominates, self._stated.X, self._benchmark, self.unit)
-        return self._with([FunctionConstraint(DOMINANCE, function)], "portfolio")
+        return self._with(FunctionConstraint(DOMINANCE, function), "portfolio")
 
-    def _with(self, dominance: Sequence[Constraint], step: str) -> Program:
-        return Program(
-            np.zeros((1, len(self._means))),
-            [0.0],
+    def _with(self, dominance: LinearConstraint | FunctionConstraint, step: str) -> Program:
+        return self._stated._replace(
+            X=np.zeros((1, len(self._means))),
+            y=np.zeros(1),
             loss=Absolute(),
             intercept=self.nearest,
             linear=None if self.nearest else -self._means / self.objective_unit,
-            constraints=[*self._stated.constraints, *dominance],
-            names=self._stated.names,
+            constraints=(*self._stated.constraints, dominance),
             step=step,
         )
 
     def _certified(self, solver: SolverSpec) -> Solution:
+        """Add cuts until the optimum meets them all, or the solver can do no better."""
         if solver is None and self._stated._is_linear:
-            with contextlib.suppress(SolverError):  # `solve` will tell what is wrong
-                self._run(_WarmStarts(self.program(), self._rows))
-        found = self._run(lambda: solve(self.program(), solver=solver))
+            self._cut_from_warm_starts()
+        found = solve(self.program(), solver=solver)
+        while self._cut(found.coef, found.intercept) is not None:
+            found = solve(self.program(), solver=solver)
         if self.gap(found.coef) > (found.intercept + TOLERANCE) * self.unit:
-            raise self._failure(found, "dominance violated")
+            status = "dominance violated" if len(self._rows) < _MAX_CUTS else "iteration limit"
+            message = f"Step 'cuts': solver {found.solver!r} ended with status {status!r}."
+            raise SolverError(f"{message} Try another.", "cuts", found.solver, status)
         return found
 
-    def _run(self, optimum: Callable[[], Solution]) -> Solution:
-        """Add cuts until the optimum meets them all, or the solver can do no better."""
-        returns, sizes = self._stated.X, np.arange(1, len(self._floors) + 1)
-        tolerance = (1e-9 if self._stated._is_linear else 1e-7) * self.unit
-        while len(self.sizes) < _MAX_CUTS:
-            found = optimum()
-            outcomes = returns @ found.coef + found.intercept * self.unit
-            order = np.argsort(outcomes)
-            gaps = self._floors - outcomes[order].cumsum() / sizes
-            k = int(gaps.argmax()) + 1
-            worst = np.zeros(len(order), dtype=bool)
-            worst[order[:k]] = True
-            if gaps[k - 1] <= tolerance or worst.tobytes() in self._rows:
-                return found
-            row = np.append(-(worst / k) @ returns, [-self.unit, self._floors[k - 1]])
-            self._rows[worst.tobytes()] = row
-            self.sizes.append(k)
-        raise self._failure(found, "iteration limit")
+    def _cut(self, weights: Array, shift: float) -> Array | None:
+        """Add the cut that this portfolio breaks most and return its row, if there is a new one."""
+        outcomes = self._stated.X @ weights + shift * self.unit
+        order = np.argsort(outcomes)
+        gaps = self._floors - outcomes[order].cumsum() / self._counts
+        k = int(gaps.argmax()) + 1
+        worst = np.zeros(len(order), dtype=bool)
+        worst[order[:k]] = True
+        met = gaps[k - 1] <= (1e-9 if self._stated._is_linear else 1e-7) * self.unit
+        if met or worst.tobytes() in self._rows or len(self._rows) == _MAX_CUTS:
+            return None
+        row = np.append(-(worst / k) @ self._stated.X, [-self.unit, self._floors[k - 1]])
+        self._rows[worst.tobytes()] = row
+        return row
 
-    def _failure(self, found: Solution, status: str) -> SolverError:
-        message = f"Step 'cuts': solver {found.solver!r} ended with status {status!r}. Try another."
-        return SolverError(message, "cuts", found.solver, status)
-
-
-class _WarmStarts:
-    """HiGHS, keeping its basis from one cut to the next. It only finds the cuts sooner."""
-
-    def __init__(self, program: Program, cuts: dict[bytes, Array]) -> None:
-        self._highs, self._cuts, self._added = new_highs({}), cuts, len(cuts)
-        (low, high), linear, size = simple_bounds(program), program._stacked, len(program.names) + 1
+    def _cut_from_warm_starts(self) -> None:
+        """Find the cuts sooner with HiGHS, which keeps its basis. `solve` reports any failure."""
+        program = self.program()
+        (low, high), linear, size = simple_bounds(program), program._stacked, len(self._means) + 1
         costs = np.eye(size)[-1] if program.linear is None else np.append(program.linear, 0)
-        most = np.inf if program.intercept else 0.0
-        self._highs.addVars(size, np.append(low, 0), np.append(high, most))
-        self._highs.changeColsCost(size, np.arange(size, dtype=np.int32), costs)
+        bounds = np.append(low, 0), np.append(high, np.inf if self.nearest else 0.0)
         general = np.count_nonzero(linear.normals, axis=1) > 1
-        self._add(linear.rows[general], linear.equal[general])
+        rows = _unit_length(linear.rows[general])
+        limits = np.where(linear.equal[general], -rows[:, -1], -np.inf), -rows[:, -1]
+        warm = highs.linear_program(costs, bounds, rows[:, :-1], limits, {})
+        while highs.run(warm) == OPTIMAL:
+            *weights, shift = warm.getSolution().col_value
+            if (row := self._cut(np.array(weights), shift)) is None:
+                return
+            row = _unit_length(row)
+            warm.addRow(-np.inf, -row[-1], size, np.arange(size, dtype=np.int32), row[:-1])
 
-    def _add(self, rows: Array, equal: Array | bool) -> None:
-        rows = rows / np.linalg.norm(rows[:, :-1], axis=1, keepdims=True)
-        lower = np.where(equal, -rows[:, -1], -np.inf)
-        self._highs.addRows(len(rows), lower, -rows[:, -1], *by_column(rows[:, :-1].T))
 
-    def __call__(self) -> Solution:
-        for row in list(self._cuts.values())[self._added :]:
-            self._add(row[None], False)
-        self._added = len(self._cuts)
-        if (status := run_highs(self._highs)) != OPTIMAL:
-            raise SolverError(status)
-        *weights, shift = self._highs.getSolution().col_value
-        return Solution(np.array(weights), shift)
+def _unit_length(rows: Array) -> Array:
+    return np.asarray(rows / np.linalg.norm(rows[..., :-1], axis=-1, keepdims=True))
 
 
 def _dominates(returns: Array, benchmark: Array, unit: float, b: Coefficients) -> object:

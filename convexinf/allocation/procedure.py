@@ -91,9 +91,8 @@ def dominating_portfolio(
     if gap:
         message = f"No portfolio dominates {assets.benchmark.name} under these constraints, so "
         notes += (warn(message + "the nearest is given. Add assets or loosen the constraints."),)
-    parts = [f"dominance, worst {k} of {assets.rows.used}" for k in cuts.sizes]
     return DominatingPortfolio(
-        **_solved(assets, program, found, cuts.objective_unit, parts),
+        **_solved(assets, program, found, cuts.objective_unit, cuts.labels()),
         benchmark=str(assets.benchmark.name),
         benchmark_mean=float(assets.benchmark.mean()),
         dominates=not gap,

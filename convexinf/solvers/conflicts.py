@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from convexinf.deferred import cp, highspy, sparse
+from convexinf.deferred import cp, sparse
 from convexinf.programs import Program
+from convexinf.solvers import highs
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
 
 # Tells whether the constraints at these positions are proved to conflict.
@@ -21,8 +23,8 @@ def conflicting_constraints(program: Program) -> list[str]:
 
     Where there are too many sets to try, each member is still needed for the conflict.
     """
-    linear = program._is_linear
-    conflict, budget = (_linear_test(program), 2000) if linear else (_convex_test(program), 60)
+    test, budget = (_rows_conflict, 2000) if program._is_linear else (_functions_conflict, 60)
+    conflict = functools.partial(test, program)
     every = range(len(program.constraints))
     if not (every and conflict(every)):
         return []
@@ -47,29 +49,17 @@ def _needed(conflict: _Test, given: list[int], others: list[int]) -> list[int]:
     return _needed(conflict, given + of_second, first) + of_second
 
 
-def _linear_test(program: Program) -> _Test:
+def _rows_conflict(program: Program, positions: Sequence[int]) -> bool:
     linear = program._stacked
-    normals, limits = sparse.csr_array(linear.normals), linear.limits
-
-    def conflict(positions: Sequence[int]) -> bool:
-        chosen = np.isin(linear.owner, positions)
-        part, upper, free = normals[chosen], limits[chosen], np.full(normals.shape[1], np.inf)
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        highs.addVars(len(free), -free, free)
-        lower = np.where(linear.equal[chosen], upper, -np.inf)
-        highs.addRows(len(upper), lower, upper, part.nnz, part.indptr, part.indices, part.data)
-        highs.run()
-        return bool(highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
-
-    return conflict
+    chosen, free = np.isin(linear.owner, positions), np.full(len(program.names) + 1, np.inf)
+    normals, upper = sparse.csr_array(linear.rows[chosen])[:, :-1], linear.limits[chosen]
+    limits = np.where(linear.equal[chosen], upper, -np.inf), upper
+    options = highs.SCALED | {"presolve": "on"}
+    rows = highs.linear_program(np.zeros(len(free)), (-free, free), normals, limits, options)
+    return highs.run(rows) == "infeasible"
 
 
-def _convex_test(program: Program) -> _Test:
-    def conflict(positions: Sequence[int]) -> bool:
-        part = program._replace(constraints=tuple(program.constraints[i] for i in positions))
-        problem = cp.Problem(cp.Minimize(0), part.problem.constraints)
-        return ThroughCvxpy("CLARABEL").run(problem).startswith("infeasible")
-
-    return conflict
+def _functions_conflict(program: Program, positions: Sequence[int]) -> bool:
+    part = program._replace(constraints=tuple(program.constraints[i] for i in positions))
+    problem = cp.Problem(cp.Minimize(0), part.problem.constraints)
+    return ThroughCvxpy("CLARABEL").run(problem).startswith("infeasible")

@@ -1,4 +1,4 @@
-"""OSQP and SCS on quantile programs: an approximate answer, then pivots to a certified vertex."""
+"""OSQP and SCS on linear programs: an approximate answer, then pivots to a certified vertex."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from convexinf.deferred import cp, sparse
 from convexinf.options import Array, check_size
 from convexinf.programs import Program
-from convexinf.solvers.check_loss.general_crossover import move_to_vertex
+from convexinf.solvers import highs
 from convexinf.solvers.check_loss.problem import (
     CheckProblem,
     Unsolved,
@@ -48,7 +48,8 @@ class FirstOrder(ThroughCvxpy):
 
     A quantile program is given to them as its dual, with orthonormal constraints. The rows that
     their answer fits most nearly are the first basis of a simplex, which finishes and certifies.
-    Any other linear program crosses over in the form that CVXPY gives it.
+    Any other linear program, such as one with a bound on ``norm1(b.all)``, crosses over in the form
+    that CVXPY gives it.
     """
 
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
@@ -69,7 +70,39 @@ class FirstOrder(ThroughCvxpy):
         if not (problem.variables() and problem.is_lp()):
             return super()._finish(problem, once)
         status = self.run(problem, once=once, settings=[_AS_STATED[self.name]])
-        return move_to_vertex(problem, self.name, once) if self._is_near(status) else (status, None)
+        return self._move_to_vertex(problem, once) if self._is_near(status) else (status, None)
+
+    def _move_to_vertex(self, problem: cp.Problem, once: bool) -> tuple[str, Crossover]:
+        """Replace the approximate values and duals in a problem by those of an optimal basis."""
+        started, raw = time.perf_counter(), problem.solver_stats.extra_stats
+        with np.errstate(invalid="ignore"):
+            data, chain, inverse = problem.get_problem_data(self.name, ignore_dpp=once)
+        # Either way: minimize cost @ x with rows @ x <= limits, the first of them equalities.
+        if self.name == "OSQP":
+            answer, cost, limits = vars(raw), data["q"], np.append(data["b"], data["G"])
+            rows = sparse.vstack([data["A"], data["F"]])
+        else:
+            answer, cost, limits, rows = raw, data["c"], data["b"], data["A"]
+        equal, free = np.arange(len(limits)) < data["dims"].zero, np.full(len(cost), np.inf)
+        size = np.abs(cost[cost != 0]).min(initial=1.0).clip(1e-6)  # no cost may look like rounding
+        ends = np.where(equal, limits, -np.inf), limits
+        exact = highs.linear_program(cost / size, (-free, free), rows, ends, highs.SCALED)
+        # The tightest rows, one for each variable, start out holding with equality.
+        looseness = np.where(equal, -np.inf, limits - rows @ answer["x"] - answer["y"] / size)
+        places = np.full(len(limits), highs.BASIC)
+        places[np.argsort(looseness, kind="stable")[: len(cost)]] = highs.UPPER
+        highs.set_basis(exact, np.full(len(cost), highs.BASIC), places)
+        if (status := highs.run(exact)) == OPTIMAL:
+            solution = exact.getSolution()
+            x = np.array(solution.col_value)
+            answer["x"], answer["y"] = x * (np.abs(x) > 1e-12), -size * np.array(solution.row_dual)
+            if self.name == "OSQP":
+                raw.info.status_val = 1
+            else:
+                raw["info"]["status_val"] = 1
+            problem.unpack_results(raw, chain, inverse)
+        pivots = exact.getInfo().simplex_iteration_count
+        return status, Crossover(pivots, time.perf_counter() - started)
 
     def _is_near(self, status: str) -> bool:
         # Our own limit only says when to cross over; one that the user set is to be kept.
@@ -103,10 +136,8 @@ class FirstOrder(ThroughCvxpy):
         if penalized.size:  # each is one more observation, of the size of a whole column
             shares = cp.Variable(penalized.size)
             pull += (np.sqrt(n) * whitening[:, penalized]) @ shares
-            limits += [
-                shares <= cost[penalized] / np.sqrt(n),
-                shares >= -cost[penalized] / np.sqrt(n),
-            ]
+            most = cost[penalized] / np.sqrt(n)
+            limits += [shares <= most, shares >= -most]
         balance = pull == 0
         # Only the side on which an outlier lies matters, and its size would set the tolerances.
         outcomes = np.append(np.clip(problem.y[:n], -_FAR, _FAR), problem.y[n:])

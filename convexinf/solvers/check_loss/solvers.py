@@ -12,15 +12,7 @@ import numpy as np
 from convexinf.compiled import has_numba, kernel_if_repaid
 from convexinf.options import Array, check_flag, check_int, check_probability
 from convexinf.programs import Program
-from convexinf.solvers.check_loss.highs import (
-    BASIC,
-    LOWER,
-    UPPER,
-    by_column,
-    new_highs,
-    run_highs,
-    starting_basis,
-)
+from convexinf.solvers import highs
 from convexinf.solvers.check_loss.pivoting import simplex_path
 from convexinf.solvers.check_loss.problem import (
     Answer,
@@ -128,46 +120,38 @@ class HighsDual(QuantileSolver):
         super().__init__(**own)
         self.options = options
         if options:
-            self._highs()
-
-    def _highs(self) -> Any:
-        return new_highs({"simplex_iteration_limit": self.max_iter} | self.options)
+            highs.new_highs(options)  # which refuses a wrong one now
 
     def _pivot(self, problem: CheckProblem) -> Answer:
-        (k, size), unit = problem.columns.shape, problem.dual_unit
+        size, unit = len(problem.y), problem.dual_unit
         costs, high = problem.costs / unit, problem.highest_duals
         low = np.append(high[: problem.n] - 1, np.full(problem.m, -np.inf))
-        highs, none = self._highs(), np.zeros(0, dtype=np.int32)
-        highs.addRows(k, -costs[0], costs[0], 0, none, none, np.zeros(0))
-        highs.addCols(size, -problem.y, low / unit, high / unit, *by_column(problem.columns))
+        bounds, limits = (low / unit, high / unit), (-costs[0], costs[0])
+        options = {"simplex_iteration_limit": self.max_iter} | self.options
+        dual = highs.linear_program(-problem.y, bounds, problem.columns, limits, options)
         if problem.start is not None:
-            highs.setBasis(_basis_near(problem, problem.start))
+            residuals = np.append(problem.y - problem.start @ problem.columns, problem.start)
+            places = np.where(residuals > 0, highs.UPPER, highs.LOWER)
+            places[problem.n : size] = highs.UPPER
+            places[problem.nearest_rows()[: len(problem.start)]] = highs.BASIC
+            highs.set_basis(dual, places[:size], places[size:])
         coefs, duals, pivots = np.empty(costs.shape), np.empty((len(costs), size)), 0
         for level, cost in enumerate(costs):
             for j in np.flatnonzero(cost != costs[max(level - 1, 0)]).tolist():
-                highs.changeRowBounds(j, -cost[j], cost[j])
-            status = run_highs(highs)
+                dual.changeRowBounds(j, -cost[j], cost[j])
+            status = highs.run(dual)
             if status != OPTIMAL and "limit" not in status:
-                highs.clearSolver()
+                dual.clearSolver()
                 for name, value in (_HIGHS_RETRY | self.options).items():
-                    highs.setOptionValue(name, value)
-                status = run_highs(highs)
+                    dual.setOptionValue(name, value)
+                status = highs.run(dual)
             if status != OPTIMAL:
                 # An unbounded dual means conflicting constraints, which dispatch looks into.
                 raise Unsolved("iteration limit" if "iteration" in status else f"dual {status}")
-            solution = highs.getSolution()
+            solution = dual.getSolution()
             coefs[level], duals[level] = solution.row_dual, solution.col_value
-            pivots += highs.getInfo().simplex_iteration_count
+            pivots += dual.getInfo().simplex_iteration_count
         return Answer(0.0 - coefs, duals * unit, pivots)
-
-
-def _basis_near(problem: CheckProblem, start: Array) -> Any:
-    """Return the basis of the rows nearest to the start."""
-    size, residuals = len(problem.y), np.append(problem.y - start @ problem.columns, start)
-    codes = np.where(residuals > 0, UPPER, LOWER)
-    codes[problem.n : size] = UPPER
-    codes[problem.nearest_rows()[: len(start)]] = BASIC
-    return starting_basis(codes[:size], codes[size:])
 
 
 class Simplex(QuantileSolver):

@@ -11,6 +11,7 @@ from convexinf.errors import InputError
 from convexinf.options import Array
 
 LOWER, UPPER, BASIC = range(3)  # where a variable or a row is, in a basis
+SCALED = {"simplex_scale_strategy": 2}  # for a program that may have wild units
 _SETTINGS = {
     "output_flag": False,
     "presolve": "off",
@@ -34,26 +35,35 @@ def new_highs(options: dict[str, Any]) -> Any:
     return highs
 
 
-def by_column(matrix: Any) -> tuple[int, Array, Array, Array]:
-    """Return a matrix as HiGHS takes it: the count of entries, starts, positions and values."""
-    if not isinstance(matrix, np.ndarray):
+def linear_program(
+    costs: Array, bounds: Any, matrix: Any, limits: Any, options: dict[str, Any]
+) -> Any:
+    """Return a HiGHS that minimizes ``costs @ x``.
+
+    `bounds` holds the lower and the upper ends of x, and `limits` those of ``matrix @ x``.
+    """
+    (k, n), highs, none = matrix.shape, new_highs(options), np.zeros(0, dtype=np.int32)
+    if isinstance(matrix, np.ndarray):
+        starts, places = k * np.arange(n, dtype=np.int32), np.tile(np.arange(k, dtype=np.int32), n)
+        values = matrix.T.ravel()
+    else:
         matrix = matrix.tocsc()
-        return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-    k, n = matrix.shape
-    starts = np.arange(0, n * k, k, dtype=np.int32)
-    return n * k, starts, np.tile(np.arange(k, dtype=np.int32), n), matrix.T.ravel()
+        starts, places, values = matrix.indptr[:-1], matrix.indices, matrix.data
+    highs.addRows(k, *limits, 0, none, none, np.zeros(0))
+    highs.addCols(n, costs, *bounds, len(values), starts, places, values)
+    return highs
 
 
-def starting_basis(variables: Array, rows: Array) -> Any:
-    """Return the basis with these positions, which HiGHS mends if it is singular."""
+def set_basis(highs: Any, variables: Array, rows: Array) -> None:
+    """Start from the basis with these positions, which HiGHS mends if it is singular."""
     kinds, basis = highspy.HighsBasisStatus, highspy.HighsBasis()
     statuses = np.array([kinds.kLower, kinds.kUpper, kinds.kBasic], dtype=object)
     basis.col_status, basis.row_status = statuses[variables].tolist(), statuses[rows].tolist()
     basis.valid = basis.alien = True
-    return basis
+    highs.setBasis(basis)
 
 
-def run_highs(highs: Any) -> str:
+def run(highs: Any) -> str:
     """Solve, and return the status in lower case."""
     highs.run()
     return str(highs.modelStatusToString(highs.getModelStatus())).lower()
