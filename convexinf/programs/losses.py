@@ -64,6 +64,11 @@ class Loss:
         """Whether only y minus the fitted value matters, so that both are in the same units."""
         return type(self).expression_at is Loss.expression_at
 
+    @property
+    def _exact_slope(self) -> bool:
+        """Whether the slope is stated. A numerical one may straddle a kink."""
+        return type(self).slope_at is not Loss.slope_at
+
     def expression(self, residual: cp.Expression) -> cp.Expression:
         """Return the convex loss of each residual, as a CVXPY vector."""
         raise InputError(

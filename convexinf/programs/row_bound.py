@@ -29,8 +29,8 @@ def check_row_free(program: Program, purpose: str, *, shuffled: bool = False) ->
         for item in program.constraints
         if isinstance(item, FunctionConstraint)
     }
-    if not type(loss := program.loss).__module__.startswith("convexinf."):
-        trials[f"The loss {loss!r}"] = lambda rows: loss.value_at(program.y[rows], fitted[rows])
+    loss = program.loss._with_spread(lambda: 1.0)
+    trials[f"The loss {loss!r}"] = lambda rows: loss.value_at(program.y[rows], fitted[rows])
     for name, values in trials.items():
         try:
             with np.errstate(all="ignore"):
