@@ -181,8 +181,7 @@ def _solved(
         if item.label.startswith("weights ") and size == len(program.names):
             named = [name + item.label.removeprefix("weights") for name in program.names]
             labels[len(tight) : len(tight) + size] = named
-        # A constraint with variables of its own cannot be judged part by part.
-        tight += list(excess > -TOLERANCE) if len(excess) == size else [True] * size
+        tight += list(~(excess <= -TOLERANCE))  # or not judged
         binding += [item.label] * bool((excess > -TOLERANCE).any())
     values = np.where(tight, np.nan if found.multipliers is None else found.multipliers * unit, 0)
     # Cuts of one size share a label, and add up.

@@ -86,4 +86,4 @@ class Feasibility:
         if self._program._is_linear:
             return self._program._stacked.excess(coefs, intercepts).max(axis=-1, initial=0.0)
         parts = map(self.excesses, coefs, intercepts)
-        return np.array([np.concatenate([[0.0], *excesses]).max() for excesses in parts])
+        return np.array([np.nanmax(np.concatenate([[0.0], *excesses])) for excesses in parts])

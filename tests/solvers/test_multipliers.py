@@ -115,3 +115,25 @@ def test_plain_bounds_give_the_rows_that_cvxpy_does(intercept):
         for function in (lambda b: bounds(b.all, b.fitted), lambda b: bounds(b.all[:], b.fitted[:]))
     )
     np.testing.assert_array_equal(plain, derived)
+
+
+def test_a_constraint_with_variables_of_its_own_has_its_multipliers():
+    def budget(b):
+        sizes = cp.Variable(b.all.size)
+        return [sizes >= b.all, sizes >= -b.all, cp.sum(sizes) <= 1e-3]
+
+    plain = ci.Model(constraints=lambda b: cp.norm1(b.all) <= 1e-3).fit(X, Y).multipliers.item()
+    for constraints in ([budget], ["x1 <= 1e6", budget]):
+        fit = ci.Model(constraints=constraints).fit(X, Y)
+        assert 0 < fit.multipliers.iloc[-1] == pytest.approx(plain, rel=1e-4)
+        assert "budget, relation 3" in fit.summary()
+
+
+def test_the_parts_of_a_matrix_and_of_several_cones_line_up_with_their_multipliers():
+    free = ci.Model().fit(X, Y).coef.abs().to_numpy()
+    limits = np.tile(10 * free, (2, 1))
+    limits[1, 0], limits[0, 2] = free[0] / 2, np.inf
+    fit = ci.Model(constraints=lambda b: cp.abs(cp.vstack([b.all, b.all])) <= limits).fit(X, Y)
+    assert np.flatnonzero(fit.multipliers).tolist() == [1]
+    cones = ci.Model(constraints=lambda b: cp.SOC(np.ones(2), cp.vstack([b.all, b.all]).T))
+    assert cones.fit(X, Y).multipliers.isna().tolist() == [True]

@@ -72,14 +72,18 @@ class Statement:
     def function_excess(self, position: int) -> Array:
         """Return how far each part of a function constraint is past its bound, at the values set.
 
-        Parts with variables of their own cannot be judged, and are left out.
+        The parts are those of `multipliers`. One with variables of its own cannot be judged, and
+        is NaN. Outside a function's domain the excess is infinite.
         """
         parts = [np.zeros(0)]
-        for item, _ in self._stated[position]:
+        for item, factors in self._stated[position]:
+            parts.append(np.where(factors == 0, -np.inf, np.nan))  # 0 marks a part without a limit
             if all(variable.value is not None for variable in item.variables()):
                 inequality = isinstance(item, cp.constraints.Inequality)
-                with np.errstate(all="ignore"):  # outside a function's domain the excess is NaN
-                    parts.append(np.ravel(item.expr.value if inequality else item.violation()))
+                with np.errstate(all="ignore"):
+                    excess = np.ravel(item.expr.value if inequality else item.violation(), "F")
+                excess = np.where(np.isnan(excess), np.inf, excess)
+                parts[-1][factors != 0] = excess.max() if np.isnan(factors).any() else excess
         return np.concatenate(parts)
 
     def relation_sizes(self) -> dict[int, list[int]]:
