@@ -23,7 +23,8 @@ class Clusters(Scheme):
     def __init__(self, sizes: Array) -> None:
         self.sizes, self.starts = sizes, np.cumsum(sizes) - sizes
         self.rescaling = np.repeat(sizes / (sizes - 1), sizes)
-        self._ranges, self._offsets = np.repeat([sizes, self.starts], sizes - 1, axis=1)
+        self._ranges = np.repeat(sizes, sizes - 1).astype(float)
+        self._offsets = np.repeat(self.starts, sizes - 1)
 
     def __repr__(self) -> str:
         return f"Clusters(clusters={self.sizes.sum()}, strata={len(self.sizes)})"
@@ -32,7 +33,8 @@ class Clusters(Scheme):
         """Return the numbers of the clusters drawn."""
         # Several times faster than `rng.integers` with a bound for each column.
         uniforms = rng.random((size, len(self._ranges)))
-        return (uniforms * self._ranges).astype(np.intp) + self._offsets
+        uniforms *= self._ranges
+        return np.add(uniforms, self._offsets, dtype=np.intp, casting="unsafe")
 
     def centred(self, totals: Array) -> Array:
         """Subtract from each cluster's total the mean of its stratum."""

@@ -71,9 +71,10 @@ class LocalAverager:
         return Averages(estimate, np.sqrt(variance), np.maximum(df, 1.0), skew)
 
     def _cosines(self, column: Array) -> Array:
-        weights, n = self.windows.weights.T, len(column)
-        deviations = weights * (column[:, None] - column @ weights)
-        return np.asarray(np.sqrt(n) * cosine_terms(deviations, most_cosines(n)).T)
+        weights, n = self.windows.weights, len(column)
+        deviations = column - (weights @ column)[:, None]  # each window's dates along memory
+        deviations *= weights
+        return np.sqrt(n) * cosine_terms(deviations.T, most_cosines(n)).T
 
     def _variance(self, errors: Array, rule: CosineRule) -> tuple[Array, Array]:
         """Return each average's variance and its degrees of freedom, as window by rival."""

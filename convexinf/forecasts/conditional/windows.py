@@ -139,6 +139,7 @@ def _distinct(families: list[list[Array]], n: int) -> tuple[Array, Array, Array]
 def _extent(values: Array, weights: Array) -> Array:
     """Return the least, the greatest and the weighted median value in each window."""
     order = np.argsort(values)
-    present, middle = weights[:, order] > 0, weights[:, order].cumsum(axis=1) >= 0.5
+    ordered = weights.take(order, axis=1)
+    present, middle = ordered > 0, ordered.cumsum(axis=1) >= 0.5
     last = -1 - present[:, ::-1].argmax(axis=1)
     return np.asarray(values[order[[present.argmax(axis=1), last, middle.argmax(axis=1)]]])
