@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError
@@ -219,10 +220,8 @@ def most_cosines(n: int) -> int:
 
 def cosine_terms(series: Array, number: int) -> Array:
     """Return the first coefficients of the orthonormal cosine transform, after the constant."""
-    from scipy.fft import dct
-
     # Any shift leaves these as they are. This one makes them exactly zero in a constant column.
-    return dct(series - series[0], norm="ortho", axis=0, overwrite_x=True)[1 : number + 1]
+    return scipy.fft.dct(series - series[0], norm="ortho", axis=0, overwrite_x=True)[1 : number + 1]
 
 
 @functools.lru_cache(maxsize=16)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
+import scipy
 
 from convexinf.options import Array, check_probability
 from convexinf.plotting import SHADE, Axes, one_panel
@@ -55,13 +56,11 @@ class KnownLaw:
 
     def pvalue(self, statistic: float) -> float:
         """Return the probability of a statistic at least as far into the tail tested."""
-        from scipy import special
-
         if self.tail == "chi-squared":
-            return float(special.chdtrc(self.df, statistic))
+            return float(scipy.special.chdtrc(self.df, statistic))
         if self.tail == "two-sided":
-            return float(2 * special.stdtr(self.df, -abs(statistic)))
-        return float(special.stdtr(self.df, statistic if self.tail == "less" else -statistic))
+            return float(2 * scipy.special.stdtr(self.df, -abs(statistic)))
+        return float(scipy.special.stdtr(self.df, statistic if self.tail == "less" else -statistic))
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """Return the value beyond which the test rejects: in size, if it is two-sided."""
@@ -107,13 +106,11 @@ class KnownLaw:
         return Draws(self._exceeded(np.arange(999, 0, -1) / 1000))
 
     def _exceeded(self, probability: Array | float) -> Any:
-        from scipy import special
-
         if self.tail == "chi-squared":
-            return special.chdtri(self.df, probability)
+            return scipy.special.chdtri(self.df, probability)
         if math.isinf(self.df):
-            return -special.ndtri(probability)
-        return -special.stdtrit(self.df, probability)
+            return -scipy.special.ndtri(probability)
+        return -scipy.special.stdtrit(self.df, probability)
 
 
 def decided(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convexinf.options import Array
@@ -30,14 +31,12 @@ def with_intercept(*blocks: Array) -> Array:
 
 def filtered(values: Array, beta: Array) -> Array:
     """Return z with z_t = values_t + sum_j beta_j z_{t-j}, started at zero, column by column."""
-    from scipy.linalg.lapack import dtbtrs
-
     if not beta.any():
         return values
     # A banded triangular solve is as fast as lfilter, and spares the import of scipy.signal.
     bands = np.empty((len(values), len(beta) + 1))
     bands[:, :-1] = -beta[::-1]
-    return np.asarray(dtbtrs(bands.T, values, trans="T", diag="U")[0])
+    return np.asarray(scipy.linalg.lapack.dtbtrs(bands.T, values, trans="T", diag="U")[0])
 
 
 def radius(beta: Array) -> float:

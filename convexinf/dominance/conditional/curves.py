@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from convexinf.options import Array
 
@@ -23,8 +24,6 @@ def curve(ordered: Array, levels: Array, order: int) -> Array:
 
 def smoothed_curve(residuals: Array, levels: Array, order: int, bandwidth: float) -> Array:
     """Return `curve` for the residuals plus N(0, bandwidth^2) noise, by binning and convolving."""
-    from scipy.special import ndtr
-
     ordered, reach, step = np.sort(residuals), _REACH * bandwidth, bandwidth / _CELLS
     # Empty stretches are closed up, so that an outlier does not lengthen the grid.
     packed, places = (_close_gaps(points, ordered, reach) for points in (ordered, levels))
@@ -34,7 +33,7 @@ def smoothed_curve(residuals: Array, levels: Array, order: int, bandwidth: float
     mass = np.bincount(cell, 1 - (position - cell), length)
     mass += np.bincount(cell + 1, position - cell, length)
     half = _REACH * _CELLS
-    kernel = np.diff(ndtr(np.arange(-half - 0.5, half + 1) / _CELLS))
+    kernel = np.diff(scipy.special.ndtr(np.arange(-half - 0.5, half + 1) / _CELLS))
     cdf = np.concatenate([[0.0], np.cumsum(np.convolve(mass, kernel))]) / len(ordered)
     edges = packed[0] + step * (np.arange(len(cdf)) - half - 0.5)
     if order == 1:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import sparse
 from convexinf.dominance.pairs.surveys import Design
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_number
@@ -115,8 +116,6 @@ class OutcomeGrid:
 
     def sums_by_unit(self, values: Array, order: int, design: Design) -> Any:
         """Return a sparse matrix that takes multipliers of the units to `sums`, flattened."""
-        from scipy import sparse
-
         (bins, gaps), length = self.locate(values), len(self.points) + 1
         slots = (bins + length * np.arange(order + 1)[:, None]).ravel()
         terms = np.concatenate(list(_terms(gaps, design.shares, order)))

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from convexinf.dominance.pairs.replicates import Replicates
 from convexinf.dominance.pairs.samples import Samples
@@ -51,9 +52,7 @@ class Shape(NamedTuple):
         that side gains the Cornish-Fisher term for a t-ratio, twice over, since such a sample also
         shows too little skewness.
         """
-        from scipy.special import stdtrit
-
-        quantile = -float(stdtrit(self.df, probability))
+        quantile = -float(scipy.special.stdtrit(self.df, probability))
         term = self.skewness * (2 * quantile**2 + 1) / 3
         return self.widening * (quantile - min(term, 0)), self.widening * (quantile + max(term, 0))
 

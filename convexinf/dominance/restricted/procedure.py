@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 
 from convexinf.dominance.pairs.curves import Support, check_ends, curve_terms, support_between
 from convexinf.dominance.pairs.difference import Comparison, compare
@@ -180,8 +181,6 @@ def judge_restricted(comparison: Comparison) -> RestrictedDominanceResult:
 
 def _scores(comparison: Comparison, errors: Array) -> Array:
     """Return the normal quantile that matches each point's p-value."""
-    from scipy import special
-
     pair, points = comparison.pair, comparison.grid.points
     probed = np.linspace(0, len(points) - 1, _SHAPE_POINTS).astype(int)
     found = [_probe(comparison, *at) for at in zip(points[probed], errors[probed], strict=True)]
@@ -191,8 +190,8 @@ def _scores(comparison: Comparison, errors: Array) -> Array:
         if isinstance(scheme, Stationary):  # a variance from blocks of b rows has n / b degrees
             noise += ((scheme.block_length or 1) - 1) / design.n_units / 2
     corrected = without_skewness(-comparison.estimate.heights / np.maximum(errors, least), skewness)
-    tails = special.stdtr(1 / noise, -np.abs(corrected)).clip(min=1e-300)
-    return np.asarray(-np.sign(corrected) * special.ndtri(tails) + 0.0)
+    tails = scipy.special.stdtr(1 / noise, -np.abs(corrected)).clip(min=1e-300)
+    return np.asarray(-np.sign(corrected) * scipy.special.ndtri(tails) + 0.0)
 
 
 def _probe(comparison: Comparison, point: float, error: float) -> tuple[float, float, float]:

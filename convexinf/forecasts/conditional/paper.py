@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from convexinf.data.features.bases import bspline_basis
 from convexinf.errors import InputError, located
@@ -221,9 +222,7 @@ def _columns(values: Array, numeric: Array, terms: int, basis: str) -> Array | N
 
 def _independent(columns: Array) -> Array:
     """Drop the columns that the others span, as happens with discrete or related states."""
-    from scipy.linalg import qr
-
-    triangle, order = qr(columns, mode="r", pivoting=True)
+    triangle, order = scipy.linalg.qr(columns, mode="r", pivoting=True)
     sizes = np.abs(triangle.diagonal())
     return columns[:, np.sort(order[sizes > 1e-6 * sizes[0]])]
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from convexinf.data.alignment import Rows
 from convexinf.forecasts.inputs import (
@@ -225,8 +226,6 @@ def _published(values: Array, window: int, horizon: int) -> tuple[float, Batch]:
 
 def _calibrated(values: Array, window: int, horizon: int) -> tuple[float, Batch]:
     """Do the same without the slowest cosines, where a changing mean would hide itself."""
-    from scipy.fft import idct
-
     n = len(values)
     skipped = min(round(n / window), n // 4)
     terms = cosine_terms(values, n - 1)[skipped:]
@@ -236,7 +235,7 @@ def _calibrated(values: Array, window: int, horizon: int) -> tuple[float, Batch]
         return 0.0, _published(values, window, horizon)[1]
     # An AR(1) with this slope has the same ratio of long-run to short-run variance.
     slope = max((variance - short_run) / (variance + short_run), 0.0)
-    spread = np.abs(idct(np.pad(terms, ((skipped + 1, 0), (0, 0))), norm="ortho", axis=0))
+    spread = np.abs(scipy.fft.idct(np.pad(terms, ((skipped + 1, 0), (0, 0))), norm="ortho", axis=0))
     return variance, functools.partial(_like_paths, spread, slope, rule, skipped, window)
 
 
@@ -253,9 +252,8 @@ def _like_paths(
     size: int,
     rng: np.random.Generator,
 ) -> Array:
-    from scipy.signal import lfilter
-
-    series = spread * lfilter([1], [1, -slope], rng.standard_normal((size, len(spread)))).T
+    shocks = rng.standard_normal((size, len(spread)))
+    series = spread * scipy.signal.lfilter([1], [1, -slope], shocks).T
     terms = cosine_terms(series, len(series) - 1)[skipped:]
     return _standardized_sums(series, window, np.sum(rule.weigh(terms) ** 2, axis=0))
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from convexinf.options import Array
 from convexinf.programs import Program
@@ -133,7 +134,5 @@ def _even_ranks(horizon: int) -> Array:
 
     They are the same on every call, so that a forecast moves only with the data.
     """
-    from scipy.stats import qmc
-
-    ranks = (qmc.Sobol(horizon, seed=0).random(PATHS // 2).T * PATHS).astype(np.int16)
+    ranks = (scipy.stats.qmc.Sobol(horizon, seed=0).random(PATHS // 2).T * PATHS).astype(np.int16)
     return np.hstack([ranks, PATHS - 1 - ranks])

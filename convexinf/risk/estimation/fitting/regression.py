@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import cp
 from convexinf.errors import SolverError
 from convexinf.options import Array
 from convexinf.programs import Program
@@ -200,6 +201,4 @@ def _stationary(matrix: Array, constant: Array) -> Constraint:
 
 
 def _sum_of_sizes(matrix: Array, constant: Array, b: Coefficients) -> Any:
-    import cvxpy as cp
-
     return cp.norm1(matrix @ b.all + constant) <= MAX_RADIUS
