@@ -9,7 +9,7 @@ import numpy as np
 from convexinf.data.inputs import is_constant
 from convexinf.models.tuning import adjustments
 from convexinf.models.tuning.declaration import Declaration
-from convexinf.models.tuning.estimation import Estimate
+from convexinf.models.tuning.estimation import SolvedModel
 from convexinf.models.tuning.grid import is_wide
 from convexinf.options import Array, warn_unused
 from convexinf.programs import Program
@@ -39,21 +39,21 @@ def binding_constraints(program: Program, coef: Array, intercept: float) -> list
     return [item.label for item, excess in parts if (excess > -TOLERANCE).any()]
 
 
-def r_squared(found: Estimate) -> float:
+def r_squared(found: SolvedModel) -> float:
     """Return the share of the loss that the slopes remove, or NaN if there is none to remove."""
     program = found.program
     none = np.zeros(len(program.names))
     level = 0.0
     if program.intercept:
         constant = adjustments.unpenalized(program._replace(constraints=()), none > 0, "constant")
-        level = adjustments.solve_step(constant, None).solution.intercept
+        level = adjustments.solve_step(constant, None).intercept
     total = program.mean_loss(none, level)
     if total <= 0 or (program.intercept and is_constant(program.y)):
         return np.nan
     return float(1 - program.mean_loss(found.coef, found.intercept) / total)
 
 
-def fit_notes(model: Declaration, found: Estimate) -> list[Note]:
+def fit_notes(model: Declaration, found: SolvedModel) -> list[Note]:
     """Return the caveats of a fit."""
     program, notes = found.program, []
     names, varying = np.array(program.names, dtype=object), adjustments.varying_columns(program)
@@ -68,7 +68,7 @@ def fit_notes(model: Declaration, found: Estimate) -> list[Note]:
         which = "no penalized term" if found.coef.any() else "no term"
         notes.append(Note(f"The model is empty: {which} was selected.", serious=True))
     if model.threshold:
-        sizes = np.abs(found.steps.get("threshold", found.steps["fit"]).solution.coef)
+        sizes = np.abs(found.steps.get("threshold", found.steps["fit"]).coef)
         sizes *= adjustments.effect_scales(program)
         if (needed := optional & (sizes > 0) & (sizes < model.threshold)).any():
             text = f"The constraints need terms below the threshold: {listing(names[needed])}."
@@ -89,7 +89,7 @@ def unused_options(model: Declaration) -> tuple[str, ...]:
     return notes
 
 
-def _edge_of_grid(model: Declaration, found: Estimate) -> Note | None:
+def _edge_of_grid(model: Declaration, found: SolvedModel) -> Note | None:
     if (tuning := found.tuning) is None or len(tuning.strengths) < 2:
         return None
     program, automatic = found.steps["fit"].program, isinstance(model.strengths, int)

@@ -46,9 +46,9 @@ class StatesItsProblem:
     @functools.cached_property
     def problem(self) -> cp.Problem:
         """The CVXPY problem that the coefficients solve, with its variables set to them."""
-        program, solution = self._solved()
-        statement = program.to_cvxpy()
-        statement.assign(solution.coef, solution.intercept)
+        found = self._solved()
+        statement = found.program.to_cvxpy()
+        statement.assign(found.coef, found.intercept)
         return statement.problem
 
     def __getstate__(self) -> dict[str, Any]:
@@ -115,7 +115,7 @@ class Fit(StatesItsProblem, Result):
         that is added to the right side of an equality. A constraint of several parts has a row for
         each, numbered from 1. The values are NaN if the solver gives none.
         """
-        program, found = self._solved()
+        program, found = self._fit.estimate.program, self._fit.estimate.solution
         labels = pd.Index(part_labels(program), dtype=str, name="constraint")
         values: Any = np.nan
         if found.multipliers is not None:
@@ -375,7 +375,7 @@ class Fit(StatesItsProblem, Result):
         return main
 
     def _solved(self) -> Solved:
-        return Solved(self._fit.estimate.program, self._fit.estimate.solution)
+        return self._fit.estimate
 
     @functools.cached_property
     def _printed_errors(self) -> Inference | None:

@@ -68,9 +68,9 @@ def _facts(fit: Fit) -> list[tuple[str, object]]:
 
 def _relations(fit: Fit) -> pd.DataFrame:
     """Tabulate each relation among the constraints, summing the multipliers of its parts."""
-    program, found = fit._solved()
+    program = fit._fit.estimate.program
     labels, sizes = zip(*relations(program), strict=True)
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    tight = np.concatenate(excesses(program, found.coef, found.intercept)) > -TOLERANCE
+    tight = np.concatenate(excesses(program, fit._fit.estimate.coef, fit.intercept)) > -TOLERANCE
     binds, sums = (np.bincount(owner, parts, len(sizes)) for parts in (tight, fit.multipliers))
     return pd.DataFrame({"binds": binds > 0, "multiplier": sums}, list(labels))

@@ -20,7 +20,7 @@ from convexinf.models.rolling.procedure import check_tuning, observe_windows, ro
 from convexinf.models.rolling.refits import WindowFitter
 from convexinf.models.rolling.result import RollingFit
 from convexinf.models.tuning.declaration import Declaration, check_strengths
-from convexinf.models.tuning.estimation import Estimate, Tuning, estimate
+from convexinf.models.tuning.estimation import SolvedModel, Tuning, estimate
 from convexinf.models.tuning.folds import split
 from convexinf.options import Array, Missing
 from convexinf.programs.program import check_loss
@@ -289,7 +289,7 @@ class Model(Declaration):
         names: Sequence[str] | None = None,
         sample_weight: Array | None = None,
         solver: SolverSpec = None,
-    ) -> Estimate:
+    ) -> SolvedModel:
         """Fit plain arrays, for resamples and rolling windows: no pandas, copies or warnings.
 
         X has shape (n, p), where p may be 0. `names` is needed if the constraints or the penalty

@@ -14,7 +14,8 @@ from convexinf.models.observations import Observations, term_index
 from convexinf.models.plots import draw_terms, strength_axis
 from convexinf.models.tuning.adjustments import Solved, effect_scales, last_step
 from convexinf.models.tuning.declaration import Declaration
-from convexinf.models.tuning.estimation import learn, strength_grid, trace
+from convexinf.models.tuning.estimation import learn, trace
+from convexinf.models.tuning.grid import strength_grid
 from convexinf.options import Array
 from convexinf.plotting import Axes, one_panel
 from convexinf.results import Description, Result, frozen
@@ -56,7 +57,7 @@ class ModelPath(Result):
     @functools.cached_property
     def objective(self) -> pd.Series:
         """The objective at each strength."""
-        values = [program.objective(found.coef, found.intercept) for program, found in self._ends]
+        values = [end.program.objective(end.coef, end.intercept) for end in self._ends]
         return pd.Series(values, index=self.coef.index, name="objective")
 
     def to_dict(self) -> dict[str, Any]:
@@ -103,12 +104,12 @@ def fit_path(
     """Run `Model.path`."""
     base = model._program(data.X, data.y, data.names, data.sample_weight)
     program, learned = learn(model, base, solver)
-    strengths = strength_grid(model, program, wanted)
+    strengths = strength_grid(program, wanted, model.penalty)
     order = (-strengths).argsort(kind="stable")  # each solution is a warm start for the next
     traced = trace(model, program, strengths[order], solver)
     path = [traced[k] for k in order.argsort()]
     ends, index = [last_step(done) for done in path], pd.Index(strengths, name="strength")
-    coef = np.array([end.solution.coef for end in ends])
+    coef = np.array([end.coef for end in ends])
     solutions = [step.solution for done in (learned, *path) for step in done.values()]
     notes = [] if coef.any() else ["The model is empty at every strength."]
     if kept := sum(model.refit and end.program.penalty is not None for end in ends):
@@ -117,7 +118,7 @@ def fit_path(
         )
     return ModelPath(
         coef=pd.DataFrame(coef, index=index, columns=term_index(data.names), copy=False),
-        intercept=pd.Series([end.solution.intercept for end in ends], index, name="intercept"),
+        intercept=pd.Series([end.intercept for end in ends], index, name="intercept"),
         solver=path[0]["fit"].solution.solver,
         fallbacks=tuple(dict.fromkeys(item for found in solutions for item in found.fallbacks)),
         rows=data.rows,

@@ -16,7 +16,7 @@ from convexinf.models.inference.fitted import Fitted
 from convexinf.models.inference.scores import derivatives
 from convexinf.models.observations import constant_name, term_index
 from convexinf.models.plots import draw_intervals
-from convexinf.models.tuning.adjustments import last_step, row_weights, varying_columns
+from convexinf.models.tuning.adjustments import row_weights, varying_columns
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import estimate
 from convexinf.options import Array, check_flag, check_int, check_probability, check_size
@@ -118,7 +118,7 @@ def bootstrap_fit(
     notes += map(warn, concentration(row_weights(found.program)))
     if found.program.loss.quantile_level is not None:
         try:  # a heap or a thin tail misleads resamples as it does the formulas
-            notes += map(warn, derivatives(last_step(found.steps), independent=True).doubts)
+            notes += map(warn, derivatives(found, independent=True).doubts)
         except InputError as error:
             notes.append(warn(f"These intervals do not hold: {error}"))
     check_size("n_resamples", 4 * n_resamples * (len(data.names) + 2))
@@ -211,7 +211,7 @@ def _resolved(scheme: Scheme | None, fit: Fitted) -> Scheme:
         return scheme
     # The coefficients inherit the dependence of the scores, which may be far less than that of X.
     program, used = fit.estimate.program, fit.estimate.coef != 0
-    fitted = fit.estimate.predict(data.X)
+    fitted = fit.estimate.fitted
     nudge = 1e-9 * np.abs(data.y - fitted).mean()  # rounding must not choose the side of a kink
     slopes = program.loss.slope_at(data.y, fitted - nudge * bool(program.loss._jump))
     columns = data.X[:, used] - program.moments[0][used] * program.intercept

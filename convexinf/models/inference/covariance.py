@@ -160,7 +160,7 @@ def free_directions(rows: Array) -> Array:
 
 def asymptotics(solved: Solved, held: list[LinearConstraint], how: Dependence) -> Asymptotics:
     """Estimate the sampling error of a solution that only these equalities restrict."""
-    program, found = solved
+    program = solved.program
     back, weights = standardizer(program), row_weights(program)
     roots = np.sqrt(weights)
     if held:
@@ -206,7 +206,9 @@ def asymptotics(solved: Solved, held: list[LinearConstraint], how: Dependence) -
     error = dataclasses.replace(error, **changes).of(back.T)
     for way in how.ways:
         doubts += concentration(weights, way if how.cov == "cluster" else None)
-    return Asymptotics(np.append(found.coef, found.intercept), error, tuple(dict.fromkeys(doubts)))
+    return Asymptotics(
+        np.append(solved.coef, solved.intercept), error, tuple(dict.fromkeys(doubts))
+    )
 
 
 def _kish(weights: Array, groups: Array | None) -> float:

@@ -9,7 +9,7 @@ import pandas as pd
 from convexinf.models.observations import Observations
 from convexinf.models.tuning.adjustments import effect_scales
 from convexinf.models.tuning.declaration import Declaration
-from convexinf.models.tuning.estimation import Estimate
+from convexinf.models.tuning.estimation import SolvedModel
 from convexinf.options import Array
 from convexinf.solvers import Solver
 from convexinf.text import display, listing, percent
@@ -20,7 +20,7 @@ class Fitted(NamedTuple):
 
     model: Declaration
     data: Observations
-    estimate: Estimate
+    estimate: SolvedModel
     solver: Solver | None
 
     @property

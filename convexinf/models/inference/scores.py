@@ -36,9 +36,8 @@ def derivatives(solved: Solved, *, independent: bool, textbook: bool = False) ->
     If the rows are `independent`, only the square of a slope matters, and for a quantile its
     expectation replaces it. `textbook` takes the bandwidth of quantreg's "ker".
     """
-    program, found = solved
+    program, fitted = solved.program, solved.fitted
     loss, weights = program.loss, row_weights(program)
-    fitted = found.intercept + program.X @ found.coef
     residuals = program.y - loss.inverse_link(fitted)
     sizes = np.abs(residuals[weights > 0])
     if sizes.max() <= 1e-9 * np.ptp(program.y) + 1e-14 * np.abs(program.y).max():
@@ -72,7 +71,7 @@ def derivatives(solved: Solved, *, independent: bool, textbook: bool = False) ->
             f"standard errors; received {count(int(on_fit.sum()), 'row')} exactly on the fit."
         )
     kernel = np.exp(-((residuals / width) ** 2) / 2) / (width * math.sqrt(2 * math.pi))
-    terms = int(np.count_nonzero(found.coef)) + program.intercept
+    terms = int(np.count_nonzero(solved.coef)) + program.intercept
     doubts = []
     if (tail := n * min(tau, 1 - tau)) < max(_FEWEST_IN_TAIL, 2 * terms):
         doubts.append(

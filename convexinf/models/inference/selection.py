@@ -59,7 +59,7 @@ def double_selection(
                     f"{program.names[j]!r}, which they determine."
                 ) from error
             steps[f"target {program.names[j]}{words}"] = lasso
-    chosen = np.any([step.solution.coef != 0 for step in steps.values()], axis=0)
+    chosen = np.any([step.coef != 0 for step in steps.values()], axis=0)
     final = adjust.unpenalized(program, chosen | always | targets, "final")
     return steps | {"final": adjust.solve_step(final, solver)}
 

@@ -72,8 +72,8 @@ class JointFit(StatesItsProblem, Result):
     @functools.cached_property
     def binding(self) -> list[str]:
         """The constraints that hold with equality, each with its level, and "noncrossing"."""
-        program, found = self._solved()
-        return binding_constraints(program, found.coef, 0.0)
+        found = self._solved()
+        return binding_constraints(found.program, found.coef, 0.0)
 
     def predict(self, X: Any, *, missing: Missing = "raise") -> pd.DataFrame:
         """Return the quantiles of new rows, one column for each level, as `Fit.predict` does.

@@ -13,7 +13,7 @@ from convexinf.models.diagnostics import fit_notes
 from convexinf.models.observations import Observations
 from convexinf.models.rolling.levels import seen_levels, terms_of
 from convexinf.models.tuning.declaration import Declaration
-from convexinf.models.tuning.estimation import Estimate, estimate, learn
+from convexinf.models.tuning.estimation import SolvedModel, estimate, learn
 from convexinf.options import Array
 from convexinf.programs import Lasso, Program
 from convexinf.programs.constraints import FunctionConstraint, declare_constraints
@@ -75,7 +75,7 @@ class WindowFitter:
         plain = plain and (self.per_tuning > 1 or not self.model._rule)
         return plain and linear and (model.penalty is None or type(model.penalty) is Lasso)
 
-    def estimate(self, rows: slice, strength: float = np.nan) -> tuple[Estimate, Array]:
+    def estimate(self, rows: slice, strength: float = np.nan) -> tuple[SolvedModel, Array]:
         """Fit these rows as `Model.fit` would, and return the positions of the terms it has."""
         data, (terms, blocks) = self.data, terms_of(self.data, rows)
         names, model, X = data.names, self._bound, data.X[rows]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,11 +14,31 @@ from convexinf.programs.program import column_moments
 from convexinf.solvers import Solution, Solver, solve, solve_path
 
 
-class Solved(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Solved:
     """A program and its solution."""
 
     program: Program
     solution: Solution
+
+    @property
+    def coef(self) -> Array:
+        """The slopes."""
+        return self.solution.coef
+
+    @property
+    def intercept(self) -> float:
+        """The intercept."""
+        return self.solution.intercept
+
+    @property
+    def fitted(self) -> Array:
+        """The fitted values of the program's rows."""
+        return self.predict(self.program.X)
+
+    def predict(self, X: Array) -> Array:
+        """Return the fitted values of these rows."""
+        return self.intercept + X @ self.coef
 
 
 Steps = dict[str, Solved]  # by name, in the order solved
@@ -86,10 +106,10 @@ def adaptive_weights(penalty: AdaptiveLasso, program: Program, pilot: Array) -> 
 def reweighted(solved: Solved, penalty: AdaptiveLasso, solver: Solver | None) -> Solved:
     """Solve again at the same strength, each time with the last solution as the pilot."""
     for _ in range(penalty.reweight):
-        program, coef = solved.program, solved.solution.coef
-        if not coef[penalized_columns(program)].any():
+        program = solved.program
+        if not solved.coef[penalized_columns(program)].any():
             break
-        weights = adaptive_weights(penalty, program, coef)
+        weights = adaptive_weights(penalty, program, solved.coef)
         solved = solve_step(with_lasso(program, weights, program.strength), solver)
     return solved
 
@@ -100,9 +120,7 @@ def levelled(solved: Solved, penalty: Concave, solver: Solver | None) -> Solved:
     finite = np.isfinite(first.weights)
     units = np.where(finite, first.weights, 0.0) * getattr(first.penalty, "_curvature", 1.0)
     for _ in range(penalty.reweight if first.strength else 0):
-        weights = first.weights * penalty._slope(
-            units * np.abs(solved.solution.coef) / first.strength
-        )
+        weights = first.weights * penalty._slope(units * np.abs(solved.coef) / first.strength)
         if np.allclose(weights, solved.program.weights, rtol=1e-9, atol=0):
             break
         freer = solve_unless("separated", with_lasso(first, weights, first.strength), solver)
@@ -133,7 +151,7 @@ def thresholded(
     """
     scales, removable = effect_scales(solved.program), removable.copy()
     while True:
-        sizes = np.abs(solved.solution.coef) * scales
+        sizes = np.abs(solved.coef) * scales
         small = removable & (sizes < threshold)
         pending = np.flatnonzero(small & (sizes > 0))
         if not pending.size:
@@ -152,7 +170,7 @@ def _without(program: Program, dropped: Array, solver: Solver | None) -> Solved 
 
 def refit_program(solved: Solved) -> Program:
     """Return the unpenalized program of the selected terms, and of those never penalized."""
-    kept = (solved.solution.coef != 0) | (solved.program.weights == 0)
+    kept = (solved.coef != 0) | (solved.program.weights == 0)
     return unpenalized(solved.program, kept, "refit")
 
 

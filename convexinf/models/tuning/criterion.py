@@ -24,7 +24,7 @@ def information_criterion(path: Sequence[Solved], refits: Refits, cost: float) -
     """
     program = path[0].program
     n = effective_rows(program)
-    terms = np.array([np.count_nonzero(item.solution.coef) for item in path])
+    terms = np.array([np.count_nonzero(item.coef) for item in path])
     eligible = np.flatnonzero(terms <= max(n // 2, terms.min()))
     solutions = [refits(path[k]).solution for k in eligible.tolist()]
     loss_of = {found: program.mean_loss(found.coef, found.intercept) for found in set(solutions)}

@@ -17,13 +17,13 @@ from convexinf.models.tuning.adjustments import Refits, Solved, Steps, last_step
 from convexinf.models.tuning.criterion import information_criterion, mean_curvature, term_cost
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.folds import split
-from convexinf.models.tuning.grid import automatic_grid
+from convexinf.models.tuning.grid import strength_grid
 from convexinf.options import Array, check_size
 from convexinf.programs import Absolute, AdaptiveLasso, Program
 from convexinf.programs.concave import Concave
 from convexinf.programs.penalties import column_values
 from convexinf.programs.row_bound import check_row_free
-from convexinf.solvers import Solution, Solver
+from convexinf.solvers import Solver
 
 _ROWS_PER_COLUMN = 3  # with fewer, an unpenalized first estimate is too noisy to use
 _PILOT_GRID = 30
@@ -41,55 +41,42 @@ class Tuning(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """A fit without labels.
+class SolvedModel(Solved):
+    """A fit without labels: the last of its named `steps`.
 
-    `program` and `solution` are the last of the named `steps`. `strength` is that of the penalized
-    step, also after a refit, and None without a penalty.
+    `strength` is that of the penalized step, also after a refit, and None without a penalty.
     """
 
-    program: Program
-    solution: Solution
     strength: float | None
     steps: Steps
-    tuning: Tuning | None = None
-
-    @property
-    def coef(self) -> Array:
-        """The slopes."""
-        return self.solution.coef
-
-    @property
-    def intercept(self) -> float:
-        """The intercept."""
-        return self.solution.intercept
-
-    def predict(self, X: Array) -> Array:
-        """Return the fitted values of these rows."""
-        return self.intercept + X @ self.coef
+    tuning: Tuning | None
 
 
-def estimate(model: Declaration, base: Program, solver: Solver | None) -> Estimate:
+def estimate(model: Declaration, base: Program, solver: Solver | None) -> SolvedModel:
     """Fit a model to the data of `base`, the program of its loss and constraints alone."""
     program, done = learn(model, base, solver)
-    if (penalty := model.penalty) is None or not isinstance(penalty.strength, str):
-        done |= trace(model, program, np.array([program.strength]), solver)[0]
-        return Estimate(*_final(done, solver), None if penalty is None else program.strength, done)
-    strengths = np.sort(strength_grid(model, program, model.strengths))[::-1]
-    refits = Refits(solver)
-    path = trace(model, program, strengths, solver, refits)
-    ends, errors = [last_step(item) for item in path], None
-    if penalty.strength == "cv":
-        scores, errors = _cross_validate(model, base, program, strengths, solver)
-        best = int(np.argmax(scores <= scores.min() + 1e-9 * abs(scores.min())))
+    penalty, refits, tuning = model.penalty, Refits(solver), None
+    if penalty is None or not model._rule:
+        (chosen,) = trace(model, program, np.array([program.strength]), solver)
     else:
-        offered = penalty._weights_for(base.names, base.moments[1])  # before any pilot's drops
-        cost = term_cost(adjust.effective_rows(base), int((offered[offered < np.inf] > 0).sum()))
-        scores = information_criterion(ends, refits, cost)
-        best = _least_shrunk(scores)
-    terms = np.array([np.count_nonzero(end.solution.coef) for end in ends])
-    tuning = Tuning(strengths, scores, errors, terms, best)
-    return Estimate(*_final(path[best], solver), float(strengths[best]), done | path[best], tuning)
+        strengths = np.sort(strength_grid(program, model.strengths, penalty))[::-1]
+        path = trace(model, program, strengths, solver, refits)
+        ends, errors = [last_step(item) for item in path], None
+        if model._rule == "cv":
+            scores, errors = _cross_validate(model, base, program, strengths, solver)
+            best = int(np.argmax(scores <= scores.min() + 1e-9 * abs(scores.min())))
+        else:
+            offered = penalty._weights_for(base.names, base.moments[1])  # before any pilot's drops
+            cost = term_cost(adjust.effective_rows(base), np.sum(offered[offered < np.inf] > 0))
+            scores = information_criterion(ends, refits, cost)
+            best = _least_shrunk(scores)
+        terms = np.array([np.count_nonzero(end.coef) for end in ends])
+        tuning, chosen = Tuning(strengths, scores, errors, terms, best), path[best]
+    last = last_step(chosen)
+    if "refit" in chosen and last.program.penalty is not None:  # passed over, so raise its error
+        last = adjust.solve_step(adjust.refit_program(last), solver)
+    strength = None if penalty is None else chosen["fit"].program.strength
+    return SolvedModel(last.program, last.solution, strength, done | chosen, tuning)
 
 
 def learn(model: Declaration, base: Program, solver: Solver | None) -> tuple[Program, Steps]:
@@ -101,8 +88,8 @@ def learn(model: Declaration, base: Program, solver: Solver | None) -> tuple[Pro
 
     def spread() -> float:
         median = base._replace(loss=Absolute(), constraints=())
-        program, found = _pilot(median, base.moments[1], "auto", None)
-        done["scale"] = Solved(program._replace(step="scale"), found)
+        found = _pilot(median, base.moments[1], "auto", None)
+        done["scale"] = Solved(found.program._replace(step="scale"), found.solution)
         return _residual_spread(done["scale"])
 
     if (loss := base.loss._with_spread(spread)) is not base.loss:
@@ -123,19 +110,12 @@ def learn(model: Declaration, base: Program, solver: Solver | None) -> tuple[Pro
         return base._replace(penalty=bound, strength=strength, weights=weights), done
     if isinstance(penalty.pilot, str):
         done["pilot"] = _pilot(base, weights, penalty.pilot, solver)
-        pilot = done["pilot"].solution.coef
+        pilot = done["pilot"].coef
         # An unpenalized solution has rounding error where it should have zeros.
         pilot = np.where(np.abs(pilot) * adjust.effect_scales(base) < 1e-10, 0.0, pilot)
     else:
         pilot = column_values("pilot", penalty.pilot, base.names, default=None)
     return adjust.with_lasso(base, adjust.adaptive_weights(penalty, base, pilot), strength), done
-
-
-def strength_grid(model: Declaration, program: Program, wanted: int | tuple[float, ...]) -> Array:
-    """Return the strengths given, or that many automatic ones."""
-    if isinstance(wanted, tuple):
-        return np.array(wanted)
-    return automatic_grid(program, wanted, adaptive=isinstance(model.penalty, AdaptiveLasso))
 
 
 def trace(
@@ -163,13 +143,6 @@ def trace(
             done["refit"] = refits(solved)
         path.append(done)
     return path
-
-
-def _final(done: Steps, solver: Solver | None) -> Solved:
-    """Return the answer among the steps, or raise the error of a refit that was passed over."""
-    last = last_step(done)
-    passed_over = "refit" in done and last.program.penalty is not None
-    return adjust.solve_step(adjust.refit_program(last), solver) if passed_over else last
 
 
 def _least_shrunk(scores: Array) -> int:
@@ -223,19 +196,18 @@ def _pilot(base: Program, weights: Array, kind: str, solver: Solver | None) -> S
     if kind == "unpenalized":
         return adjust.solve_step(plain, solver)
     program = adjust.with_lasso(base, weights, 1.0)
-    path = adjust.solve_along(program, automatic_grid(program, _PILOT_GRID), solver)
+    path = adjust.solve_along(program, strength_grid(program, _PILOT_GRID), solver)
     # A term that the pilot misses is lost for good, so it pays only Akaike's price for each.
     return path[_least_shrunk(information_criterion(path, Refits(solver), 2.0))]
 
 
 def _curvature(pilot: Solved) -> float:
     """Return the loss's mean curvature. With ties, take that of a loss as large but smooth."""
-    program, found = pilot
-    fitted = found.intercept + program.X @ found.coef
-    if not (square := np.mean(adjust.row_weights(program) * (program.y - fitted) ** 2)):
+    program = pilot.program
+    if not (square := np.mean(adjust.row_weights(program) * (program.y - pilot.fitted) ** 2)):
         return 1.0
-    smooth = 2 * program.mean_loss(found.coef, found.intercept) / square
-    curvature = mean_curvature(program, fitted, int(np.count_nonzero(found.coef)))
+    smooth = 2 * program.mean_loss(pilot.coef, pilot.intercept) / square
+    curvature = mean_curvature(program, pilot.fitted, int(np.count_nonzero(pilot.coef)))
     return float(curvature if 0 < curvature < 1e6 * smooth else smooth)
 
 
@@ -244,9 +216,9 @@ def _residual_spread(median: Solved) -> float:
 
     Rows that the median regression fits exactly are left out: it does so by construction.
     """
-    program, found = median
+    program = median.program
     weights = adjust.row_weights(program)
-    sizes = np.abs(program.y - found.intercept - program.X @ found.coef)
+    sizes = np.abs(program.y - median.fitted)
     spread = np.abs(program.y - np.median(program.y)).max() or abs(program.y[0]) or 1.0
     rows = (sizes > 1e-8 * spread) & (weights > 0)
     if not rows.any():

@@ -6,7 +6,7 @@ import numpy as np
 
 from convexinf.models.tuning import adjustments as adjust
 from convexinf.options import Array
-from convexinf.programs import ElasticNet, GroupLasso, Lasso, Program
+from convexinf.programs import AdaptiveLasso, ElasticNet, GroupLasso, Lasso, Penalty, Program
 from convexinf.programs.losses import Loss
 from convexinf.programs.scaling import scale
 from convexinf.solvers import solve, solve_path
@@ -14,22 +14,26 @@ from convexinf.solvers import solve, solve_path
 _MARGIN = 1.001  # at the critical strength itself, zero need not be the only optimum
 
 
-def automatic_grid(program: Program, size: int, *, adaptive: bool = False) -> Array:
-    """Return decreasing strengths, evenly spaced in logarithms.
+def strength_grid(
+    program: Program, wanted: int | tuple[float, ...], declared: Penalty | None = None
+) -> Array:
+    """Return the strengths given, or that many decreasing ones, evenly spaced in logarithms.
 
     They span four powers of ten, or two if there are as many columns as rows, since the fit then
     soon interpolates. Adaptive weights and penalties that never reach zero get half as many again.
     The grid is the same whichever solver the user names.
     """
+    if isinstance(wanted, tuple):
+        return np.array(wanted)
     if not adjust.penalized_columns(program).any():
         return np.zeros(1)
     top, reaches_zero = _from_gradient(program), True
     if top is None:
         top, reaches_zero = _by_search(program)
     decades = 2.0 if is_wide(program) else 4.0
-    if adaptive or not reaches_zero:
+    if isinstance(declared, AdaptiveLasso) or not reaches_zero:
         decades *= 1.5
-    return top * _MARGIN * 10 ** (np.arange(size) * (-decades / (size - 1)))
+    return top * _MARGIN * 10 ** (np.arange(wanted) * (-decades / (wanted - 1)))
 
 
 def is_wide(program: Program) -> bool:
