@@ -10,7 +10,7 @@ import pandas as pd
 
 from convexinf.data.inputs import as_table
 from convexinf.errors import InputError, received, suggestion, warn
-from convexinf.options import check_size
+from convexinf.options import Array, check_size
 from convexinf.programs.constraints import (
     Constraint,
     Constraints,
@@ -32,6 +32,16 @@ class Levels(NamedTuple):
     def dummies(self, column: str) -> tuple[str, ...]:
         """Name the dummies."""
         return tuple(f"{column}[{level}]" for level in self.names[self.first :])
+
+    def among(self, column: str, seen: Array) -> Levels:
+        """Keep the levels at these positions, which must leave a dummy."""
+        names = tuple(self.names[position] for position in seen)
+        if len(names) <= self.first:
+            raise InputError(
+                f"The categorical column {column!r} must have at least 2 levels in the rows used; "
+                f"received only {names[0]!r}."
+            )
+        return Levels(names, self.first)
 
 
 def level_name(level: object) -> str:
@@ -94,24 +104,19 @@ def with_codes(X: Any) -> tuple[Any, dict[str, tuple[str, ...]]]:
     return X, {text[name]: names for name, names in levels.items()}
 
 
-def learn_levels(
+def learn_dummies(
     frame: pd.DataFrame, coded: Mapping[str, tuple[str, ...]], intercept: bool
 ) -> tuple[pd.DataFrame, dict[str, Levels]]:
-    """Keep the levels that occur, and number them again from 0.
+    """Turn the coded columns into dummies for the levels that occur, and return those levels.
 
     Each column's first level is its baseline. Without an intercept, the first column has none.
     """
-    frame, levels = frame.copy(), dict[str, Levels]()
+    frame, levels = frame.copy(deep=False), dict[str, Levels]()
     for column, names in coded.items():
         seen, frame[column] = np.unique(frame[column], return_inverse=True)
-        first = int(intercept or bool(levels))
-        if len(seen) <= first:
-            raise InputError(
-                f"The categorical column {column!r} must have at least 2 levels in the rows used; "
-                f"received only {names[int(seen[0])]!r}."
-            )
-        levels[column] = Levels(tuple(names[int(code)] for code in seen), first)
-    return frame, levels
+        every = Levels(names, first=int(intercept or bool(levels)))
+        levels[column] = every.among(column, seen.astype(int))
+    return with_dummies(frame, levels), levels
 
 
 def recoded(column: pd.Series, levels: Levels) -> pd.Series:

@@ -20,7 +20,7 @@ from convexinf.errors import InputError, received, suggestion, warn
 from convexinf.models.categories import Levels, check_labels, level_name, recoded
 from convexinf.models.formula_syntax import Factors, parse
 from convexinf.models.observations import Observations, observe
-from convexinf.options import Array, Missing, check_choice, check_size, find_name
+from convexinf.options import Array, Missing, check_size, find_name
 
 _CODED = r"C\(`?((?<=`)[^`]+(?=`)|\w+)`?"  # up to the end of the name in C(name) or C(`a name`)
 _DUMMY = re.compile(rf"(?:{_CODED}(?:,[^\[\]]*(?:\[[^\]]*\][^\[\]]*)*)?\))?\[(?:T\.)?([^\]]*)\]")
@@ -70,7 +70,6 @@ def observe_formula(
 
     if not isinstance(formula, str) or formula.count("~") != 1 or formula.strip()[0] == "~":
         raise InputError(f"formula must look like 'y ~ a + b'; received {received(formula)}.")
-    check_choice("missing", missing, ("raise", "drop"))
     table = _as_table("data", data)
     labels = data.index if isinstance(data, pd.DataFrame) else table.index
     if isinstance(sample_weight, pd.Series) and sample_weight.index.equals(labels):

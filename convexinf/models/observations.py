@@ -16,7 +16,7 @@ from convexinf.data.dates.places import periods_of
 from convexinf.data.inputs import as_frame, as_table, has_labels, only_column
 from convexinf.data.plausibility import _CODES, check_plausible
 from convexinf.errors import InputError, received, suggestion
-from convexinf.models.categories import Levels, learn_levels, recoded, with_codes, with_dummies
+from convexinf.models.categories import Levels, learn_dummies, recoded, with_codes, with_dummies
 from convexinf.options import Array, Missing, check_choice, find_name
 from convexinf.text import count, label
 
@@ -39,12 +39,62 @@ class GivenRows(NamedTuple):
     labelled: bool = True
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Coding:
+    """The user's `columns`, and the `levels` of those that became dummies.
+
+    `design` makes the columns from a table, for a formula.
+    """
+
+    columns: tuple[str, ...]
+    levels: Mapping[str, Levels] = field(default_factory=dict)
+    design: Callable[[Any, Missing], pd.DataFrame] | None = None
+
+    def new_rows(self, X: Any, missing: Missing = "raise") -> pd.DataFrame:
+        """Return the fit's terms, taking columns by name where both have names, or by position.
+
+        The rows keep their order. Dummies replace the columns that have `levels`.
+        """
+        names, levels = self.columns, self.levels
+        X = X if self.design is None else self.design(X, missing)
+        if not names:  # only the rows matter, and None is one row
+            return as_table("X", [0.0] if X is None else _padded(X)).iloc[:, :0]
+        if isinstance(X, pd.Series) and set(names) <= set(X.index):
+            X = X.to_frame().T  # one row of a table
+        present = [name for name in levels if isinstance(X, pd.DataFrame) and name in X]
+        if present:  # levels that are dates must not become row labels
+            X = X.assign(**{name: recoded(X[name], levels[name]).to_numpy() for name in present})
+        table = as_table("X", X, prefix="x")
+        given = tuple(table.columns)
+        unnamed = given == _unnamed(len(given)) or (
+            names == _unnamed(len(names)) and not set(names) & set(given)
+        )
+        if not unnamed:
+            table = table.iloc[
+                :, [find_name("Each term of the fit", name, given) for name in names]
+            ]
+        elif len(given) != len(names):
+            raise InputError(
+                f"X must have the {count(len(names), 'column')} of the fit; received {len(given)}."
+            )
+        if levels:
+            table = table.set_axis(list(names), axis=1)
+            for name in levels.keys() - present:
+                table[name] = recoded(table[name], levels[name]).to_numpy()
+        frame = as_frame("X", table)
+        absent = np.isnan(frame.to_numpy())
+        if check_choice("missing", missing, ("raise", "drop")) == "raise" and absent.any():
+            align(
+                {"X": frame}, min_rows=1, allow_repeats=True
+            )  # raises, naming the first such cell
+        return with_dummies(frame[~absent.any(axis=1)], levels)
+
+
 @dataclass(frozen=True, eq=False)
-class Observations:
+class Observations(Coding):
     """Checked and aligned rows, in date order where they have dates.
 
-    `columns` are the user's. In `names`, the dummies listed in `blocks` replace those that have
-    `levels`. `design` makes the columns from a table, for a formula.
+    In `names`, the dummies listed in `blocks` replace the columns that have `levels`.
     """
 
     X: Array
@@ -55,10 +105,7 @@ class Observations:
     index: pd.Index
     rows: Rows
     source: GivenRows
-    columns: tuple[str, ...]
-    levels: Mapping[str, Levels] = field(default_factory=dict)
     blocks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    design: Callable[[Any, Missing], pd.DataFrame] | None = None
 
     @functools.cached_property
     def periods(self) -> Array | None:
@@ -99,18 +146,11 @@ class Observations:
                     suspects[name] = pd.DataFrame(values[:, coded], columns=np.array(names)[coded])
         return check_plausible(suspects) if suspects else ()
 
-    def new_rows(self, X: Any, missing: Missing = "raise") -> pd.DataFrame:
-        """Return the columns of `names` for new rows."""
-        X = X if self.design is None else self.design(X, missing)
-        return new_rows(X, self.columns, missing, self.levels)
-
     def groupings(self, groups: Any) -> list[Array]:
         """Number the groups of the rows used, in one way or in two."""
         ways = [groups]
-        if isinstance(groups, pd.DataFrame) and groups.shape[1] > 1:
-            ways = [column for _, column in groups.items()]
-        elif len(getattr(groups, "shape", ())) == 2 and groups.shape[1] > 1:
-            ways = [groups[:, j] for j in range(groups.shape[1])]
+        if len(getattr(groups, "shape", ())) == 2 and groups.shape[1] > 1:
+            ways = [getattr(groups, "iloc", groups)[:, j] for j in range(groups.shape[1])]
         elif isinstance(groups, list | tuple) and 0 < len(groups) < min(len(self.y), 4):
             ways = ways if any(map(pd.api.types.is_number, groups)) else list(groups)
         if len(ways) > 2:
@@ -123,7 +163,7 @@ class Observations:
             values = self._named(groups)
         else:
             if isinstance(groups, pd.Series | pd.Index | pd.Categorical):  # labels may be dates
-                column = pd.Series(groups) if not isinstance(groups, pd.Series) else groups
+                column = pd.Series(groups)
                 table = column.to_frame().set_axis(as_dates(column.index, "groups"))
             else:
                 table = as_table("groups", groups)
@@ -206,15 +246,13 @@ def observe(
         if not str(error).startswith("X must hold only real numbers"):
             raise
         raise InputError(f"{error} If it holds labels, {_CATEGORY_HINT}.") from error
-    frame, levels = aligned.frames["X"].iloc[:, int(bare) :], dict[str, Levels]()
-    if coded:
-        frame, levels = learn_levels(frame, coded, intercept)
+    frame = aligned.frames["X"].iloc[:, int(bare) :]
+    terms, levels = learn_dummies(frame, coded, intercept)
     outcome, positions = aligned.frames["y"].to_numpy().T
     weights = None if sample_weight is None else aligned.series("sample_weight").to_numpy()
     index = given.index if labelled or not hasattr(X, "iloc") else as_dates(X.index)
     ordered = not (labelled and hasattr(X, "iloc")) or as_dates(X.index).equals(index)
     labelled = labelled or hasattr(X, "iloc") or is_time(aligned.index)
-    terms = with_dummies(frame, levels)
     return Observations(
         terms.to_numpy(),
         outcome.copy(),
@@ -224,52 +262,10 @@ def observe(
         aligned.index,
         aligned.rows,
         GivenRows(index, positions.astype(int), ordered, labelled=labelled),
-        tuple(frame.columns),
-        levels,
         {column: item.dummies(column) for column, item in levels.items()},
+        columns=tuple(frame.columns),
+        levels=levels,
     )
-
-
-def new_rows(
-    X: Any,
-    names: tuple[str, ...],
-    missing: Missing = "raise",
-    levels: Mapping[str, Levels] | None = None,
-) -> pd.DataFrame:
-    """Return the columns that a fit needs: by name where both have names, otherwise by position.
-
-    The rows keep their order. Dummies replace the columns that have `levels`.
-    """
-    if not names:  # only the rows matter, and None is one row
-        return as_table("X", [0.0] if X is None else _padded(X)).iloc[:, :0]
-    if isinstance(X, pd.Series) and set(names) <= set(X.index):
-        X = X.to_frame().T  # one row of a table
-    levels = levels or {}
-    if isinstance(X, pd.DataFrame) and (present := [name for name in levels if name in X]):
-        # Levels that are dates must not become row labels.
-        X = X.assign(**{name: recoded(X[name], levels[name]).to_numpy() for name in present})
-    else:
-        present = []
-    table = as_table("X", X, prefix="x")
-    given = tuple(table.columns)
-    unnamed = given == _unnamed(len(given)) or (
-        names == _unnamed(len(names)) and not set(names) & set(given)
-    )
-    if not unnamed:
-        table = table.iloc[:, [find_name("Each term of the fit", name, given) for name in names]]
-    elif len(given) != len(names):
-        raise InputError(
-            f"X must have the {count(len(names), 'column')} of the fit; received {len(given)}."
-        )
-    if levels:
-        table = table.set_axis(list(names), axis=1)
-        for name in levels.keys() - present:
-            table[name] = recoded(table[name], levels[name]).to_numpy()
-    frame = as_frame("X", table)
-    absent = np.isnan(frame.to_numpy())
-    if check_choice("missing", missing, ("raise", "drop")) == "raise" and absent.any():
-        align({"X": frame}, min_rows=1, allow_repeats=True)  # raises, naming the first such cell
-    return with_dummies(frame[~absent.any(axis=1)], levels)
 
 
 def constant_name(names: Container[str]) -> str:
@@ -321,4 +317,6 @@ def _already_clean(X: Any, y: Any) -> Observations | None:
     if not (usable and np.isfinite(X).all() and np.isfinite(y).all()):
         return None
     rows, source = Rows(len(y)), GivenRows(index, np.arange(len(y)), labelled=not arrays)
-    return Observations(X.copy("K"), y.copy(), None, names, outcome, index, rows, source, names)
+    return Observations(
+        X.copy("K"), y.copy(), None, names, outcome, index, rows, source, columns=names
+    )

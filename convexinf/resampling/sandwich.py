@@ -14,7 +14,12 @@ from convexinf.errors import InputError
 from convexinf.options import Array, check_choice, check_int, check_size
 from convexinf.resampling.covariance import default_lags, newey_west_terms
 from convexinf.resampling.leverage import absorbed_cosines, undo_leverage
-from convexinf.resampling.long_run import CosineRule, cosine_terms, rule_from_terms
+from convexinf.resampling.long_run import (
+    CosineRule,
+    cosine_terms,
+    cosines_in_words,
+    rule_from_terms,
+)
 from convexinf.text import count
 
 COVARIANCES = ("robust", "hac", "cluster")
@@ -137,7 +142,7 @@ class CosineSandwich(Sandwich):
     @property
     def method(self) -> str:
         """Words for a summary."""
-        return f"HAC, from {self._rule.describe()}"
+        return f"HAC, from {cosines_in_words(self._rule.df)}"
 
     @property
     def drifting(self) -> Array:

@@ -13,10 +13,10 @@ from convexinf.data.alignment import Aligned, Rows, align
 from convexinf.data.inputs import require_variation
 from convexinf.data.plausibility import check_plausible, code_doubt
 from convexinf.errors import InputError, received
-from convexinf.models.categories import learn_levels, with_codes, with_dummies
-from convexinf.models.location_scale.result import Coding, LocationScaleFit, floored, typical_size
+from convexinf.models.categories import learn_dummies, with_codes
+from convexinf.models.location_scale.result import LocationScaleFit, floored, typical_size
 from convexinf.models.location_scale.selection import Selector
-from convexinf.models.observations import Observations
+from convexinf.models.observations import Coding, Observations
 from convexinf.models.rolling.levels import terms_of
 from convexinf.models.rolling.procedure import observe_windows, roll
 from convexinf.models.rolling.refits import SLOW_BATCH, WindowFit
@@ -210,16 +210,14 @@ class _Fitter:
 
 def align_with_dummies(
     inputs: Mapping[str, Any], table: str, prefix: str, missing: Missing
-) -> tuple[Aligned, Coding | None]:
+) -> tuple[Aligned, Coding]:
     """Join the inputs, and turn the categorical columns of the one named `table` into dummies."""
     values, coded = with_codes(inputs[table])
     given = {**inputs, table: values}
     data = align(given, missing=missing, min_rows=MIN_ROWS, prefixes={table: prefix})
-    if not coded:
-        return data, None
-    frame, levels = learn_levels(data.frames[table], coded, intercept=True)
-    frames = {**data.frames, table: with_dummies(frame, levels)}
-    return replace(data, frames=frames), Coding(tuple(frame.columns), levels)
+    terms, levels = learn_dummies(data.frames[table], coded, intercept=True)
+    coding = Coding(columns=tuple(data.frames[table]), levels=levels)
+    return replace(data, frames={**data.frames, table: terms}), coding
 
 
 def fit_together(

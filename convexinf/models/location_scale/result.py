@@ -2,27 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.data.inputs import as_array
-from convexinf.models.categories import Levels
-from convexinf.models.observations import new_rows
+from convexinf.models.observations import Coding
 from convexinf.options import Array, Recipe, check_probability, check_size
 from convexinf.plotting import Axes, finish, line_style, one_panel, time_axis
 from convexinf.results import Description, Result, frozen
 from convexinf.text import count, plot_label
-
-
-class Coding(NamedTuple):
-    """The user's columns, and the levels of those that became dummies."""
-
-    columns: tuple[str, ...]
-    levels: Mapping[str, Levels]
 
 
 @frozen
@@ -58,8 +49,7 @@ class LocationScaleFit(Result):
 
     def predict(self, X: Any) -> pd.DataFrame:
         """Return the columns `mean` and `scale`, g(x) and sigma(x), at new rows."""
-        columns, levels = self._coding or Coding(tuple(self.mean_coef.index), {})
-        frame = new_rows(X, columns, levels=levels)
+        frame = (self._coding or Coding(columns=tuple(self.mean_coef.index))).new_rows(X)
         mean, scale = self._at(frame.to_numpy())
         return pd.DataFrame({"mean": mean, "scale": scale}, frame.index)
 

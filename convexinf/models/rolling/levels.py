@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from convexinf.errors import InputError
 from convexinf.models.observations import Observations
 from convexinf.options import Array
 from convexinf.schedule import Schedule
@@ -31,12 +30,7 @@ def terms_of(data: Observations, rows: slice) -> tuple[Array, dict[str, tuple[st
     """Return the positions of the terms of a fit to these rows alone, and its dummies."""
     seen, blocks, absent = iter(np.ravel(level_marks(data, rows).any(axis=0))), {}, set[str]()
     for column, levels in data.levels.items():
-        own = levels._replace(names=tuple(name for name in levels.names if next(seen)))
-        if len(own.names) <= own.first:
-            raise InputError(
-                f"The categorical column {column!r} must have at least 2 levels in a window; "
-                f"received only {own.names[0]!r}."
-            )
-        blocks[column] = own.dummies(column)
+        present = np.flatnonzero([next(seen) for _ in levels.names])
+        blocks[column] = levels.among(column, present).dummies(column)
         absent |= set(data.blocks[column]) - set(blocks[column])
     return np.flatnonzero([name not in absent for name in data.names]), blocks

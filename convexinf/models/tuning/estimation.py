@@ -67,7 +67,7 @@ def estimate(model: Declaration, base: Program, solver: Solver | None) -> Solved
             best = int(np.argmax(scores <= scores.min() + 1e-9 * abs(scores.min())))
         else:
             offered = penalty._weights_for(base.names, base.moments[1])  # before any pilot's drops
-            cost = term_cost(adjust.effective_rows(base), np.sum(offered[offered < np.inf] > 0))
+            cost = term_cost(adjust.effective_rows(base), (offered[offered < np.inf] > 0).sum())
             scores = information_criterion(ends, refits, cost)
             best = _least_shrunk(scores)
         terms = np.array([np.count_nonzero(end.coef) for end in ends])
