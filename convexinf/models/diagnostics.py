@@ -53,7 +53,7 @@ def r_squared(found: SolvedModel) -> float:
     return float(1 - program.mean_loss(found.coef, found.intercept) / total)
 
 
-def fit_notes(model: Declaration, found: SolvedModel) -> list[Note]:
+def fit_notes(model: Declaration, found: SolvedModel, *, may_be_empty: bool = False) -> list[Note]:
     """Return the caveats of a fit."""
     program, notes = found.program, []
     names, varying = np.array(program.names, dtype=object), adjustments.varying_columns(program)
@@ -66,7 +66,7 @@ def fit_notes(model: Declaration, found: SolvedModel) -> list[Note]:
     optional = adjustments.removable_columns(model.penalty, program)
     if (model.penalty or model.threshold) and optional.any() and not found.coef[optional].any():
         which = "no penalized term" if found.coef.any() else "no term"
-        notes.append(Note(f"The model is empty: {which} was selected.", serious=True))
+        notes.append(Note(f"The model is empty: {which} was selected.", serious=not may_be_empty))
     if model.threshold:
         sizes = np.abs(found.steps.get("threshold", found.steps["fit"]).coef)
         sizes *= adjustments.effect_scales(program)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,20 +16,150 @@ from convexinf.models.formulas import observe_formula
 from convexinf.models.inference.fitted import Fitted
 from convexinf.models.observations import Observations, observe, term_index
 from convexinf.models.path import ModelPath, fit_path
-from convexinf.models.rolling.procedure import check_tuning, observe_windows, roll
-from convexinf.models.rolling.refits import WindowFitter
+from convexinf.models.rolling.procedure import observe_windows, roll
+from convexinf.models.rolling.refits import Fitter, WindowFitter
 from convexinf.models.rolling.result import RollingFit
 from convexinf.models.tuning.declaration import Declaration, check_strengths
-from convexinf.models.tuning.estimation import SolvedModel, Tuning, estimate
+from convexinf.models.tuning.estimation import Tuning, estimate
 from convexinf.models.tuning.folds import split
-from convexinf.options import Array, Missing
+from convexinf.options import Missing, check_int, warn_unused
 from convexinf.programs.program import check_loss
 from convexinf.solvers import Solver, get_solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 
+FitType = TypeVar("FitType")
 
-class Model(Declaration):
+
+class Estimator(Generic[FitType]):
+    """The methods that `Model` and `JointQuantiles` share. `_model` holds their options."""
+
+    _model: Model
+
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        sample_weight: Any = None,
+        solver: SolverSpec = None,
+        solver_options: Mapping[str, Any] | None = None,
+        missing: Missing = "raise",
+    ) -> FitType:
+        """Fit the model, choosing the strength first if it is "bic" or "cv".
+
+        Parameters
+        ----------
+        X : table of shape (n, p)
+            A column of dtype category becomes dummies named like "region[north]", with its first
+            level as the baseline. A table without columns fits the intercept alone.
+        y : series of length n
+            Joined to X by label where both have labels. Dated rows are put in date order.
+        sample_weight : series of length n, optional
+            Non-negative. Only their ratios matter.
+        solver : str or Solver, optional
+            By default the fastest that can solve the program, then the next if it fails.
+        solver_options : mapping, optional
+            Passed to the solver, which must then be given by name.
+        missing : {"raise", "drop"}
+
+        Returns
+        -------
+        Fit or JointFit
+
+        Raises
+        ------
+        SolverError
+            If the program is infeasible or unbounded, or the solver finds no optimum.
+        """
+        chosen = choose_solver(solver, solver_options)
+        data = observe(X, y, sample_weight, missing, intercept=self._model.intercept)
+        return self._fit(data, chosen)
+
+    def rolling(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        window: int = 1000,
+        horizon: int = 1,
+        refit_every: int = 1,
+        expanding: bool = False,
+        tune_every: int | None = None,
+        sample_weight: Any = None,
+        solver: SolverSpec = None,
+        solver_options: Mapping[str, Any] | None = None,
+        missing: Missing = "raise",
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> RollingFit:
+        """Forecast out of sample, refitting on a rolling or expanding window.
+
+        The forecast of row t is `fit` on the `window` rows that end at t - `horizon`, applied to
+        row t of X. Nothing that a fit learns, its scaling and tuning included, sees a later row.
+
+        Parameters
+        ----------
+        X : table or None
+            Lagged by `horizon`, so that row t is known at t - `horizon`. None rolls the intercept
+            alone: the historical mean or quantile.
+        y : series
+            Dated when it becomes known.
+        window : int
+            The rows in each fit, or in the first if `expanding`.
+        horizon : int
+            The periods from a forecast's origin to its outcome.
+        refit_every : int
+            The rows between fits. Those in between use the last coefficients.
+        expanding : bool
+            Keep every earlier row.
+        tune_every : int, optional
+            The rows between choices of a "bic" or "cv" strength, rounded up to a multiple of
+            `refit_every`. By default every fit chooses its own.
+
+        Other Parameters
+        ----------------
+        sample_weight, solver_options
+            As for `fit`.
+
+        Returns
+        -------
+        RollingFit
+            A window that cannot be fitted gives NaN and a warning. If none can, its error is
+            raised.
+
+        See Also
+        --------
+        backtest : Tests rolled quantiles.
+        compare_forecasts : Compares rolled models and other forecasts.
+
+        Examples
+        --------
+        >>> y = ci.data.load_dataset("frenchdata")["SMB"]
+        >>> X = ci.data.lags(y, 2).dropna()
+        >>> rolled = ci.Model(loss=ci.Quantile(0.05)).rolling(X, y, window=250)
+        >>> rolled.coef.shape
+        (857, 2)
+        """
+        model, chosen = self._model, choose_solver(solver, solver_options)
+        data, schedule = observe_windows(
+            [model], (X, y, sample_weight, missing), window, horizon, refit_every, expanding
+        )
+        rows = 1 if tune_every is None else check_int("tune_every", tune_every, 1)
+        per_tuning = min(-(-rows // schedule.refit_every), len(schedule)) if model._rule else 1
+        notes, reason = unused_options(model), "without a strength of 'bic' or 'cv'"
+        if not model._rule:
+            notes += warn_unused(self.rolling, reason, tune_every=tune_every)
+        return roll(self, self._fitter(data, chosen, per_tuning), schedule, notes, n_jobs, progress)
+
+    def _fit(self, data: Observations, solver: Solver | None) -> FitType:
+        raise NotImplementedError
+
+    def _fitter(self, data: Observations, solver: Solver | None, per_tuning: int) -> Fitter:
+        raise NotImplementedError
+
+
+class Model(Declaration, Estimator[Fit]):
     """Minimize ``mean(loss(y - intercept - X b)) + strength * penalty(w * b)`` under constraints.
 
     A model holds no data and never changes. `fit`, `rolling` and `path` return the results.
@@ -69,45 +199,6 @@ class Model(Declaration):
     >>> model.fit(data[["Mkt-RF", "SMB"]], data["HML"]).binding
     ['SMB >= 0']
     """
-
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        sample_weight: Any = None,
-        solver: SolverSpec = None,
-        solver_options: Mapping[str, Any] | None = None,
-        missing: Missing = "raise",
-    ) -> Fit:
-        """Fit the model, choosing the strength first if it is "bic" or "cv".
-
-        Parameters
-        ----------
-        X : table of shape (n, p)
-            A column of dtype category becomes dummies named like "region[north]", with its first
-            level as the baseline. A table without columns fits the intercept alone.
-        y : series of length n
-            Joined to X by label where both have labels. Dated rows are put in date order.
-        sample_weight : series of length n, optional
-            Non-negative. Only their ratios matter.
-        solver : str or Solver, optional
-            By default the fastest that can solve the program, then the next if it fails.
-        solver_options : mapping, optional
-            Passed to the solver, which must then be given by name.
-        missing : {"raise", "drop"}
-
-        Returns
-        -------
-        Fit
-
-        Raises
-        ------
-        SolverError
-            If the program is infeasible or unbounded, or the solver finds no optimum.
-        """
-        chosen = choose_solver(solver, solver_options)
-        return self._fit(observe(X, y, sample_weight, missing, intercept=self.intercept), chosen)
 
     def fit_formula(
         self,
@@ -177,81 +268,13 @@ class Model(Declaration):
         data = observe(X, y, sample_weight, missing, intercept=self.intercept)
         return fit_path(self._for_columns(data.names, data.blocks), data, wanted, chosen)
 
-    def rolling(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        window: int = 1000,
-        horizon: int = 1,
-        refit_every: int = 1,
-        expanding: bool = False,
-        tune_every: int | None = None,
-        sample_weight: Any = None,
-        solver: SolverSpec = None,
-        solver_options: Mapping[str, Any] | None = None,
-        missing: Missing = "raise",
-        n_jobs: int | None = None,
-        progress: bool = False,
-    ) -> RollingFit:
-        """Forecast out of sample, refitting on a rolling or expanding window.
+    @property
+    def _model(self) -> Model:  # type: ignore[override]
+        return self
 
-        The forecast of row t is `fit` on the `window` rows that end at t - `horizon`, applied to
-        row t of X. Nothing that a fit learns, its scaling and tuning included, sees a later row.
-
-        Parameters
-        ----------
-        X : table or None
-            Lagged by `horizon`, so that row t is known at t - `horizon`. None rolls the intercept
-            alone: the historical mean or quantile.
-        y : series
-            Dated when it becomes known.
-        window : int
-            The rows in each fit, or in the first if `expanding`.
-        horizon : int
-            The periods from a forecast's origin to its outcome.
-        refit_every : int
-            The rows between fits. Those in between use the last coefficients.
-        expanding : bool
-            Keep every earlier row.
-        tune_every : int, optional
-            The rows between choices of a "bic" or "cv" strength, rounded up to a multiple of
-            `refit_every`. By default every fit chooses its own.
-
-        Other Parameters
-        ----------------
-        sample_weight, solver_options
-            As for `fit`.
-
-        Returns
-        -------
-        RollingFit
-            A window that cannot be fitted gives NaN and a warning. If none can, its error is
-            raised.
-
-        See Also
-        --------
-        backtest : Tests rolled quantiles.
-        compare_forecasts : Compares rolled models and other forecasts.
-
-        Examples
-        --------
-        >>> y = ci.data.load_dataset("frenchdata")["SMB"]
-        >>> X = ci.data.lags(y, 2).dropna()
-        >>> rolled = ci.Model(loss=ci.Quantile(0.05)).rolling(X, y, window=250)
-        >>> rolled.coef.shape
-        (857, 2)
-        """
-        chosen = choose_solver(solver, solver_options)
-        data, schedule = observe_windows(
-            [self], (X, y, sample_weight, missing), window, horizon, refit_every, expanding
-        )
-        per_tuning, notes = check_tuning(self, schedule, tune_every)
-        fitter, loss = WindowFitter(self, data, chosen, per_tuning), check_loss(self.loss)
-        tau = loss.quantile_level
-        return roll(
-            self, fitter, data, schedule, tau, notes, loss=loss, n_jobs=n_jobs, progress=progress
-        )
+    def _fitter(self, data: Observations, solver: Solver | None, per_tuning: int) -> WindowFitter:
+        tau = check_loss(self.loss).quantile_level
+        return WindowFitter(data, solver, tau, parts=None, model=self, per_tuning=per_tuning)
 
     def _fit(self, data: Observations, solver: Solver | None) -> Fit:
         model = folded = self._for_columns(data.names, data.blocks)
@@ -280,23 +303,6 @@ class Model(Declaration):
             _model=self,
             _fit=Fitted(model, data, found, solver),
         )
-
-    def _fit_arrays(
-        self,
-        X: Array,
-        y: Array,
-        *,
-        names: Sequence[str] | None = None,
-        sample_weight: Array | None = None,
-        solver: SolverSpec = None,
-    ) -> SolvedModel:
-        """Fit plain arrays, for resamples and rolling windows: no pandas, copies or warnings.
-
-        X has shape (n, p), where p may be 0. `names` is needed if the constraints or the penalty
-        name columns. The answer has `coef`, `intercept`, `strength`, `program` and `predict(X)`.
-        Call it on `_repeatable(...)` to parse the constraints once and to skip the tuning.
-        """
-        return estimate(self, self._program(X, y, names, sample_weight), resolve_solver(solver))
 
 
 def _tuning_table(tuning: Tuning) -> pd.DataFrame:

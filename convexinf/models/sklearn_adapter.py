@@ -76,7 +76,7 @@ class ConvexRegressor(RegressorMixin, BaseEstimator):
             self.fit_ = model.fit(X, y, sample_weight=sample_weight, **solving)
         except (ValueError, IndexError) as error:
             if not isinstance(error, InputError):  # perhaps the model was written for other rows
-                program = model._program(X, y, getattr(self, "feature_names_in_", None), None)
+                program = model._program(X, y, getattr(self, "feature_names_in_", None))
                 check_row_free(program, "scikit-learn's splits")
             raise
         self.coef_, self.intercept_ = self.fit_.coef.to_numpy(copy=True), self.fit_.intercept

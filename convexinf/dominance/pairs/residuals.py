@@ -13,6 +13,7 @@ from convexinf.models import Model
 from convexinf.models.diagnostics import fit_notes
 from convexinf.models.model import check_model
 from convexinf.models.tuning.adjustments import collinear
+from convexinf.models.tuning.estimation import estimate
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.programs.row_bound import check_row_free
@@ -57,10 +58,10 @@ class Regression:
             how: dict[str, Any] = {"intercept": self.model.intercept, "solver": self.solver}
             coef = batched_least_squares(X, y[..., None], **how).coef[..., 0]
         else:
-            names, fit = list(self.coef.index), self.model._fit_arrays
-            coef = np.array(
-                [fit(*one, names=names, solver=self.solver).coef for one in zip(X, y, strict=True)]
+            programs = (
+                self.model._program(*one, self.program.names) for one in zip(X, y, strict=True)
             )
+            coef = np.array([estimate(self.model, one, self.solver).coef for one in programs])
         return np.asarray(y - np.einsum("bnk,bk->bn", X, coef))
 
 
@@ -78,7 +79,7 @@ def fit_regression(
     # A constant would take a share of the intercept, which must stay in the outcome.
     require_variation(argument, covariates)
     X, names = covariates.to_numpy(), list(covariates.columns)
-    found = model._fit_arrays(X, outcome, names=names, solver=chosen)
+    found = estimate(model, model._program(X, outcome, names), chosen)
     check_row_free(found.program, "the bootstrap", shuffled=True)
     free = model.penalty is None and not model.constraints
     if free and (len(X) <= len(names) + 1 or collinear(found.program, np.ones(len(names), bool))):
@@ -99,7 +100,7 @@ def fit_regression(
         np.asfortranarray(X),
         outcome,
         pd.Series(found.coef, index=names),
-        model._repeatable(names, found.strength),
+        model._at_strength(found.strength),
         chosen,
         found.program,
         {f"{step} of {name}": solved.program for step, solved in found.steps.items()},

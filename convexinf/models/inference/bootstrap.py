@@ -109,7 +109,7 @@ def bootstrap_fit(
     check_int(f"For intervals at alpha={alpha:g}, n_resamples", n_resamples, fewest)
     data, found, first = fit.data, fit.estimate, int(not fit.model.intercept)
     check_row_free(found.program, "the bootstrap", shuffled=True)
-    model = fit.model._repeatable(data.names, None if retune else found.strength)
+    model = fit.model._at_strength(None if retune else found.strength)
     scheme = _resolved(scheme, fit)
     blocks = isinstance(getattr(scheme, "scheme", scheme), Stationary)
     notes = list(data.check_order() if blocks else ())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,27 +14,29 @@ from convexinf.data.inputs import as_array
 from convexinf.errors import warn
 from convexinf.models.diagnostics import fit_notes, unused_options
 from convexinf.models.joint.result import JointFit
-from convexinf.models.joint.rolling import JointFitter
 from convexinf.models.joint.stacking import LevelStack, count_crossings
-from convexinf.models.model import Model, choose_solver
-from convexinf.models.observations import observe, term_index
-from convexinf.models.rolling.procedure import check_tuning, observe_windows, roll
-from convexinf.models.rolling.refits import WindowFitter
-from convexinf.models.rolling.result import RollingFit
-from convexinf.options import Missing, check_flag, check_levels, check_size
+from convexinf.models.model import Estimator, Model
+from convexinf.models.observations import Observations, term_index
+from convexinf.models.rolling.refits import Fitter, WindowFit, WindowFitter
+from convexinf.models.tuning.estimation import estimate
+from convexinf.options import Array, check_flag, check_levels, check_size
 from convexinf.programs import Penalty, Program, Programs, Quantile
 from convexinf.programs.constraints import Constraints
 from convexinf.programs.feasibility import part_labels
-from convexinf.solvers import Solution
-from convexinf.solvers.protocol import SolverSpec
+from convexinf.schedule import Failure, Schedule, attempt_each
+from convexinf.solvers import Solution, Solver
 from convexinf.text import listing
 
 
-class JointQuantiles:
+class JointQuantiles(Estimator[JointFit]):
     """Minimize ``sum_k [mean(check_k(y - a_k - X b_k)) + strength_k * penalty(w_k * b_k)]``.
 
     ``check_k`` is the `Quantile` loss at the k-th level. With `noncrossing`, the fitted quantiles
     must rise with the level at every observed row, and so at every weighted average of rows.
+
+    The levels are first fitted separately. If they do not cross, that is the joint optimum.
+    Otherwise the joint program is solved, starting from the separate fits. Even a joint fit may
+    cross at a new row, so `rolling` sorts each row of forecasts, which has a column for each level.
 
     Parameters
     ----------
@@ -87,32 +89,15 @@ class JointQuantiles:
             strengths=strengths,
         )
 
-    def fit(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        sample_weight: Any = None,
-        solver: SolverSpec = None,
-        solver_options: Mapping[str, Any] | None = None,
-        missing: Missing = "raise",
-    ) -> JointFit:
-        """Fit every level. The arguments are those of `Model.fit`.
-
-        The levels are first fitted separately. If they do not cross, that is the joint optimum.
-        Otherwise the joint program is solved, starting from the separate fits.
-        """
-        chosen = choose_solver(solver, solver_options)
-        data = observe(X, y, sample_weight, missing, intercept=self._model.intercept)
+    def _fit(self, data: Observations, solver: Solver | None) -> JointFit:
         model = self._model._for_columns(data.names, data.blocks)
         check_size(
             "X with this many taus", 2 * len(self.taus) * len(data.y) * (len(data.names) + 3)
         )
+        bound = (dataclasses.replace(model, loss=Quantile(tau)) for tau in self.taus)
         separate = [
-            dataclasses.replace(model, loss=Quantile(tau))._fit_arrays(
-                data.X, data.y, names=data.names, sample_weight=data.sample_weight, solver=chosen
-            )
-            for tau in self.taus
+            estimate(one, one._program(data.X, data.y, data.names, data.sample_weight), solver)
+            for one in bound
         ]
         parts = [found.program for found in separate]
         stack = functools.partial(LevelStack, parts, self.taus, self.noncrossing)
@@ -121,7 +106,7 @@ class JointQuantiles:
         solutions = [found.solution for found in separate]
         crossings = count_crossings(intercept + data.X @ coef.T, data.y)
         if crossings and self.noncrossing:
-            coef, intercept, joint = stack().solve(coef, intercept, chosen)
+            coef, intercept, joint = stack().solve(coef, intercept, solver)
             solutions.append(joint)
 
         levels: dict[tuple[str, bool], list[float]] = {}
@@ -157,49 +142,56 @@ class JointQuantiles:
             _stack=stack,
         )
 
-    def rolling(
-        self,
-        X: Any,
-        y: Any,
-        *,
-        window: int = 1000,
-        horizon: int = 1,
-        refit_every: int = 1,
-        expanding: bool = False,
-        tune_every: int | None = None,
-        sample_weight: Any = None,
-        solver: SolverSpec = None,
-        solver_options: Mapping[str, Any] | None = None,
-        missing: Missing = "raise",
-        n_jobs: int | None = None,
-        progress: bool = False,
-    ) -> RollingFit:
-        """Forecast every level out of sample. The arguments are those of `Model.rolling`.
-
-        Even a joint fit may cross at a new row, so each row of forecasts is sorted.
-
-        Returns
-        -------
-        RollingFit
-            Its `predictions` have a column for each level.
-        """
-        chosen = choose_solver(solver, solver_options)
-        data, schedule = observe_windows(
-            [self._model], (X, y, sample_weight, missing), window, horizon, refit_every, expanding
-        )
-        per_tuning, notes = check_tuning(self._model, schedule, tune_every)
+    def _fitter(self, data: Observations, solver: Solver | None, per_tuning: int) -> Fitter:
         models = (dataclasses.replace(self._model, loss=Quantile(tau)) for tau in self.taus)
-        levels = [WindowFitter(model, data, chosen, per_tuning) for model in models]
-        fitter, taus = JointFitter(levels, self.taus, self.noncrossing), list(self.taus)
-        parts = pd.Index(taus, name="tau")
-        return roll(
-            self, fitter, data, schedule, taus, notes, parts=parts, n_jobs=n_jobs, progress=progress
-        )
+        levels = [model._fitter(data, solver, per_tuning) for model in models]
+        parts = pd.Index(self.taus, name="tau")
+        return JointFitter(data, solver, list(self.taus), parts, levels, self.noncrossing)
 
     def __repr__(self) -> str:
         options = repr(self._model).partition(")")[2][:-1]
         crossing = "" if self.noncrossing else ", noncrossing=False"
         return f"JointQuantiles({list(self.taus)}{options}{crossing})"
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class JointFitter(Fitter):
+    """Rolls each level on its own, and solves the joint program in a window where they cross."""
+
+    tau: list[float]
+    levels: list[WindowFitter]
+    noncrossing: bool
+
+    @property
+    def batch_size(self) -> int:
+        """The number of fits in one task."""
+        return self.levels[0].batch_size
+
+    def __call__(self, batch: Schedule) -> list[WindowFit | Failure]:
+        """Fit each window of a batch."""
+        separate = zip(*(level(batch) for level in self.levels), strict=True)
+        return attempt_each(lambda window: self._join(window.rows, next(separate)), batch)
+
+    def programs(self, rows: slice, fit: WindowFit) -> dict[str, Program]:
+        """State the joint program of one window."""
+        return {"joint": self._stack(rows, fit.strength)[0].program}
+
+    def _join(self, rows: slice, separate: Sequence[WindowFit | Failure]) -> WindowFit:
+        fits = [item for item in separate if isinstance(item, WindowFit)]
+        for error in (item for item in separate if isinstance(item, Exception)):
+            raise error
+        coef, strengths = np.vstack([f.coef for f in fits]), tuple(f.strength[0] for f in fits)
+        fitted = coef[:, -1] + self.data.X[rows] @ coef[:, :-1].T
+        if self.noncrossing and count_crossings(fitted, self.data.y[rows]):
+            stack, terms = self._stack(rows, strengths)
+            coef[:, terms], coef[:, -1], _ = stack.solve(coef[:, terms], coef[:, -1], self.solver)
+        return WindowFit(coef, strengths, tuple({text: 0 for f in fits for text in f.doubts}))
+
+    def _stack(self, rows: slice, strengths: Sequence[float]) -> tuple[LevelStack, Array]:
+        pairs = zip(self.levels, strengths, strict=True)
+        found = [level.estimate(rows, strength) for level, strength in pairs]
+        parts = [solved.program for solved, _ in found]
+        return LevelStack(parts, self.tau, self.noncrossing), found[0][1]
 
 
 def _multipliers(first: Program, solutions: list[Solution], taus: pd.Index) -> pd.DataFrame | None:

@@ -16,10 +16,9 @@ from convexinf.errors import InputError, received
 from convexinf.models.categories import learn_dummies, with_codes
 from convexinf.models.location_scale.result import LocationScaleFit, floored, typical_size
 from convexinf.models.location_scale.selection import Selector
-from convexinf.models.observations import Coding, Observations
-from convexinf.models.rolling.levels import terms_of
+from convexinf.models.observations import Coding
 from convexinf.models.rolling.procedure import observe_windows, roll
-from convexinf.models.rolling.refits import SLOW_BATCH, WindowFit
+from convexinf.models.rolling.refits import Fitter, WindowFit, terms_of
 from convexinf.models.rolling.result import RollingFit
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.options import (
@@ -35,7 +34,6 @@ from convexinf.programs import Absolute, Loss, Program
 from convexinf.programs.constraints import Constraints, declare_constraints
 from convexinf.programs.program import check_loss
 from convexinf.schedule import Failure, Schedule, Window, attempt_each
-from convexinf.solvers import Solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 from convexinf.text import printable
@@ -163,11 +161,9 @@ class LocationScale:
         own, outcome = check_loss(self.loss).quantile_level, {"y": pd.DataFrame(data.y, data.index)}
         tau = own if levels is None else levels if np.ndim(tau) else levels[0]
         notes = () if code_doubt(outcome) else check_plausible(outcome, returns=["y"])
-        fitter = _Fitter(self, data, levels, resolve_solver(solver))
         parts = pd.Index(["mean", "scale"], name="part")
-        return roll(
-            self, fitter, data, schedule, tau, notes, parts=parts, n_jobs=n_jobs, progress=progress
-        )
+        fitter = _Fitter(data, resolve_solver(solver), tau, parts, self, levels)
+        return roll(self, fitter, schedule, notes, n_jobs, progress)
 
     def __repr__(self) -> str:
         given = {name: value for name, value in vars(self).items() if value not in (None, ())}
@@ -177,14 +173,11 @@ class LocationScale:
 
 
 @dataclass(frozen=True, eq=False)
-class _Fitter:
+class _Fitter(Fitter):
     """Fits the model to each window, and forecasts the rows that the window serves."""
 
     model: LocationScale
-    data: Observations
     levels: list[float] | None
-    solver: Solver | None
-    batch_size = SLOW_BATCH
 
     def __call__(self, batch: Schedule) -> list[WindowFit | Failure]:
         return attempt_each(self._forecast, batch)

@@ -3,39 +3,22 @@
 from __future__ import annotations
 
 import collections
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.inputs import as_frame, has_labels
 from convexinf.errors import InputError, warn
-from convexinf.models.diagnostics import unused_options
 from convexinf.models.observations import Observations, observe, term_index
-from convexinf.models.rolling.levels import level_marks, seen_levels
-from convexinf.models.rolling.refits import WindowFit
+from convexinf.models.rolling.refits import Fitter, level_marks, seen_levels
 from convexinf.models.rolling.result import RollingFit, labelled_forecasts
 from convexinf.models.tuning.declaration import Declaration
-from convexinf.options import Array, Missing, check_int, check_size, warn_unused
-from convexinf.programs import Loss, Program
+from convexinf.options import Array, Missing, check_int, check_size
 from convexinf.programs.row_bound import check_row_free
-from convexinf.schedule import Failure, Schedule
+from convexinf.schedule import Schedule
 from convexinf.text import count, label
-
-
-class Fitter(Protocol):
-    """What a kind of model supplies to be rolled."""
-
-    @property
-    def batch_size(self) -> int:
-        """The number of fits in one task."""
-
-    def __call__(self, batch: Schedule) -> Sequence[WindowFit | Failure]:
-        """Fit each window of a batch."""
-
-    def programs(self, rows: slice, fit: WindowFit) -> Mapping[str, Program]:
-        """State the steps behind one window's fit."""
 
 
 def observe_windows(
@@ -59,38 +42,23 @@ def observe_windows(
         )
     for part in parts:
         bound = part._for_columns(data.names, data.blocks)
-        check_row_free(bound._program(data.X, data.y, data.names, None), "rolling windows")
+        check_row_free(bound._program(data.X, data.y, data.names), "rolling windows")
     window, horizon = check_int("window", window, 2), check_int("horizon", horizon, 1)
     return data, Schedule.rolling(
         data.index, window, horizon=horizon, refit_every=refit_every, expanding=expanding
     )
 
 
-def check_tuning(
-    model: Declaration, schedule: Schedule, tune_every: int | None = None
-) -> tuple[int, tuple[str, ...]]:
-    """Return the fits between tunings, rounded up, and the warnings of options without effect."""
-    rows = 1 if tune_every is None else check_int("tune_every", tune_every, 1)
-    notes, reason = unused_options(model), "without a strength of 'bic' or 'cv'"
-    if not model._rule:
-        return 1, notes + warn_unused(check_tuning, reason, tune_every=tune_every)
-    return min(-(-rows // schedule.refit_every), len(schedule)), notes
-
-
 def roll(
     model: object,
     fitter: Fitter,
-    data: Observations,
     schedule: Schedule,
-    tau: float | list[float] | None,
     notes: tuple[str, ...],
-    *,
-    parts: pd.Index | None = None,
-    loss: Loss | None = None,
     n_jobs: int | None,
     progress: bool,
 ) -> RollingFit:
-    """Fit every window and label what they give. `parts` names the rows of a fit's `coef`."""
+    """Fit every window and label what they give."""
+    data, parts = fitter.data, fitter.parts
     targets, depth = schedule.targets, 1 if parts is None else len(parts)
     check_size("X", 4 * len(targets) * depth * (len(data.names) + 1))
     done = schedule.run_batches(fitter, fitter.batch_size, n_jobs=n_jobs, progress=progress)
@@ -102,7 +70,8 @@ def roll(
         values = levels + np.vecdot(slopes, data.X[targets, None])
     else:
         values = done.stack(lambda item: item.forecasts)
-    values = values if loss is None else loss.inverse_link(values)
+    programs = fitter.programs(last.rows, final)
+    values = next(iter(programs.values())).loss.inverse_link(values)
 
     notes += data.check_codes() + data.check_order() + _check_lags(data, schedule.horizon)
     notes += (*done.notes, *_blank_new_levels(values, data, schedule))
@@ -115,12 +84,12 @@ def roll(
     outcome = pd.Series(data.y[targets], index, name=data.outcome)
     columns = terms if parts is None else pd.MultiIndex.from_product([parts, terms])
     return RollingFit(
-        predictions=labelled_forecasts(values, index, tau, schedule.horizon),
+        predictions=labelled_forecasts(values, index, fitter.tau, schedule.horizon),
         outcome=outcome,
         coef=pd.DataFrame(slopes.reshape(len(index), -1), index, columns),
         intercept=_by_part(levels, index, parts, "intercept"),
         strength=strength,
-        tau=tau,
+        tau=fitter.tau,
         horizon=schedule.horizon,
         window=int(schedule.stops[0]),
         expanding=schedule.window is None,
@@ -130,7 +99,7 @@ def roll(
         failures=done.failures,
         rows=data.rows,
         notes=notes,
-        programs=fitter.programs(last.rows, final),
+        programs=programs,
         _effects=data.X.std(axis=0) / (data.y.std() or 1.0),
     )
 

@@ -13,7 +13,7 @@ from convexinf.models.categories import bind_to_dummies
 from convexinf.models.tuning.folds import check_cv
 from convexinf.options import Array, check_flag, check_int, check_number
 from convexinf.programs import ElasticNet, Loss, Penalty, Program
-from convexinf.programs.constraints import Constraints, bind_constraints, declare_constraints
+from convexinf.programs.constraints import Constraints, declare_constraints
 from convexinf.programs.program import check_loss, check_penalty
 from convexinf.text import printable
 
@@ -66,16 +66,14 @@ class Declaration:
         constraints = bind_to_dummies(self.constraints, names, blocks)
         return dataclasses.replace(self, penalty=penalty, constraints=constraints)
 
-    def _repeatable(self, names: Sequence[str], strength: float | None = None) -> Self:
-        """Return this model with its constraints parsed and any strength given held fixed."""
-        penalty = self.penalty
-        if penalty is not None and strength is not None:
-            penalty = penalty._replace(strength=strength)
-        constraints = bind_constraints(self.constraints, names)
-        return dataclasses.replace(self, penalty=penalty, constraints=constraints)
+    def _at_strength(self, strength: float | None) -> Self:
+        """Return this model with its strength held fixed, unless that is None."""
+        if self.penalty is None or strength is None:
+            return self
+        return dataclasses.replace(self, penalty=self.penalty._replace(strength=strength))
 
     def _program(
-        self, X: Array, y: Array, names: Sequence[str] | None, sample_weight: Array | None
+        self, X: Array, y: Array, names: Sequence[str] | None, sample_weight: Array | None = None
     ) -> Program:
         """Return the program of the loss and the constraints, without the penalty."""
         return Program(

@@ -269,5 +269,5 @@ def test_bic_is_not_fooled_by_one_dominant_weight():
     for seed in range(40):
         data = np.random.default_rng(seed).normal(size=(200, 7))
         weights = np.append(200.0, np.ones(199))
-        fooled += model._fit_arrays(data[:, 1:], data[:, 0], sample_weight=weights).coef.any()
+        fooled += model.fit(data[:, 1:], data[:, 0], sample_weight=weights).coef.any()
     assert fooled <= 11
