@@ -31,17 +31,35 @@ from convexinf.programs.feasibility import TOLERANCE, part_labels
 from convexinf.resampling import Scheme
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, Result, frozen
+from convexinf.solvers.protocol import describe_solver
 from convexinf.storage import to_json
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
 
-class StatesItsProblem:
-    """Gives a result the CVXPY problem that it solves, built on first use and never pickled."""
+@frozen
+class SolvedResult(Result):
+    """What `Fit` and `JointFit` both tell of the program that they solve."""
+
+    objective: float
+    solver: str
+    fallbacks: tuple[str, ...]
+    crossover_pivots: int | None
+    rows: Rows
+    _model: Declaration
 
     def _solved(self) -> Solved:
         raise NotImplementedError
+
+    @functools.cached_property
+    def binding(self) -> list[str]:
+        """The constraints that hold with equality, in at least one of their parts.
+
+        A joint fit lists each with its level, and "noncrossing".
+        """
+        found = self._solved()
+        return binding_constraints(found.program, found.coef, found.intercept)
 
     @functools.cached_property
     def problem(self) -> cp.Problem:
@@ -51,12 +69,17 @@ class StatesItsProblem:
         statement.assign(found.coef, found.intercept)
         return statement.problem
 
+    def _solver_facts(self) -> list[tuple[str, object]]:
+        solver = describe_solver(self.solver, self.crossover_pivots)
+        solver += f", after {'; '.join(self.fallbacks)}" if self.fallbacks else ""
+        return [("Rows", str(self.rows)), ("Objective", self.objective), ("Solver", solver)]
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "problem"}
 
 
 @frozen
-class Fit(StatesItsProblem, Result):
+class Fit(SolvedResult):
     """A fitted `Model`.
 
     Attributes
@@ -86,26 +109,16 @@ class Fit(StatesItsProblem, Result):
     coef: pd.Series
     intercept: float
     selected: list[str]
-    objective: float
     strength: float | None
-    solver: str
-    fallbacks: tuple[str, ...]
-    crossover_pivots: int | None
     tuning: pd.DataFrame | None
-    rows: Rows
-    _model: Declaration
     _fit: Fitted
     _asked: Inference | None = None  # printed in place of the default standard errors
+    _derived = ("binding", "multipliers")
 
     @property
     def model(self) -> Any:
         """The `Model` that was fitted."""
         return self._model
-
-    @functools.cached_property
-    def binding(self) -> list[str]:
-        """The constraints that hold with equality, in at least one of their parts."""
-        return binding_constraints(self._solved().program, self._fit.estimate.coef, self.intercept)
 
     @property
     def multipliers(self) -> pd.Series:
@@ -355,12 +368,8 @@ class Fit(StatesItsProblem, Result):
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
         errors = self._printed_errors
-        extra = {
-            "binding": list(self.binding),
-            "multipliers": to_json(self.multipliers),
-            "std_errors": errors and to_json(errors.table["std_error"]),
-        }
-        return {**super().to_dict(), "model": repr(self.model), **extra}
+        std_errors = errors and to_json(errors.table["std_error"])
+        return super().to_dict() | {"model": repr(self.model), "std_errors": std_errors}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the largest standardized coefficients and, beside them, any tuning curve."""

@@ -12,7 +12,6 @@ from convexinf.models.observations import constant_name
 from convexinf.models.plots import MOST_SHOWN
 from convexinf.programs.feasibility import TOLERANCE, relations
 from convexinf.results import Description
-from convexinf.solvers.protocol import describe_solver
 from convexinf.text import count, listing
 
 if TYPE_CHECKING:
@@ -61,9 +60,7 @@ def _facts(fit: Fit) -> list[tuple[str, object]]:
         facts.append(("Baseline", baselines))
     if "refit" in fit.programs:
         facts.append(("Refit", "without the penalty, on the selected terms"))
-    solver = describe_solver(fit.solver, fit.crossover_pivots)
-    solver += f", after {'; '.join(fit.fallbacks)}" if fit.fallbacks else ""
-    return [*facts, ("Rows", str(fit.rows)), ("Objective", fit.objective), ("Solver", solver)]
+    return facts + fit._solver_facts()
 
 
 def _relations(fit: Fit) -> pd.DataFrame:

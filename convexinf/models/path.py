@@ -20,7 +20,6 @@ from convexinf.options import Array
 from convexinf.plotting import Axes, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
-from convexinf.storage import to_json
 from convexinf.text import count, display
 
 
@@ -48,6 +47,7 @@ class ModelPath(Result):
     _model: Declaration
     _outcome: str
     _ends: list[Solved]
+    _derived = ("objective",)
 
     @property
     def strengths(self) -> Array:
@@ -62,8 +62,7 @@ class ModelPath(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as valid JSON values, with a format version. NaN becomes None."""
-        extra = {"model": repr(self._model), "objective": to_json(self.objective)}
-        return super().to_dict() | extra
+        return super().to_dict() | {"model": repr(self._model)}
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each standardized coefficient against the strength, naming the largest."""

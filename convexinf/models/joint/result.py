@@ -7,25 +7,21 @@ from typing import Any
 
 import pandas as pd
 
-from convexinf.data.alignment import Rows
 from convexinf.errors import warn
-from convexinf.models.diagnostics import binding_constraints
-from convexinf.models.fit import StatesItsProblem
+from convexinf.models.fit import SolvedResult
 from convexinf.models.joint.stacking import LevelStack, count_crossings
-from convexinf.models.model import Model
 from convexinf.models.observations import Observations
 from convexinf.models.plots import draw_terms
 from convexinf.models.tuning.adjustments import Solved, effect_scales
 from convexinf.options import Missing
 from convexinf.plotting import Axes, one_panel
-from convexinf.results import Description, Result, frozen
+from convexinf.results import Description, frozen
 from convexinf.solvers import Solution
-from convexinf.solvers.protocol import describe_solver
 from convexinf.text import count
 
 
 @frozen
-class JointFit(StatesItsProblem, Result):
+class JointFit(SolvedResult):
     """Fitted `JointQuantiles`.
 
     Attributes
@@ -52,28 +48,16 @@ class JointFit(StatesItsProblem, Result):
     coef: pd.DataFrame
     intercept: pd.Series
     strength: pd.Series | None
-    objective: float
     noncrossing: bool
     separate_crossings: int
-    solver: str
-    fallbacks: tuple[str, ...]
-    rows: Rows
-    _model: Model
+    multipliers: pd.DataFrame | None
     _data: Observations
     _stack: functools.partial[LevelStack]
-    multipliers: pd.DataFrame | None = None
-    crossover_pivots: int | None = None
 
     @property
     def selected(self) -> list[str]:
         """The columns whose coefficient is not zero at some level."""
         return self.coef.columns[self.coef.any()].tolist()
-
-    @functools.cached_property
-    def binding(self) -> list[str]:
-        """The constraints that hold with equality, each with its level, and "noncrossing"."""
-        found = self._solved()
-        return binding_constraints(found.program, found.coef, 0.0)
 
     def predict(self, X: Any, *, missing: Missing = "raise") -> pd.DataFrame:
         """Return the quantiles of new rows, one column for each level, as `Fit.predict` does.
@@ -101,11 +85,7 @@ class JointFit(StatesItsProblem, Result):
         facts: list[tuple[str, object]] = []
         if self.strength is not None:
             facts += [("Penalty", repr(self._model.penalty)), ("Strengths", self.strength.tolist())]
-        facts += [
-            ("Rows", str(self.rows)),
-            ("Objective", self.objective),
-            ("Solver", describe_solver(self.solver, self.crossover_pivots)),
-        ]
+        facts += self._solver_facts()
         if self._model.constraints:
             facts.append(("Binding constraints", self.binding))
         table = self.coef.T

@@ -7,7 +7,6 @@ import numpy as np
 from convexinf.models.tuning import adjustments as adjust
 from convexinf.options import Array
 from convexinf.programs import AdaptiveLasso, ElasticNet, GroupLasso, Lasso, Penalty, Program
-from convexinf.programs.losses import Loss
 from convexinf.programs.scaling import scale
 from convexinf.solvers import solve, solve_path
 
@@ -63,7 +62,7 @@ def _scores_at_zero(program: Program) -> Array | None:
     """Return each row's weight times the loss's slope, at the fit without any penalized column."""
     loss, free, weights = program.loss, program.weights == 0, adjust.row_weights(program)
     y, tau = program.y, loss.quantile_level
-    if type(loss).slope_at is Loss.slope_at:  # a numerical slope may straddle a kink
+    if not loss._exact_slope:
         return None
     if not free.any() and program.sample_weight is None and tau is not None:
         rank = int(np.ceil(tau * len(y))) - 1

@@ -263,6 +263,7 @@ def test_degenerate_data(loss, penalty):
     assert exact.selected == ["x2"] and exact.coef["x2"] == pytest.approx(2)
 
 
+@pytest.mark.filterwarnings("ignore:The model is empty")
 def test_bic_is_not_fooled_by_one_dominant_weight():
     # With equal weights about 12% of samples admit one of 6 useless columns: at most 11 of 40.
     model, fooled = ci.Model(penalty=ci.Lasso("bic"), strengths=12), 0
