@@ -8,6 +8,7 @@ import numpy as np
 
 from convexinf.data.inputs import is_constant
 from convexinf.models.tuning import adjustments
+from convexinf.models.tuning.adjustments import Solved
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.models.tuning.estimation import SolvedModel
 from convexinf.models.tuning.grid import is_wide
@@ -33,10 +34,9 @@ def excesses(program: Program, coef: Array, intercept: float) -> list[Array]:
     return Feasibility(scaled).excesses(*scaling.reduce(coef, intercept))
 
 
-def binding_constraints(program: Program, coef: Array, intercept: float) -> list[str]:
-    """Return the labels of the constraints that have any part at its bound."""
-    parts = zip(program.constraints, excesses(program, coef, intercept), strict=True)
-    return [item.label for item, excess in parts if (excess > -TOLERANCE).any()]
+def binding_parts(found: Solved) -> list[Array]:
+    """Mark the parts of each constraint that are at their bounds."""
+    return [excess > -TOLERANCE for excess in excesses(found.program, found.coef, found.intercept)]
 
 
 def r_squared(found: SolvedModel) -> float:

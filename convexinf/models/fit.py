@@ -13,7 +13,7 @@ import pandas as pd
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import ConvexinfWarning, InputError
-from convexinf.models.diagnostics import binding_constraints, excesses, r_squared
+from convexinf.models.diagnostics import binding_parts, r_squared
 from convexinf.models.fit_summary import describe_fit
 from convexinf.models.inference.bootstrap import FitBootstrap, bootstrap_fit
 from convexinf.models.inference.covariance import check_dependence
@@ -22,12 +22,12 @@ from convexinf.models.inference.prediction import fitted_intervals
 from convexinf.models.inference.procedure import infer
 from convexinf.models.inference.result import Inference
 from convexinf.models.observations import constant_name
-from convexinf.models.plots import draw_tuning, label_terms, largest
+from convexinf.models.plots import draw_bars, draw_tuning
 from convexinf.models.tuning.adjustments import Solved
 from convexinf.models.tuning.declaration import Declaration
 from convexinf.options import Missing, Recipe, Seed, check_flag, check_probability, warn_unused
-from convexinf.plotting import Axes, line_style, panels
-from convexinf.programs.feasibility import TOLERANCE, part_labels
+from convexinf.plotting import Axes, panels
+from convexinf.programs.feasibility import part_labels
 from convexinf.resampling import Scheme
 from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, Result, frozen
@@ -59,7 +59,8 @@ class SolvedResult(Result):
         A joint fit lists each with its level, and "noncrossing".
         """
         found = self._solved()
-        return binding_constraints(found.program, found.coef, found.intercept)
+        parts = zip(found.program.constraints, binding_parts(found), strict=True)
+        return [item.label for item, tight in parts if tight.any()]
 
     @functools.cached_property
     def problem(self) -> cp.Problem:
@@ -128,12 +129,10 @@ class Fit(SolvedResult):
         that is added to the right side of an equality. A constraint of several parts has a row for
         each, numbered from 1. The values are NaN if the solver gives none.
         """
-        program, found = self._fit.estimate.program, self._fit.estimate.solution
-        labels = pd.Index(part_labels(program), dtype=str, name="constraint")
-        values: Any = np.nan
-        if found.multipliers is not None:
-            inside = np.concatenate(excesses(program, found.coef, found.intercept)) < -TOLERANCE
-            values = np.where(inside, 0.0, found.multipliers + 0.0)  # not a solver's 1e-12
+        found = self._fit.estimate
+        labels = pd.Index(part_labels(found.program), dtype=str, name="constraint")
+        if (values := found.solution.multipliers) is not None:
+            values = np.where(np.concatenate(binding_parts(found)), values + 0.0, 0.0)  # not 1e-12
         return pd.Series(values, labels, dtype=float, name="multiplier")
 
     @property
@@ -317,9 +316,8 @@ class Fit(SolvedResult):
         intercept      0.08       0.10
         Mkt-RF         0.19       0.03
         """
-        alpha = check_probability("alpha", alpha, 0.5)
         how = check_dependence(self._fit.data, cov, groups, lags, recipe)
-        return infer(self._fit, how, targets, alpha)
+        return infer(self._fit, how, targets, check_probability("alpha", alpha, 0.5))
 
     def bootstrap(
         self,
@@ -375,10 +373,7 @@ class Fit(SolvedResult):
         """Draw the largest standardized coefficients and, beside them, any tuning curve."""
         main, *others = panels(ax, 1 if self.tuning is None else 2)
         intercept = pd.Series({constant_name(self.coef.index): self.intercept})
-        effects, axis = self._fit.effects(pd.concat([intercept, self.coef]))
-        shown = largest(effects.to_numpy())
-        main.barh(range(len(shown)), effects.iloc[shown], color=line_style(0)["color"])
-        label_terms(main, effects.index, shown, axis, title="Coefficients")
+        draw_bars(main, *self._fit.effects(pd.concat([intercept, self.coef])))
         if others and self.tuning is not None:
             draw_tuning(others[0], self.tuning, self.strength or 0.0)
         return main

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from convexinf.models.diagnostics import excesses
+from convexinf.models.diagnostics import binding_parts
 from convexinf.models.observations import constant_name
 from convexinf.models.plots import MOST_SHOWN
-from convexinf.programs.feasibility import TOLERANCE, relations
+from convexinf.programs.feasibility import relations
 from convexinf.results import Description
 from convexinf.text import count, listing
 
@@ -65,9 +65,8 @@ def _facts(fit: Fit) -> list[tuple[str, object]]:
 
 def _relations(fit: Fit) -> pd.DataFrame:
     """Tabulate each relation among the constraints, summing the multipliers of its parts."""
-    program = fit._fit.estimate.program
-    labels, sizes = zip(*relations(program), strict=True)
+    labels, sizes = zip(*relations(fit._fit.estimate.program), strict=True)
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    tight = np.concatenate(excesses(program, fit._fit.estimate.coef, fit.intercept)) > -TOLERANCE
+    tight = np.concatenate(binding_parts(fit._fit.estimate))
     binds, sums = (np.bincount(owner, parts, len(sizes)) for parts in (tight, fit.multipliers))
     return pd.DataFrame({"binds": binds > 0, "multiplier": sums}, list(labels))

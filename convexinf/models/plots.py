@@ -28,6 +28,13 @@ def label_terms(ax: Axes, terms: pd.Index, shown: Array, axis: str, *, title: st
     return finish(ax, title=title, x=axis, y="Term")
 
 
+def draw_bars(ax: Axes, effects: pd.Series, axis: str) -> None:
+    """Draw the largest standardized coefficients."""
+    shown = largest(effects.to_numpy())
+    ax.barh(range(len(shown)), effects.iloc[shown], color=line_style(0)["color"])
+    label_terms(ax, effects.index, shown, axis, title="Coefficients")
+
+
 def draw_intervals(ax: Axes, effects: pd.DataFrame, axis: str, *, title: str) -> Array:
     """Draw the largest standardized estimates with their intervals, and return their positions."""
     shown = largest(effects[["lower", "estimate", "upper"]].abs().sum(axis=1).to_numpy())

@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from convexinf.errors import InputError, received
+from convexinf.models.diagnostics import binding_parts
 from convexinf.models.inference.scores import derivatives
 from convexinf.models.observations import Observations
 from convexinf.models.tuning.adjustments import Solved, row_weights, solve_step, varying_columns
 from convexinf.options import Array, check_choice, check_int, check_recipe
 from convexinf.programs import Program
-from convexinf.programs.constraints import Constraint, LinearConstraint
+from convexinf.programs.constraints import LinearConstraint
 from convexinf.resampling.sandwich import (
     COVARIANCES,
     Sandwich,
@@ -111,20 +112,17 @@ def drift_doubt(names: Any, error: Sandwich) -> tuple[str, ...]:
     )
 
 
-def split_constraints(program: Program) -> tuple[list[LinearConstraint], Program]:
-    """Return each linear equality, under its constraint's label, and the program without them."""
-    equalities, others = [], list[Constraint]()
-    for item in program.constraints:
-        if (linear := program._replace(constraints=(item,)).linear_rows) is None:
-            others.append(item)
-            continue
-        rows, equal, _ = linear
-        equalities += [
-            LinearConstraint(item.label, rows[[i]], equal[[i]]) for i in equal.nonzero()[0]
-        ]
-        if not equal.all():
-            others.append(LinearConstraint(item.label, rows[~equal], equal[~equal]))
-    return equalities, program._replace(constraints=tuple(others))
+def split_constraints(found: Solved) -> tuple[list[LinearConstraint], list[str]]:
+    """Return each linear equality, under its constraint's label, and the others that bind."""
+    equalities, binding = [], []
+    for item, tight in zip(found.program.constraints, binding_parts(found), strict=True):
+        if (linear := found.program._replace(constraints=(item,)).linear_rows) is not None:
+            for row in linear.rows[linear.equal]:
+                equalities.append(LinearConstraint(item.label, row[None], np.ones(1, dtype=bool)))
+            tight = tight & ~linear.equal
+        if tight.any():
+            binding.append(item.label)
+    return equalities, binding
 
 
 def relaxed(program: Program, kept: list[LinearConstraint], solver: Solver | None) -> Solved:

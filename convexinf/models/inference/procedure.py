@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from convexinf.errors import InputError, received, warn
-from convexinf.models.diagnostics import binding_constraints
 from convexinf.models.inference import covariance
 from convexinf.models.inference.covariance import Dependence
 from convexinf.models.inference.fitted import Fitted
@@ -57,8 +56,8 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
             _SELECTED + " The model's constraints are not imposed." * bool(model.constraints)
         )
     else:
-        steps, (held, loose) = dict(fit.estimate.steps), covariance.split_constraints(program)
-        binding = binding_constraints(loose, fit.estimate.coef, fit.estimate.intercept)
+        steps = dict(fit.estimate.steps)
+        held, binding = covariance.split_constraints(fit.estimate)
     if held:
         labels = listing(dict.fromkeys(item.label for item in held))
         notes.append(f"The standard errors assume that these hold exactly: {labels}.")

@@ -164,7 +164,7 @@ class Inference(Result):
         if self.controls is not None or not program.constraints:
             return self._found, self.notes
         back, held = covariance.standardizer(program), list[LinearConstraint]()
-        for item in covariance.split_constraints(program)[0]:
+        for item in covariance.split_constraints(self._fit.estimate)[0]:
             wider = np.vstack([normals, item.rows[:, :-1]])
             before, after = (
                 covariance.free_directions(r @ back).shape[1] for r in (normals, wider)
