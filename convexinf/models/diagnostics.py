@@ -35,8 +35,20 @@ def excesses(program: Program, coef: Array, intercept: float) -> list[Array]:
 
 
 def binding_parts(found: Solved) -> list[Array]:
-    """Mark the parts of each constraint that are at their bounds."""
-    return [excess > -TOLERANCE for excess in excesses(found.program, found.coef, found.intercept)]
+    """Mark the parts of each constraint that are at their bounds.
+
+    Parts with variables of their own cannot be judged, and bind if their constraint has a cost.
+    """
+    program, tight = found.program, []
+    for k, excess in enumerate(excesses(program, found.coef, found.intercept)):
+        tight.append(excess > -TOLERANCE)
+        if np.isnan(excess).any():
+            others = program.constraints[:k] + program.constraints[k + 1 :]
+            free = adjustments.solve_unless("separated", program._replace(constraints=others), None)
+            least = 0.0 if free is None else program.objective(free.coef, free.intercept)
+            cost = program.objective(found.coef, found.intercept) - least
+            tight[k][np.isnan(excess)] = cost > TOLERANCE * abs(least)
+    return tight
 
 
 def r_squared(found: SolvedModel) -> float:

@@ -194,7 +194,7 @@ def _trial(program: Program, solver: Solver) -> dict[str, Any]:
         "crossover_seconds": crossing,
         "pivots": pivots,
         "objective": program.objective(found.coef, found.intercept),
-        "violation": max((part.max(initial=0.0) for part in parts), default=0.0),
+        "violation": np.nanmax(np.concatenate([[0.0], *parts])),
         "terms": np.count_nonzero(found.coef),
         "selected": (found.coef != 0).tolist(),
     }

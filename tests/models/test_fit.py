@@ -1,3 +1,4 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -59,3 +60,21 @@ def test_a_code_for_missing_values_is_named(sample):
 def test_an_option_without_effect_is_named(sample, option):
     with pytest.warns(ci.ConvexinfWarning, match=f"{next(iter(option))}=.* has no effect"):
         ci.Model(**option).fit(*sample)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e3])
+@pytest.mark.parametrize(("limit", "binding"), [(1, ["budget"]), (5, [])])
+def test_a_constraint_with_variables_of_its_own_is_seen_to_bind(unit, limit, binding):
+    def budget(b):
+        sizes = cp.Variable(2)
+        return [sizes >= b.all, sizes >= -b.all, cp.sum(sizes) <= limit * unit]
+
+    draws = np.random.default_rng(0).normal(size=(100, 3))
+    X, y, model = draws[:, :2], unit * draws.sum(axis=1), ci.Model(constraints=budget)
+    fit, free = model.fit(X, y), ci.Model().fit(X, y)
+    assert fit.binding == binding
+    assert fit.multipliers.any() == bool(binding)
+    np.testing.assert_allclose(
+        fit.inference().table["upper"], free.inference().table["upper"], 1e-4
+    )
+    assert ci.compare_solvers(model, X, y, solvers=["CLARABEL"])["violation"].item() < 1e-6
