@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -206,6 +207,11 @@ class Program:
             "weighted": self.sample_weight is not None,
             "constraints": [item.label for item in self.constraints],
         } | ({} if self.linear is None else {"linear": True})
+
+    def _columns(self, kept: Array, **changes: Any) -> Program:
+        """Do as `_replace`, keeping the names and weights of the marked columns alone."""
+        names = tuple(itertools.compress(self.names, kept.tolist()))
+        return self._replace(names=names, weights=self.weights[kept], **changes)
 
     def _replace(self, **changes: Any) -> Program:
         """Copy with some attributes changed, without checking them."""

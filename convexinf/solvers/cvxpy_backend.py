@@ -8,6 +8,7 @@ import itertools
 import time
 import warnings
 from collections.abc import Mapping
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,10 @@ from convexinf.programs.losses import Absolute, Huber, Quantile, Squared, Stacke
 from convexinf.solvers.least_squares.direct import centered_data
 from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, failure
 
-_CONIC = ("CLARABEL", "ECOS", "SCS")
+# These solvers take any program of these losses and penalties, under linear constraints.
+_QUADRATIC = ("CLARABEL", "ECOS", "SCS", "OSQP", "HIGHS")
 _LOSSES = (Squared, Absolute, Quantile, Huber, StackedQuantiles, Expectile)
+_PENALTIES = (NoneType, Lasso, ElasticNet)
 _WORKING_SET_STEP = 50
 # Telling zero from small takes more than the default accuracy. A solver that cannot reach one
 # setting gets the next, and must report "optimal" under it.
@@ -85,12 +88,8 @@ class ThroughCvxpy:
 
     def supports(self, program: Program) -> bool:
         """Tell whether the solver handles the cones that the program needs."""
-        quadratic = (
-            type(program.loss) in _LOSSES
-            and (program.penalty is None or type(program.penalty) in (Lasso, ElasticNet))
-            and program.linear_rows is not None
-        )
-        if quadratic and self.name in (*_CONIC, "OSQP", "HIGHS"):
+        quadratic = type(program.loss) in _LOSSES and type(program.penalty) in _PENALTIES
+        if quadratic and self.name in _QUADRATIC and program.linear_rows is not None:
             return True
         problem = program.to_cvxpy().problem
         try:
@@ -124,15 +123,14 @@ class ThroughCvxpy:
             status, crossover = self._finish(statement.problem, once=len(strengths) == 1)
             if status != OPTIMAL:
                 return [failure(self._diagnosed(status, program, statement.problem))]
-            seconds = stating + (statement.problem.compilation_time or 0.0)
-            coef, intercept = np.array(statement.coef.value), float(statement.intercept.value)
-            multipliers = statement.multipliers() if program.constraints else None
-            record: dict[str, Any] = {
-                "compile_seconds": seconds,
-                "multipliers": multipliers,
-                "crossover": crossover,
-            }
-            solutions.append(Solution(coef, intercept, **record))
+            found = Solution(
+                np.array(statement.coef.value),
+                float(statement.intercept.value),
+                compile_seconds=stating + (statement.problem.compilation_time or 0.0),
+                multipliers=statement.multipliers() if program.constraints else None,
+                crossover=crossover,
+            )
+            solutions.append(found)
             stating = 0.0
         return solutions
 
@@ -144,10 +142,8 @@ class ThroughCvxpy:
         """Settle "infeasible_or_unbounded", and refuse a verdict that cannot be true."""
         if status not in ("infeasible", "unbounded", "infeasible_or_unbounded"):
             return status
-        standard = type(program.loss) in (*_LOSSES, Logistic, Poisson) and (
-            program.penalty is None or type(program.penalty) in (Lasso, ElasticNet, GroupLasso)
-        )
-        standard = standard and program.linear is None
+        standard = type(program.loss) in (*_LOSSES, Logistic, Poisson) and program.linear is None
+        standard &= type(program.penalty) in (*_PENALTIES, GroupLasso)
         if not standard and status != "infeasible_or_unbounded":
             return status
         # Without the objective the question is better scaled, and nothing can be unbounded.
@@ -173,11 +169,7 @@ class ThroughCvxpy:
                 if found is not None and not entering.size:
                     break
                 working[entering] = True
-                part = program._replace(
-                    X=program.X[:, working],
-                    weights=program.weights[working],
-                    names=tuple(np.array(program.names, dtype=object)[working]),
-                )
+                part = program._columns(working, X=program.X[:, working])
                 found = self._solve_whole(part, np.array([strength]))[0]
                 if found.status != OPTIMAL:
                     return [found]

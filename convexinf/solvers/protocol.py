@@ -62,6 +62,10 @@ def describe_solver(name: str, pivots: int | None) -> str:
     return name if pivots is None else f"{name}, then {count(pivots, 'crossover pivot')}"
 
 
+class Unsolved(Exception):
+    """Carries the status with which a built-in solver stopped, up to its `solve`."""
+
+
 def failure(status: str) -> Solution:
     """Return a solution that carries only the reason why there is none."""
     return Solution(np.zeros(0), np.nan, status)

@@ -13,14 +13,13 @@ from convexinf.programs import Program
 from convexinf.solvers import highs
 from convexinf.solvers.check_loss.problem import (
     CheckProblem,
-    Unsolved,
     certified_solutions,
     check_problem,
     is_check_program,
 )
 from convexinf.solvers.check_loss.solvers import HighsDual, Simplex
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
-from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, failure
+from convexinf.solvers.protocol import OPTIMAL, Crossover, Solution, Unsolved, failure
 
 # More accuracy than this costs far more than the few pivots that it would save.
 ROUGH_SETTINGS = {

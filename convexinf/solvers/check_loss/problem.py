@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from types import NoneType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,7 +12,7 @@ from convexinf.deferred import sparse
 from convexinf.options import Array
 from convexinf.programs import Absolute, Lasso, Program, Quantile
 from convexinf.programs.losses import StackedQuantiles
-from convexinf.solvers.protocol import Solution
+from convexinf.solvers.protocol import Solution, Unsolved
 
 _ROUNDING = 1e-13  # a scaled coefficient this small is what ties leave of a zero
 _OUT_OF_REACH = 1e6  # in scaled coefficients
@@ -72,20 +73,13 @@ class Answer(NamedTuple):
     pivots: int = 0
 
 
-class Unsolved(Exception):
-    """Carries the status with which a method stopped."""
-
-
 Method: TypeAlias = Callable[[CheckProblem], Answer]
 
 
 def is_check_program(program: Program) -> bool:
     """Tell whether a program has a check loss, at most a lasso, and only linear constraints."""
-    return (
-        type(program.loss) in (Quantile, Absolute, StackedQuantiles)
-        and (program.penalty is None or type(program.penalty) is Lasso)
-        and program.linear_rows is not None
-    )
+    known = type(program.loss) in (Quantile, Absolute, StackedQuantiles)
+    return known and type(program.penalty) in (NoneType, Lasso) and program.linear_rows is not None
 
 
 def check_problem(program: Program, strengths: Array) -> CheckProblem:

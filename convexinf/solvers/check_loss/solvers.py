@@ -17,14 +17,13 @@ from convexinf.solvers.check_loss.pivoting import simplex_path
 from convexinf.solvers.check_loss.problem import (
     Answer,
     CheckProblem,
-    Unsolved,
     certified_solutions,
     check_problem,
     is_check_program,
 )
 from convexinf.solvers.check_loss.row_fixing import solve_in_blocks, solve_near
 from convexinf.solvers.lazy import solve_lazily
-from convexinf.solvers.protocol import OPTIMAL, Solution, failure
+from convexinf.solvers.protocol import OPTIMAL, Solution, Unsolved, failure
 
 _MAX_SIMPLEX_COLUMNS = 5000  # its basis inverse is dense
 _MAX_DENSIFIED = 2_000_000  # cells of a sparse design that the simplex writes out

@@ -25,8 +25,13 @@ class Direct:
     def solve(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve once; the strength plays no part."""
         X, y, x_mean, y_mean = centered_data(program)
-        coef = np.linalg.lstsq(X, y, rcond=ROUNDING)[0]
+        coef = shortest_fit(X, y)
         return [Solution(coef, float(y_mean - x_mean @ coef))] * len(strengths)
+
+
+def shortest_fit(X: Array, y: Array) -> Array:
+    """Return the shortest coefficients of least squares, for columns of similar lengths."""
+    return np.linalg.lstsq(X, y, rcond=ROUNDING)[0]
 
 
 def centered_data(program: Program) -> tuple[Array, Array, Array, float]:

@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-import math
+import contextlib
 import warnings
+from types import NoneType
 
 import numpy as np
 
 from convexinf.options import Array, check_int, check_probability
-from convexinf.programs import (
-    ElasticNet,
-    Expectile,
-    Huber,
-    Lasso,
-    Logistic,
-    Poisson,
-    Program,
-    Squared,
-)
-from convexinf.solvers.least_squares.direct import centered_data
-from convexinf.solvers.least_squares.limits import Limits
+from convexinf.programs import ElasticNet, Huber, Lasso, Program, Squared
+from convexinf.programs.smooth_losses import Expectile, Logistic, Poisson
+from convexinf.solvers.least_squares.direct import centered_data, shortest_fit
 from convexinf.solvers.least_squares.reweighting import Reweighted
-from convexinf.solvers.least_squares.working_set import SmoothProblem, WorkingSet
-from convexinf.solvers.protocol import Solution, failure
+from convexinf.solvers.least_squares.working_set import WorkingSet
+from convexinf.solvers.protocol import Solution, Unsolved, failure
 
 _REWEIGHTED = (Expectile, Logistic, Poisson)
 
@@ -51,7 +43,7 @@ class Coordinate:
 
     def supports(self, program: Program) -> bool:
         """Accept a built-in smooth loss, a lasso, an elastic net or no penalty, and linear rows."""
-        known = program.penalty is None or type(program.penalty) in (Lasso, ElasticNet)
+        known = type(program.penalty) in (NoneType, Lasso, ElasticNet)
         known = known and type(program.loss) in (Squared, Huber, *_REWEIGHTED)
         return known and isinstance(program.X, np.ndarray) and program.linear_rows is not None
 
@@ -59,80 +51,59 @@ class Coordinate:
         """Descend from the largest strength to the smallest, each from the last answer."""
         levels, place = np.unique(-strengths, return_inverse=True)
         plain = type(program.loss) is Squared and not program.constraints and program.linear is None
-        found = self._plain(program, -levels) if plain else self._general(program, -levels)
-        return [failure(found)] if isinstance(found, str) else [found[i] for i in place]
+        try:
+            found = self._plain(program, -levels) if plain else self._general(program, -levels)
+        except Unsolved as error:
+            return [failure(str(error))]
+        return [found[i] for i in place]
 
-    def _general(self, program: Program, strengths: Array) -> list[Solution] | str:
+    def _general(self, program: Program, strengths: Array) -> list[Solution]:
         """Solve with the intercept as one more column."""
-        linear, (n, p), constant = program.linear_rows, program.X.shape, int(program.intercept)
-        assert linear is not None
-        problem = SmoothProblem(
-            np.vstack([program.X.T, np.ones((constant, n))]),
-            program.y,
-            None if program.sample_weight is None else program.sample_weight / n,
-            getattr(program.loss, "delta", math.inf),
-            np.append(program.weights, np.zeros(constant)),
-            getattr(program.penalty, "l1_ratio", 1.0),
-            Limits(linear.rows if constant else np.delete(linear.rows, p, axis=1), linear.equal),
-            None if program.linear is None else np.append(program.linear, np.zeros(constant)),
-        )
-        if type(program.loss) in _REWEIGHTED:
-            found = Reweighted(problem, program.loss, self.tol, self.max_iter).solve(strengths)
-        else:
-            found = WorkingSet(problem, self.tol, self.max_iter).solve(strengths)
-        if isinstance(found, str):
-            return found
-        coefs, priced = found[0], bool(program.constraints)
+        method = Reweighted if type(program.loss) in _REWEIGHTED else WorkingSet
+        coefs, multipliers = method(program, self.tol, self.max_iter).solve(strengths)
         if program.linear is not None and np.abs(coefs).max(initial=0.0) > 1e6:
-            return "no optimum within reach"  # that far out, rounding would excuse any gradient
+            raise Unsolved("no optimum within reach")  # so far out, rounding excuses any gradient
+        slopes, levels = np.hsplit(coefs, [len(program.names)])
         return [
-            Solution(coef, level, multipliers=prices if priced else None)
-            for coef, level, prices in zip(
-                coefs[:, :p], coefs[:, p:].sum(axis=1).tolist(), found[1], strict=True
-            )
+            Solution(coef, level, multipliers=prices if program.constraints else None)
+            for coef, level, prices in zip(slopes, levels.sum(1).tolist(), multipliers, strict=True)
         ]
 
-    def _plain(self, program: Program, strengths: Array) -> list[Solution] | str:
+    def _plain(self, program: Program, strengths: Array) -> list[Solution]:
         """Project out the unpenalized columns, and fit them to what the others leave."""
         X, y, x_mean, y_mean = centered_data(program)
         penalized = program.weights > 0
         coef = np.zeros((len(strengths), X.shape[1]))
         positive = np.flatnonzero((strengths > 0) & penalized.any())
         if len(positive) < len(strengths):
-            coef[:] = np.linalg.lstsq(X, y, rcond=1e-11)[0]
+            coef[:] = shortest_fit(X, y)
         if len(positive):
-            design, outcome = X, y
             if not penalized.all():
-                design, others = X[:, penalized], X[:, ~penalized]
-                free = np.linalg.lstsq(others, np.column_stack([design, y]), rcond=1e-11)[0]
-                design, outcome = design - others @ free[:, :-1], y - others @ free[:, -1]
-            weights, l1_ratio = program.weights[penalized], getattr(program.penalty, "l1_ratio", 1)
-            slopes = self._descend(design, outcome, weights, strengths[positive], l1_ratio)
-            if slopes is None:
-                return "iteration limit"
+                X, others = X[:, penalized], X[:, ~penalized]
+                free = shortest_fit(others, np.column_stack([X, y]))
+                X, y = X - others @ free[:, :-1], y - others @ free[:, -1]
+            rest = program._columns(penalized, X=X, y=y, intercept=False, sample_weight=None)
+            slopes = self._descend(rest, strengths[positive])
             coef[: len(positive), penalized] = slopes
             if not penalized.all():
                 coef[: len(positive), ~penalized] = free[:, -1] - slopes @ free[:, :-1].T
         return list(map(Solution, coef, (y_mean - coef @ x_mean).tolist()))
 
-    def _descend(
-        self, X: Array, y: Array, weights: Array, strengths: Array, l1_ratio: float
-    ) -> Array | None:
-        """Return the coefficients at each strength, or None at the iteration limit."""
-        if l1_ratio == 0:
+    def _descend(self, program: Program, strengths: Array) -> Array:
+        """Return the coefficients at each strength, for a program that penalizes every column."""
+        X, y, weights = program.X, program.y, program.weights
+        if (l1_ratio := getattr(program.penalty, "l1_ratio", 1)) == 0:
             basis, values, right = np.linalg.svd(X / weights, full_matrices=False)
             shrunk = values / (values**2 + len(y) * strengths[:, None]) * (y @ basis)
             return np.asarray(shrunk @ right / weights)
-        unlimited = Limits(np.zeros((0, len(weights) + 1)), np.zeros(0, dtype=bool))
-        problem = SmoothProblem(X.T, y, None, math.inf, weights, l1_ratio, unlimited)
-        found = WorkingSet(problem, self.tol, self.max_iter).solve(strengths)
-        if not isinstance(found, str):
-            return found[0]
+        with contextlib.suppress(Unsolved):
+            return WorkingSet(program, self.tol, self.max_iter).solve(strengths)[0]
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.linear_model import enet_path
 
         options = {"l1_ratio": l1_ratio, "tol": self.tol, "max_iter": self.max_iter}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ConvergenceWarning)
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             _, path, gaps = enet_path(X / weights, y, alphas=strengths, precompute=False, **options)
-        return path.T / weights if gaps.max() <= self.tol * (y @ y) / len(y) else None
+        if not gaps.max() <= self.tol * (y @ y) / len(y):
+            raise Unsolved("iteration limit")
+        return np.asarray(path.T / weights)

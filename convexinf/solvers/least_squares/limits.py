@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from convexinf.options import Array
+from convexinf.programs import Program
 
 
 class Limits:
-    """``rows @ (b, 1) <= 0``, with ``== 0`` where `equal`.
+    """A program's rows as ``normals @ b + offsets <= 0``, with ``== 0`` where `equal`.
+
+    Any intercept is the last entry of b.
 
     Attributes
     ----------
@@ -20,8 +23,10 @@ class Limits:
         False if the other rows already conflict.
     """
 
-    def __init__(self, rows: Array, equal: Array) -> None:
-        self.normals, self.offsets, self.equal = rows[:, :-1], rows[:, -1], equal
+    def __init__(self, program: Program) -> None:
+        rows, equal, _ = program._linearized()._stacked
+        k = len(program.names) + program.intercept
+        self.normals, self.offsets, self.equal = rows[:, :k], rows[:, -1], equal
         terms = np.count_nonzero(self.normals, axis=1)
         self.general = terms > 1
         self.lower, self.upper = np.full((2, self.normals.shape[1]), [[-np.inf], [np.inf]])

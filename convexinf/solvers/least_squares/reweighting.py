@@ -5,20 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from convexinf.options import Array
-from convexinf.programs import Loss
-from convexinf.solvers.least_squares.working_set import SmoothProblem, WorkingSet
+from convexinf.programs import Program
+from convexinf.solvers.least_squares.working_set import WorkingSet
 
 _ROUNDS = 200  # of reweighting, for each strength
 
 
 class Reweighted(WorkingSet):
-    """Solves the problem with `loss` for its squares, and certifies by that loss's gradient."""
+    """Solves a program with any smooth loss, and certifies by that loss's gradient."""
 
-    def __init__(self, problem: SmoothProblem, loss: Loss, tol: float, steps: int) -> None:
-        super().__init__(problem, tol, steps)
-        self._loss, limits = loss, problem.limits
-        self._coef = np.clip(np.zeros(len(problem.columns)), limits.lower, limits.upper)
-        self._prices = np.zeros(len(limits.equal))
+    def __init__(self, program: Program, tol: float, steps: int) -> None:
+        super().__init__(program, tol, steps)
+        self._coef = np.clip(0.0, self._limits.lower, self._limits.upper)
+        self._prices = np.zeros(len(self._limits.equal))
 
     def _next_levels(self, levels: Array, done: int) -> slice:
         """Take one at a time while columns are left out, since each round pays for every column."""
@@ -29,7 +28,7 @@ class Reweighted(WorkingSet):
         if not self._chosen.all():
             self._take_pulled(self._pull(self._coef[None]), levels[0])
         chosen, rows = self._chosen, self._rows
-        columns, (forms, pieces) = self.problem.columns[chosen], self._constraint_hinges(chosen)
+        columns, (forms, pieces) = self._columns[chosen], self._constraint_hinges(chosen)
         for k, level in enumerate(levels.tolist()):
             if k > 1 and not rows.any() and levels[k - 1] > 0.5 * levels[k - 2]:
                 self._extrapolate(coefs[k - 2], levels[k - 2 : k + 1])
@@ -41,16 +40,16 @@ class Reweighted(WorkingSet):
 
     def _extrapolate(self, earlier: Array, levels: Array) -> None:
         """Continue the path in a straight line, which saves about one round in three."""
-        ratio, limits = (levels[2] - levels[1]) / (levels[1] - levels[0]), self.problem.limits
+        ratio, limits = (levels[2] - levels[1]) / (levels[1] - levels[0]), self._limits
         guess = self._coef + min(ratio, 1.0) * (self._coef - earlier)
         self._coef = np.clip(guess * (guess * self._coef > 0), limits.lower, limits.upper)
 
     def _converge(self, level: float, columns: Array, forms: Array, pieces: Array) -> bool:
         """Reweight until the last least-squares program had the loss's own gradient."""
-        problem, loss, shares, chosen = self.problem, self._loss, self._shares, self._chosen
-        y, weights, linear = problem.y, problem.weights[chosen], self._linear[chosen]
+        loss, shares, chosen = self._program.loss, self._shares, self._chosen
+        y, weights, linear = self._program.y, self._weights[chosen], self._linear[chosen]
         about, coef = self._about(chosen), self._coef[chosen]
-        penalties = level * np.array([[problem.l1_ratio, 1 - problem.l1_ratio]])
+        penalties = level * np.array([[self._l1_ratio, 1 - self._l1_ratio]])
 
         def objective(b: Array) -> float:
             u = weights * b
@@ -59,7 +58,7 @@ class Reweighted(WorkingSet):
 
         fitted, prices = coef @ columns, self._prices[self._rows][None]
         pull = -(columns @ (shares * loss.slope_at(y, fitted))) - linear
-        outside = problem.limits.excess(self._coef)[self._rows].max(initial=0.0) > 1e-9
+        outside = self._limits.excess(self._coef)[self._rows].max(initial=0.0) > 1e-9
         for _ in range(min(_ROUNDS, self._steps)):
             rooted = columns * np.sqrt(shares * loss.curvature_at(y, fitted))
             gram, found = rooted @ rooted.T, coef[None].copy()
@@ -84,6 +83,6 @@ class Reweighted(WorkingSet):
         return False
 
     def _pull(self, coefs: Array) -> Array:
-        problem, used = self.problem, coefs.any(axis=0)
-        slopes = self._loss.slope_at(problem.y, coefs[:, used] @ problem.columns[used])
-        return np.asarray(-(slopes * self._shares) @ problem.columns.T - self._linear)
+        loss, used = self._program.loss, coefs.any(axis=0)
+        slopes = loss.slope_at(self._program.y, coefs[:, used] @ self._columns[used])
+        return np.asarray(-(slopes * self._shares) @ self._columns.T - self._linear)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from convexinf.compiled import kernel_if_repaid
 from convexinf.options import Array
+from convexinf.programs import Program
 from convexinf.solvers.least_squares import newton
 from convexinf.solvers.least_squares.limits import Limits
+from convexinf.solvers.protocol import Unsolved
 
 MAX_COLUMNS = 4000  # of the working set, which takes up to five square matrices
 _FIRST = 64  # columns or constraints that are worth taking in at once
@@ -18,47 +19,37 @@ _WORTH_COMPILING = 5000  # columns times strengths; less is done before numba co
 _KERNEL = "convexinf.solvers.least_squares.kernel"
 
 
-@dataclass(frozen=True, eq=False)
-class SmoothProblem:
-    """``sum_i shares_i huber(y_i - x_i'b) + linear'b`` and an elastic net, under constraints.
+class WorkingSet:
+    """Runs `newton_path` on some columns and rows, and takes in those that it has wronged.
 
-    `columns` is X transposed, with any constant among its rows. `delta` is infinite for squared
-    loss, and `shares` is None for 1/n.
+    The program has squared or Huber loss, and any intercept becomes its last column.
     """
 
-    columns: Array
-    y: Array
-    shares: Array | None
-    delta: float
-    weights: Array
-    l1_ratio: float
-    limits: Limits
-    linear: Array | None = None
-
-
-class WorkingSet:
-    """Runs `newton_path` on some columns and rows, and takes in those that it has wronged."""
-
-    def __init__(self, problem: SmoothProblem, tol: float, steps: int) -> None:
-        self.problem, self._steps, columns = problem, steps, problem.columns
-        n, (m, k) = len(problem.y), problem.limits.normals.shape
-        self._shares = np.full(n, 1 / n) if problem.shares is None else problem.shares
-        lengths = np.vecdot(
-            columns, columns if problem.shares is None else n * self._shares * columns
-        )
+    def __init__(self, program: Program, tol: float, steps: int) -> None:
+        self._program, self._steps, self._limits = program, steps, Limits(program)
+        n, (m, k) = len(program.y), self._limits.normals.shape
+        columns = np.vstack([program.X.T, np.ones(n)]) if program.intercept else program.X.T
+        self._columns = columns
+        self._weights, self._linear = np.zeros((2, k))
+        self._weights[: len(program.names)] = program.weights
+        self._linear[: len(program.names)] = 0.0 if program.linear is None else program.linear
+        self._delta = getattr(program.loss, "delta", math.inf)
+        self._l1_ratio = getattr(program.penalty, "l1_ratio", 1.0)
+        weights = program.sample_weight
+        self._shares = np.full(n, 1 / n) if weights is None else weights / n
+        lengths = np.vecdot(columns, columns if weights is None else weights * columns)
         self._lengths = np.sqrt(lengths / n) + 1e-100
-        self._linear = np.zeros(k) if problem.linear is None else problem.linear
-        size = min(math.sqrt(self._shares @ problem.y**2), problem.delta)
+        size = min(math.sqrt(self._shares @ program.y**2), self._delta)
         self._tol = tol * (size + np.abs(self._linear).max(initial=0.0))
-        self._chosen = (problem.weights == 0) | (k <= _FIRST)
-        self._rows = problem.limits.general & (problem.limits.equal | (m <= _FIRST))
+        self._chosen = (self._weights == 0) | (k <= _FIRST)
+        self._rows = self._limits.general & (self._limits.equal | (m <= _FIRST))
         self._gram, self._moment = np.zeros((0, 0)), np.zeros(0)
 
-    def solve(self, strengths: Array) -> tuple[Array, Array] | str:
-        """Return coefficients and multipliers at decreasing strengths, or why there are none."""
-        limits, (k, n) = self.problem.limits, self.problem.columns.shape
+    def solve(self, strengths: Array) -> tuple[Array, Array]:
+        """Return coefficients and multipliers at decreasing strengths, or raise `Unsolved`."""
+        limits, (k, n) = self._limits, self._columns.shape
         if not limits.possible:
-            return "infeasible"
+            raise Unsolved("infeasible")
         start = np.clip(np.zeros((1, k)), limits.lower, limits.upper)
         long_run = len(strengths[self._next_levels(strengths, 0)]) >= 10
         self._chosen |= (start[0] != 0) | (long_run and k <= min(2 * n, 1000))
@@ -72,17 +63,17 @@ class WorkingSet:
         polished = False
         while done < len(levels):
             if self._chosen.sum() > MAX_COLUMNS:
-                return "too many columns"
+                raise Unsolved("too many columns")
             part = self._next_levels(levels, done)
             rest = (levels[part], coefs[part], multipliers[part])
             if not self._run(*rest):
                 if self._chosen.all() or not self._rows.any():
-                    return "iteration limit"
+                    raise Unsolved("iteration limit")
                 self._chosen[:] = True  # the constraints may need columns that were left out
             elif (certified := self._certify(*rest)) is not None:
                 done += certified
             elif polished:
-                return "inaccurate"
+                raise Unsolved("inaccurate")
             else:
                 polished = True  # a far excursion leaves rounding, which a second start is free of
         wanted = np.searchsorted(-levels, -strengths)
@@ -94,12 +85,12 @@ class WorkingSet:
 
     def _take_pulled(self, pull: Array, level: float) -> None:
         """Take in the columns that pull hardest against the penalty at this strength."""
-        cost = self.problem.l1_ratio * level * self.problem.weights
+        cost = self._l1_ratio * level * self._weights
         _take_worst(self._chosen, (np.abs(pull) - cost) / self._lengths - self._tol)
 
     def _with_ladder(self, strengths: Array, pull: Array) -> Array:
         """Add rungs: a wide design is solved sooner by walking down than by a jump."""
-        weights = self.problem.weights * self.problem.l1_ratio
+        weights = self._weights * self._l1_ratio
         top = np.abs(pull[weights > 0] / weights[weights > 0]).max(initial=0.0)
         ladder = top / 20 * 0.6 ** np.arange(25)
         below = strengths[np.minimum(np.searchsorted(-strengths, -ladder), len(strengths) - 1)]
@@ -107,23 +98,23 @@ class WorkingSet:
 
     def _run(self, levels: Array, coefs: Array, multipliers: Array) -> bool:
         """Solve on the working set in place, starting from the first row."""
-        problem, limits, rows = self.problem, self.problem.limits, self._rows
+        y, weights, rows = self._program.y, self._program.sample_weight, self._rows
         chosen = slice(None) if self._chosen.all() else self._chosen
-        columns = problem.columns[chosen]
+        columns = self._columns[chosen]
         k, n = columns.shape
         if not k:
-            return not limits.excess(coefs[0]).max(initial=0.0) > 0
+            return not self._limits.excess(coefs[0]).max(initial=0.0) > 0
         forms, pieces = self._constraint_hinges(chosen)
-        if problem.delta < math.inf:
+        if self._delta < math.inf:
             self._gram, self._moment = np.zeros((k, k)), np.zeros(k)
-            edge = np.full(n, problem.delta)
+            edge = np.full(n, self._delta)
             forms = np.hstack([columns, forms]) if rows.any() else columns
-            pieces = np.hstack([[problem.y, self._shares, -edge, edge], pieces])
+            pieces = np.hstack([[y, self._shares, -edge, edge], pieces])
         elif k != len(self._moment):
-            rooted = columns if problem.shares is None else columns * np.sqrt(n * self._shares)
-            self._gram, self._moment = rooted @ rooted.T, columns @ (self._shares * problem.y)
+            rooted = columns if weights is None else columns * np.sqrt(weights)
+            self._gram, self._moment = rooted @ rooted.T, columns @ (self._shares * y)
             self._gram /= n
-        penalties = np.outer(levels, [problem.l1_ratio, 1 - problem.l1_ratio])
+        penalties = np.outer(levels, [self._l1_ratio, 1 - self._l1_ratio])
         moment, about = self._moment - self._linear[chosen], self._about(chosen)
         found, prices = (np.array(v, order="C") for v in (coefs[:, chosen], multipliers[:, rows]))
         if not self._newton(self._gram, moment, forms, pieces, about, penalties, found, prices):
@@ -133,7 +124,7 @@ class WorkingSet:
 
     def _constraint_hinges(self, chosen: Array | slice) -> tuple[Array, Array]:
         """Return the `forms` and `pieces` of the constraints in the working set."""
-        limits, rows = self.problem.limits, self._rows
+        limits, rows = self._limits, self._rows
         offsets, low = limits.offsets[rows], np.where(limits.equal[rows], -np.inf, 0.0)
         ones = np.ones(len(offsets))
         pieces = np.array([-offsets, newton.STIFFNESS * ones, low, np.inf * ones])
@@ -141,8 +132,7 @@ class WorkingSet:
 
     def _about(self, chosen: Array | slice) -> Array:
         """Return the `columns` of `newton_path`."""
-        limits = self.problem.limits
-        rows = [self.problem.weights, limits.lower, limits.upper, self._lengths]
+        rows = [self._weights, self._limits.lower, self._limits.upper, self._lengths]
         return np.array(rows)[:, chosen]
 
     def _newton(self, *arrays: Array) -> bool:
@@ -153,7 +143,7 @@ class WorkingSet:
         if work >= _WORTH_COMPILING:
             kernel = kernel_if_repaid(_KERNEL, 2e-6 * work, patience=10.0)
         path = (kernel or newton).newton_path
-        rank, steps = len(self.problem.y) + prices.shape[1], min(self._steps, 500 + 10 * k)
+        rank, steps = len(self._program.y) + prices.shape[1], min(self._steps, 500 + 10 * k)
         given = (gram, moment, forms, pieces, about, penalties, rank, self._tol, steps)
         if k and path(*given, found, prices) < len(penalties):
             return False
@@ -168,11 +158,11 @@ class WorkingSet:
         Columns and rows that the others wrong join the working set. None means that an answer
         fails on the working set itself.
         """
-        problem, limits = self.problem, self.problem.limits
-        cost = np.outer(problem.l1_ratio * levels, problem.weights)
+        limits = self._limits
+        cost = np.outer(self._l1_ratio * levels, self._weights)
         pull = self._pull(coefs)
-        if problem.l1_ratio < 1:
-            pull -= np.outer((1 - problem.l1_ratio) * levels, problem.weights**2) * coefs
+        if self._l1_ratio < 1:
+            pull -= np.outer((1 - self._l1_ratio) * levels, self._weights**2) * coefs
         multipliers[:, ~limits.general] = 0.0
         if self._rows.any():
             pull -= multipliers @ limits.normals
@@ -192,13 +182,13 @@ class WorkingSet:
 
     def _pull(self, coefs: Array) -> Array:
         """Return minus the gradient of the loss at each row of `coefs`."""
-        problem, used = self.problem, coefs.any(axis=0)
-        if len(self._moment) == coefs.shape[1] and problem.delta == math.inf:
+        used = coefs.any(axis=0)
+        if len(self._moment) == coefs.shape[1] and self._delta == math.inf:
             return np.asarray(self._moment - self._linear - coefs[:, used] @ self._gram[used])
-        residuals = problem.y - coefs[:, used] @ problem.columns[used]
-        scores = residuals.clip(-problem.delta, problem.delta, out=residuals)
+        residuals = self._program.y - coefs[:, used] @ self._columns[used]
+        scores = residuals.clip(-self._delta, self._delta, out=residuals)
         scores *= self._shares
-        return np.asarray(scores @ problem.columns.T - self._linear)
+        return np.asarray(scores @ self._columns.T - self._linear)
 
 
 def _take_worst(taken: Array, wrongs: Array) -> Array:
