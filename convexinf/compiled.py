@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 _lost: dict[str, float] = {}  # by kernel, the seconds that going without it has cost so far
+_loaded: dict[str, ModuleType] = {}
 _only_cached = contextvars.ContextVar("only_cached", default=False)
 
 
@@ -35,6 +36,8 @@ def kernel_if_repaid(name: str, saving: float, patience: float = 2.0) -> ModuleT
     A kernel in numba's cache is loaded at once. Any other is compiled when the seconds that it
     would have saved in this process, with the `saving` on this call, add up to `patience`.
     """
+    if name in _loaded:
+        return _loaded[name]
     first = name not in _lost
     _lost[name] = _lost.get(name, 0.0) + saving
     due = _lost[name] >= patience
@@ -42,7 +45,7 @@ def kernel_if_repaid(name: str, saving: float, patience: float = 2.0) -> ModuleT
         return None
     token = _only_cached.set(not due)
     try:
-        return importlib.import_module(name)
+        return _loaded.setdefault(name, importlib.import_module(name))
     except _NotCached:
         return None
     finally:

@@ -124,7 +124,8 @@ class Cuts:
         general = np.count_nonzero(linear.normals, axis=1) > 1
         rows = _unit_length(linear.rows[general])
         limits = np.where(linear.equal[general], -rows[:, -1], -np.inf), -rows[:, -1]
-        warm = highs.linear_program(costs, bounds, rows[:, :-1], limits, {})
+        warm = highs.new()
+        highs.load(warm, costs, bounds, rows[:, :-1], limits)
         while highs.run(warm) == OPTIMAL:
             *weights, shift = warm.getSolution().col_value
             if (row := self._cut(np.array(weights), shift)) is None:

@@ -127,8 +127,8 @@ def batched_quantile_fits(
     m, chosen, loss = rows.shape[-2], resolve_solver(solver), Quantile(tau)
     check_size("X", size * (n + 2 * m) * (2 * k + 5))
     equal = np.zeros(m, dtype=bool) if equal is None else np.asarray(equal, dtype=bool)
-    rows = np.broadcast_to(rows, (size, m, k + 1))
-    costs = np.broadcast_to(0.0 if costs is None else costs, (size, k))
+    rows = np.full((size, m, k + 1), rows, dtype=float)
+    costs = np.full((size, k), 0.0 if costs is None else costs, dtype=float)
     coefs, proved = np.empty((size, k)), np.zeros(size, dtype=bool)
     quick = chosen or fastest_quantile_solver()
     if isinstance(quick, QuantileSolver) and X.size:
@@ -153,8 +153,9 @@ def batched_quantile_fits(
             if error.status != "infeasible":
                 raise
             coefs[g] = np.nan
-    residuals = y - (coefs[:, None] @ X.mT)[:, 0]
-    losses = (tau * residuals.sum(axis=1) - np.minimum(residuals, 0.0).sum(axis=1)) / n
+    errors = (coefs[:, None] @ X.mT)[:, 0]
+    errors -= y  # in place, since fresh memory costs more than the sums
+    losses = (-tau * errors.sum(axis=1) + np.maximum(errors, 0.0, out=errors).sum(axis=1)) / n
     return coefs, np.where(np.isnan(losses), np.inf, losses)
 
 

@@ -54,8 +54,8 @@ def _rows_conflict(program: Program, positions: Sequence[int]) -> bool:
     chosen, free = np.isin(linear.owner, positions), np.full(len(program.names) + 1, np.inf)
     normals, upper = sparse.csr_array(linear.rows[chosen])[:, :-1], linear.limits[chosen]
     limits = np.where(linear.equal[chosen], upper, -np.inf), upper
-    options = highs.SCALED | {"presolve": "on"}
-    rows = highs.linear_program(np.zeros(len(free)), (-free, free), normals, limits, options)
+    rows = highs.new(presolve="on", simplex_scale_strategy=2)
+    highs.load(rows, np.zeros(len(free)), (-free, free), normals, limits)
     return highs.run(rows) == "infeasible"
 
 

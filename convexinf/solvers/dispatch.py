@@ -199,6 +199,8 @@ def _flaw(coefs: Array, intercepts: Array, program: Program, feasibility: Feasib
 
 def _multiplier_factors(scaled: Program, scaling: Scaling) -> Array:
     """Return what turns each multiplier of the scaled program into the user's."""
+    if scaled._is_linear:
+        return scaling.objective_factor / scaling.row_lengths
     rows = [isinstance(item, LinearConstraint) for item in scaled.constraints]
     is_row = np.repeat(rows, part_counts(scaled))
     factors = np.full(len(is_row), scaling.objective_factor)
@@ -217,10 +219,11 @@ def _restored(multipliers: Array | None, factors: Array, solver: str) -> Array |
 
 def _keep_within_bounds(coefs: Array, intercepts: Array, program: Program) -> None:
     """Make bounds such as "a >= 0" hold exactly, where a solver meets them to its tolerance."""
-    bounded = np.clip(coefs, *simple_bounds(program))
-    if program.intercept:
-        intercepts -= (bounded - coefs) @ program.moments[0]
-    coefs[:] = bounded
+    if (program._stacked.excess(coefs, intercepts) > 0).any():
+        bounded = np.clip(coefs, *simple_bounds(program))
+        if program.intercept:
+            intercepts -= (bounded - coefs) @ program.moments[0]
+        coefs[:] = bounded
 
 
 def _make_zeros_exact(

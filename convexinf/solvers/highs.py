@@ -11,7 +11,6 @@ from convexinf.errors import InputError
 from convexinf.options import Array
 
 LOWER, UPPER, BASIC = range(3)  # where a variable or a row is, in a basis
-SCALED = {"simplex_scale_strategy": 2}  # for a program that may have wild units
 _SETTINGS = {
     "output_flag": False,
     "presolve": "off",
@@ -23,7 +22,7 @@ _SETTINGS = {
 }
 
 
-def new_highs(options: dict[str, Any]) -> Any:
+def new(**options: Any) -> Any:
     """Return a quiet HiGHS with tight tolerances, and then these options."""
     highs = highspy.Highs()
     for name, value in (_SETTINGS | options).items():
@@ -35,23 +34,21 @@ def new_highs(options: dict[str, Any]) -> Any:
     return highs
 
 
-def linear_program(
-    costs: Array, bounds: Any, matrix: Any, limits: Any, options: dict[str, Any]
-) -> Any:
-    """Return a HiGHS that minimizes ``costs @ x``.
+def load(highs: Any, costs: Array, bounds: Any, matrix: Any, limits: Any) -> None:
+    """Replace the model by that of minimizing ``costs @ x``.
 
     `bounds` holds the lower and the upper ends of x, and `limits` those of ``matrix @ x``.
     """
-    (k, n), highs, none = matrix.shape, new_highs(options), np.zeros(0, dtype=np.int32)
+    (k, n), none = matrix.shape, np.zeros(0, dtype=np.int32)
     if isinstance(matrix, np.ndarray):
-        starts, places = k * np.arange(n, dtype=np.int32), np.tile(np.arange(k, dtype=np.int32), n)
+        starts, places = k * np.arange(n, dtype=np.int32), np.arange(n * k, dtype=np.int32) % k
         values = matrix.T.ravel()
     else:
         matrix = matrix.tocsc()
         starts, places, values = matrix.indptr[:-1], matrix.indices, matrix.data
+    highs.clearModel()
     highs.addRows(k, *limits, 0, none, none, np.zeros(0))
     highs.addCols(n, costs, *bounds, len(values), starts, places, values)
-    return highs
 
 
 def set_basis(highs: Any, variables: Array, rows: Array) -> None:

@@ -84,8 +84,8 @@ class FirstOrder(ThroughCvxpy):
             answer, cost, limits, rows = raw, data["c"], data["b"], data["A"]
         equal, free = np.arange(len(limits)) < data["dims"].zero, np.full(len(cost), np.inf)
         size = np.abs(cost[cost != 0]).min(initial=1.0).clip(1e-6)  # no cost may look like rounding
-        ends = np.where(equal, limits, -np.inf), limits
-        exact = highs.linear_program(cost / size, (-free, free), rows, ends, highs.SCALED)
+        exact, lower = highs.new(simplex_scale_strategy=2), np.where(equal, limits, -np.inf)
+        highs.load(exact, cost / size, (-free, free), rows, (lower, limits))
         # The tightest rows, one for each variable, start out holding with equality.
         looseness = np.where(equal, -np.inf, limits - rows @ answer["x"] - answer["y"] / size)
         places = np.full(len(limits), highs.BASIC)

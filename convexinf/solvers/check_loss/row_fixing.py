@@ -69,10 +69,8 @@ def solve_near(problem: CheckProblem, method: Method, residuals: Array) -> Answe
 
 def _with_observations(problem: CheckProblem, columns: Array, y: Array) -> CheckProblem:
     """Return the problem on other observations, under the same constraints."""
-    return problem._replace(
-        columns=np.hstack([columns, problem.columns[:, problem.n :]]),
-        y=np.append(y, problem.y[problem.n :]),
-    )
+    columns = np.concatenate([columns, problem.columns[:, problem.n :]], axis=1)
+    return problem._replace(columns=columns, y=np.concatenate([y, problem.y[problem.n :]]))
 
 
 def _prediction_errors(columns: Array, sample: Array) -> Array:
@@ -102,23 +100,18 @@ def _solve_fixed(
         if len(free) > 0.7 * len(y):
             break
         sets = np.array([sides > 0, sides < 0], dtype=float)
-        reduced = np.hstack(
-            [
-                problem.columns.take(free, axis=1),
-                np.array([columns @ members for members in sets]).T,
-            ]
-        )
+        sums = np.array([columns @ members for members in sets]).T
+        reduced = np.concatenate([problem.columns.take(free, axis=1), sums], axis=1)
         coefs, duals, pivots = method(
             _with_observations(problem, reduced, np.append(y[free], sets @ y))
         )
         wrong = ((y - coefs @ columns) * sides < -1e-12).any(axis=0)
         if not wrong.any():
-            own, summed, prices = np.split(duals, [len(free), len(free) + 2], axis=1)
-            every_dual = summed @ sets
-            every_dual[:, free] = own
-            return Answer(
-                coefs, np.hstack([every_dual, prices]) if problem.m else every_dual, pivots
-            )
+            every_dual = duals[:, len(free) : len(free) + 2] @ sets
+            every_dual[:, free] = duals[:, : len(free)]
+            if problem.m:
+                every_dual = np.hstack([every_dual, duals[:, -problem.m :]])
+            return Answer(coefs, every_dual, pivots)
         if np.count_nonzero(wrong) > band / 4:  # the band was too narrow, and the fit ran off
             band *= 2
             wrong = _sides(scores, band) == 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -89,20 +90,7 @@ class QuantileSolver:
 
     def solve_stack(self, stack: CheckProblem) -> Answer:
         """Solve problems stacked on a first axis, each from the last answer; NaN if one fails."""
-        coefs, duals, n = np.full(stack.costs.shape, np.nan), np.zeros(stack.y.shape), stack.n
-        residuals = None
-        for g, (columns, (y,), costs) in enumerate(
-            zip(stack.columns, stack.y, stack.costs, strict=True)
-        ):
-            problem = stack._replace(columns=columns, y=y, costs=costs, start=None)
-            with contextlib.suppress(Unsolved):
-                coefs[g], duals[g], _ = (
-                    self.method(problem)
-                    if residuals is None or not self.row_fixing
-                    else solve_near(problem, self.method, residuals)
-                )
-                residuals = (y - coefs[g, 0] @ columns)[:n]
-        return Answer(coefs, duals)
+        raise NotImplementedError
 
     def _pivot(self, problem: CheckProblem) -> Answer:
         raise NotImplementedError
@@ -117,17 +105,31 @@ class HighsDual(QuantileSolver):
     def __init__(self, **options: Any) -> None:
         own = {name: options.pop(name) for name in {"tol", "max_iter", "row_fixing"} & set(options)}
         super().__init__(**own)
-        self.options = options
+        self.options = {"simplex_iteration_limit": self.max_iter} | options
         if options:
-            highs.new_highs(options)  # which refuses a wrong one now
+            highs.new(**options)  # which refuses a wrong one now
 
-    def _pivot(self, problem: CheckProblem) -> Answer:
-        size, unit = len(problem.y), problem.dual_unit
-        costs, high = problem.costs / unit, problem.highest_duals
-        low = np.append(high[: problem.n] - 1, np.full(problem.m, -np.inf))
-        bounds, limits = (low / unit, high / unit), (-costs[0], costs[0])
-        options = {"simplex_iteration_limit": self.max_iter} | self.options
-        dual = highs.linear_program(-problem.y, bounds, problem.columns, limits, options)
+    def solve_stack(self, stack: CheckProblem) -> Answer:
+        """Solve each problem on the rows near the last answer, with one HiGHS for them all."""
+        coefs, duals = np.full(stack.costs.shape, np.nan), np.zeros(stack.y.shape)
+        method = functools.partial(self._pivot, dual=highs.new(**self.options))
+        residuals = None if stack.start is None else stack.y[0, 0] - stack.start @ stack.columns[0]
+        for g, (columns, (y,)) in enumerate(zip(stack.columns, stack.y, strict=True)):
+            problem = CheckProblem(columns, y, stack.tau, stack.costs[g], stack.m)
+            with contextlib.suppress(Unsolved):
+                if residuals is None or not self.row_fixing:
+                    coefs[g], duals[g], _ = method(problem)
+                else:
+                    coefs[g], duals[g], _ = solve_near(problem, method, residuals[: stack.n])
+                residuals = y - coefs[g, 0] @ columns
+        return Answer(coefs, duals)
+
+    def _pivot(self, problem: CheckProblem, dual: Any = None) -> Answer:
+        size, unit, dual = len(problem.y), problem.dual_unit, dual or highs.new(**self.options)
+        costs, high = problem.costs / unit, problem.highest_duals / unit
+        low = (problem.highest_duals - 1) / unit
+        low[problem.n :] = -np.inf
+        highs.load(dual, -problem.y, (low, high), problem.columns, (-costs[0], costs[0]))
         if problem.start is not None:
             residuals = np.append(problem.y - problem.start @ problem.columns, problem.start)
             places = np.where(residuals > 0, highs.UPPER, highs.LOWER)
@@ -136,7 +138,7 @@ class HighsDual(QuantileSolver):
             highs.set_basis(dual, places[:size], places[size:])
         coefs, duals, pivots = np.empty(costs.shape), np.empty((len(costs), size)), 0
         for level, cost in enumerate(costs):
-            for j in np.flatnonzero(cost != costs[max(level - 1, 0)]).tolist():
+            for j in np.flatnonzero(cost != costs[level - 1]).tolist() if level else ():
                 dual.changeRowBounds(j, -cost[j], cost[j])
             status = highs.run(dual)
             if status != OPTIMAL and "limit" not in status:
@@ -213,9 +215,12 @@ class Simplex(QuantileSolver):
         return Answer(coefs, duals)
 
 
+_SIMPLEX, _DUAL = Simplex(), HighsDual()
+
+
 def fastest_quantile_solver() -> QuantileSolver:
     """Return the solver that a batch of quantile fits takes when none is named."""
-    return Simplex() if has_numba() else HighsDual()
+    return _SIMPLEX if has_numba() else _DUAL
 
 
 def _kernel(k: int, n: int, pivots: int) -> Callable[..., int]:
