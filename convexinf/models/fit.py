@@ -6,12 +6,13 @@ import contextlib
 import dataclasses
 import functools
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.deferred import cp
 from convexinf.errors import ConvexinfWarning, InputError
 from convexinf.models.diagnostics import binding_parts, r_squared
 from convexinf.models.fit_summary import describe_fit
@@ -33,9 +34,6 @@ from convexinf.resampling.options import ResamplingOptions
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers.protocol import describe_solver
 from convexinf.storage import to_json
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 
 @frozen

@@ -10,7 +10,7 @@ import pandas as pd
 
 from convexinf.errors import InputError, received
 from convexinf.options import find_name
-from convexinf.plotting import Axes, finish, line_style, one_panel
+from convexinf.plotting import Axes, finish, line_style, name_rows, one_panel
 from convexinf.results import Description, Result, frozen
 from convexinf.text import display, plot_label
 
@@ -51,8 +51,7 @@ class SideBySide(Result):
             style = {"fmt": "os^Dv"[j % 5], "color": line_style(j)["color"]}
             values, errors = self.estimates[name], self.std_errors[name]
             ax.errorbar(values, places + offset, xerr=errors, label=plot_label(name), **style)
-        ax.set_yticks(places, map(plot_label, self.estimates.index))
-        ax.set_ylim(len(places) - 0.5, -0.5)
+        name_rows(ax, self.estimates.index)
         ax.axvline(0, color="grey", linewidth=0.8)
         across = "Estimate, with one standard error"
         return finish(ax, title="Fits side by side", x=across, legend="outside")

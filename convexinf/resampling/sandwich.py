@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from convexinf.errors import InputError
 from convexinf.options import Array, check_choice, check_int, check_size
@@ -178,9 +179,7 @@ class CosineSandwich(Sandwich):
 
     def _waves(self, shares: Array) -> Array:
         """Average each cosine over the periods' shares, up to twice the fastest in use."""
-        from scipy.fft import dct
-
-        waves = dct(group_sums(shares, self.groups), axis=0)
+        waves = scipy.fft.dct(group_sums(shares, self.groups), axis=0)
         waves = np.vstack([waves, 0 * waves[:1], -waves[-1:]])[: 2 * len(self._rule.weights) + 1]
         return np.asarray(waves / np.maximum(waves[0], 1e-300))
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from convexinf.data.alignment import in_time_order
 from convexinf.data.inputs import as_array
@@ -84,11 +85,9 @@ def bspline(data: Any, degree: int = 3, *, knots: Sequence[float]) -> pd.DataFra
 
 def bspline_basis(x: Array, knots: Any, degree: int = 3) -> Array:
     """Return all len(knots) + degree - 1 B-splines at x, clipped to the boundary knots."""
-    from scipy.interpolate import BSpline
-
     padded = np.pad(np.asarray(knots, dtype=float), degree, mode="edge")
-    design = BSpline.design_matrix(np.clip(x, padded[0], padded[-1]), padded, degree)
-    return np.asarray(design.toarray())
+    inside = np.clip(x, padded[0], padded[-1])
+    return np.asarray(scipy.interpolate.BSpline.design_matrix(inside, padded, degree).toarray())
 
 
 def _increasing(name: str, values: Any) -> Array:

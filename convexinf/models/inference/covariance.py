@@ -7,6 +7,7 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from convexinf.errors import InputError, received
 from convexinf.models.diagnostics import binding_parts
@@ -75,7 +76,6 @@ def check_dependence(
         codes, *crossed = (_clusters(way, data.sample_weight) for way in data.groupings(groups))
     elif cov == "hac" and (codes := data.panel_periods) is not None:
         check_int("For cov='hac', the number of dates", codes.max() + 1, _FEWEST_PERIODS)
-    lags = None if lags is None else check_int("lags", lags)
     return Dependence(cov, lags, codes, check_recipe(recipe) == "paper", *crossed)
 
 
@@ -148,12 +148,10 @@ def standardizer(program: Program) -> Array:
 
 def free_directions(rows: Array) -> Array:
     """Return an orthonormal basis, in columns, of what these rows leave free."""
-    from scipy.linalg import null_space
-
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     if not lengths.any():
         return np.eye(rows.shape[1])
-    return np.asarray(null_space(rows / np.where(lengths > 0, lengths, 1), rcond=1e-10))
+    return np.asarray(scipy.linalg.null_space(rows / np.where(lengths, lengths, 1), rcond=1e-10))
 
 
 def asymptotics(solved: Solved, held: list[LinearConstraint], how: Dependence) -> Asymptotics:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from convexinf.data.alignment import Rows
 from convexinf.errors import InputError, received, warn
@@ -41,14 +42,12 @@ class MixtureDraws(Draws):
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """Return the value above which `pvalue` is at most alpha."""
-        from scipy.optimize import brentq
-
         level, high = check_probability("alpha", alpha), 1.0
         if self.weights[1:].sum() <= level:
             return 0.0
         while self.pvalue(high) > level:
             high *= 2
-        return float(brentq(lambda value: self.pvalue(value) - level, 0, high))
+        return float(scipy.optimize.brentq(lambda value: self.pvalue(value) - level, 0, high))
 
     def pvalue_error(self, statistic: float) -> float:
         """Return the Monte Carlo error of the p-value, which comes from the weights alone."""
@@ -68,10 +67,9 @@ class MixtureDraws(Draws):
         return f"F({parts[0]}, {spare:,.1f})" if spare < 1e8 else f"chi-squared({parts[0]})"
 
     def _tails(self, statistic: float) -> Array:
-        from scipy.special import fdtrc
-
         parts, spare = np.arange(1, len(self.weights)), self.spare[1:]
-        return np.append(0.0, fdtrc(parts, spare, statistic * spare / (self.df * parts)))
+        ratios = statistic * spare / (self.df * parts)
+        return np.append(0.0, scipy.special.fdtrc(parts, spare, ratios))
 
 
 @frozen
@@ -180,12 +178,10 @@ def constraint_test(
 
 def cone_distances(cone: Array, points: Array) -> tuple[Array, Array]:
     """Return each point's squared distance to ``cone @ u <= 0``, and how many rows then bind."""
-    from scipy.optimize import nnls
-
     distances, binding = np.zeros(len(points)), np.zeros(len(points), dtype=int)
     normals = np.ascontiguousarray(cone.T)
     for i in np.flatnonzero((points @ normals > 0).any(axis=1)).tolist():
-        multipliers = nnls(normals, points[i], maxiter=100 * len(cone))[0]
+        multipliers = scipy.optimize.nnls(normals, points[i], maxiter=100 * len(cone))[0]
         distances[i] = np.sum((normals @ multipliers) ** 2)
         binding[i] = np.count_nonzero(multipliers > 1e-10)
     return distances, np.minimum(binding, cone.shape[1])

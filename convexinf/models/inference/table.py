@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 
 def coefficient_table(
@@ -16,17 +17,15 @@ def coefficient_table(
 
     `df` is one number or one for each term. A standard error of zero gives no test.
     """
-    from scipy.special import stdtr, stdtrit
-
     estimate, std_error = np.asarray(estimate, dtype=float), np.asarray(std_error, dtype=float)
     statistic = estimate / np.where(std_error > 0, std_error, np.nan)
     df = np.minimum(df, 1e15)  # older releases of SciPy take no infinity
-    margin = -stdtrit(df, alpha / 2) * std_error
+    margin = -scipy.special.stdtrit(df, alpha / 2) * std_error
     columns = {
         "estimate": estimate,
         "std_error": std_error,
         "statistic": statistic,
-        "pvalue": 2 * stdtr(df, -np.abs(statistic)),
+        "pvalue": 2 * scipy.special.stdtr(df, -np.abs(statistic)),
         "lower": estimate - margin,
         "upper": estimate + margin,
     }

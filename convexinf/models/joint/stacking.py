@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import cp, sparse
 from convexinf.options import Array, check_size
 from convexinf.programs import Lasso, Penalty, Program
 from convexinf.programs.constraints import (
@@ -19,9 +20,6 @@ from convexinf.programs.constraints import (
 from convexinf.programs.feasibility import TOLERANCE
 from convexinf.programs.losses import StackedQuantiles
 from convexinf.solvers import Solution, Solver, solve
-
-if TYPE_CHECKING:
-    import cvxpy as cp
 
 _COPIES = 25  # floats at the peak for each entry of the design, with the solver's own
 
@@ -35,8 +33,6 @@ class LevelStack:
     """
 
     def __init__(self, parts: Sequence[Program], taus: Sequence[float], noncrossing: bool) -> None:
-        from scipy import sparse
-
         first, levels = parts[0]._linearized(), len(parts)
         n, self._p = first.X.shape
         self._width = self._p + first.intercept
@@ -107,8 +103,6 @@ class LevelStack:
         return StackedPenalty(parts[0].penalty, strengths, weights, self._p)
 
     def _at_level(self, constraint: Constraint, k: int, label: str) -> Constraint:
-        from scipy import sparse
-
         if isinstance(constraint, FunctionConstraint):
             return FunctionConstraint(label, functools.partial(self._call, constraint.function, k))
         slopes, level, constant = np.split(constraint.rows, [-2, -1], axis=1)
