@@ -20,6 +20,7 @@ from convexinf.models.categories import Levels, learn_dummies, recoded, with_cod
 from convexinf.options import Array, Missing, check_choice, find_name
 from convexinf.text import count, label
 
+_index = functools.lru_cache(maxsize=16)(pd.Index)
 _POSITION = "\0position"
 _CATEGORY_HINT = "make it categorical: .astype('category'), or --categorical on the command line"
 
@@ -276,11 +277,6 @@ def constant_name(names: Container[str]) -> str:
 def term_index(names: tuple[str, ...]) -> pd.Index:
     """Return column names as an index. Building one takes as long as a small solve."""
     return _index(names).view()
-
-
-@functools.lru_cache(maxsize=16)
-def _index(names: tuple[str, ...]) -> pd.Index:
-    return pd.Index(names)
 
 
 def _unnamed(p: int) -> tuple[str, ...]:

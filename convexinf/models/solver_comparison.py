@@ -17,8 +17,9 @@ from convexinf.models.joint.model import JointQuantiles
 from convexinf.models.location_scale.model import LocationScale
 from convexinf.models.model import Model
 from convexinf.models.observations import observe
+from convexinf.models.tuning.adjustments import Solved
 from convexinf.models.tuning.estimation import estimate, learn
-from convexinf.options import Missing
+from convexinf.options import Missing, refuse_unused
 from convexinf.programs import Absolute, Program
 from convexinf.solvers import Solver, available_solvers, solve
 from convexinf.solvers.protocol import OPTIMAL
@@ -93,10 +94,7 @@ def compare_solvers(
     chosen, programs = _named_solvers(solvers), _programs(model, X, y, sample_weight, missing)
     for program in programs:
         program.to_cvxpy()  # a non-convex model is the user's error, and no solver's
-    trials = {
-        name: functools.reduce(_together, (_trial(program, solver) for program in programs))
-        for name, solver in chosen.items()
-    }
+    trials = {name: _trial(programs, solver) for name, solver in chosen.items()}
     table = pd.DataFrame(list(trials.values()), pd.Index(trials, name="solver"))
     table = table.reindex(columns=["status", *_NUMBERS, "terms", "same_selection", *_CROSSOVER])
     if (solved := table["objective"].dropna()).size:
@@ -115,17 +113,14 @@ def compare_solvers(
 def _programs(model: object, X: Any, y: Any, sample_weight: Any, missing: Missing) -> list[Program]:
     """Return the programs on which the solvers are compared."""
     if isinstance(model, Program):
-        if not (X is None and y is None and sample_weight is None and missing == "raise"):
-            raise InputError(
-                "X, y, sample_weight and missing must be left out for a Program, which holds its "
-                "own data; received some of them."
-            )
+        reason = "for a Program, which holds its own data"
+        refuse_unused(reason, X=X, y=y, sample_weight=sample_weight)
+        refuse_unused(reason, compare_solvers, missing=missing)
         return [model]
     if isinstance(model, JointQuantiles):
         return [model.fit(X, y, sample_weight=sample_weight, missing=missing).programs["joint"]]
     if isinstance(model, LocationScale):
-        if sample_weight is not None:
-            raise InputError("sample_weight must be None for LocationScale; received weights.")
+        refuse_unused("for LocationScale", sample_weight=sample_weight)
         steps = model.fit(X, y, missing=missing).programs
         return [steps[name] for name in steps if "lasso" in name] or list(steps.values())
     if not isinstance(model, Model):
@@ -139,17 +134,6 @@ def _programs(model: object, X: Any, y: Any, sample_weight: Any, missing: Missin
     if getattr(model.penalty, "reweight", 0) or model._rule is not None:
         return [estimate(model, base, None).steps["fit"].program]
     return [learn(model, base, None)[0]]
-
-
-def _together(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    """Add up the trials of two programs, or return the one that failed."""
-    if "objective" not in first or "objective" not in second:
-        return second if "objective" in first else first
-    worst = max(first["violation"], second["violation"])
-    return {key: first[key] + second[key] for key in first} | {
-        "status": OPTIMAL,
-        "violation": worst,
-    }
 
 
 def _named_solvers(solvers: Iterable[str | Solver] | None) -> dict[str, Solver]:
@@ -168,33 +152,36 @@ def _named_solvers(solvers: Iterable[str | Solver] | None) -> dict[str, Solver]:
     return named
 
 
-def _trial(program: Program, solver: Solver) -> dict[str, Any]:
-    few = slice(_WARM_UP_ROWS)
-    small = program._replace(X=program.X[few], y=program.y[few], sample_weight=None)
-    if not isinstance(program.X, np.ndarray):  # stacked levels, which cannot lose rows
+def _trial(programs: list[Program], solver: Solver) -> dict[str, Any]:
+    """Solve each program, and add up the figures."""
+    first, few = programs[0], slice(_WARM_UP_ROWS)
+    small = first._replace(X=first.X[few], y=first.y[few], sample_weight=None)
+    if not isinstance(first.X, np.ndarray):  # stacked levels, which cannot lose rows
         small = Program(np.eye(3), np.arange(3), loss=Absolute())
     with contextlib.suppress(Exception):  # the timed run reports whatever goes wrong
         solve(small, solver=solver)
     started = time.perf_counter()
     try:
-        found = solve(program, solver=solver)
+        solved = [Solved(program, solve(program, solver=solver)) for program in programs]
     except SolverError as error:
         ran = error.status != "unsupported"
         return {"status": error.status, "seconds": time.perf_counter() - started if ran else np.nan}
     except Exception as error:  # a user's own solver may raise anything
         return {"status": f"{type(error).__name__}: {error}"}
     seconds = time.perf_counter() - started
-    pivots, crossing = found.crossover or (np.nan, np.nan)
-    parts = excesses(program, found.coef, found.intercept)
+    compiling = sum(one.solution.compile_seconds for one in solved)
+    pivots, crossing = np.sum([one.solution.crossover or (np.nan, np.nan) for one in solved], 0)
+    parts = [part for one in solved for part in excesses(one.program, one.coef, one.intercept)]
+    selected = np.concatenate([one.coef for one in solved]) != 0
     return {
-        "status": found.status,
+        "status": OPTIMAL,
         "seconds": seconds,
-        "compile_seconds": found.compile_seconds,
-        "solve_seconds": seconds - found.compile_seconds - np.nan_to_num(crossing),
+        "compile_seconds": compiling,
+        "solve_seconds": seconds - compiling - np.nan_to_num(crossing),
         "crossover_seconds": crossing,
         "pivots": pivots,
-        "objective": program.objective(found.coef, found.intercept),
+        "objective": sum(one.program.objective(one.coef, one.intercept) for one in solved),
         "violation": np.nanmax(np.concatenate([[0.0], *parts])),
-        "terms": np.count_nonzero(found.coef),
-        "selected": (found.coef != 0).tolist(),
+        "terms": selected.sum(),
+        "selected": selected.tolist(),
     }

@@ -77,19 +77,15 @@ class LevelStack:
         level = intercept + coef @ self._x_mean - self._y_mean
         return np.column_stack([coef, level])[:, : self._width].ravel()
 
-    def unpack(self, stacked: Array) -> tuple[Array, Array]:
-        """Invert `pack`."""
-        table = stacked.reshape(self._levels, self._width)
-        coef, level = table[:, : self._p], table[:, self._p :].sum(axis=1)
-        return coef, level + self._y_mean - coef @ self._x_mean
-
     def solve(
         self, coef: Array, intercept: Array, solver: Solver | None
     ) -> tuple[Array, Array, Solution]:
         """Solve the joint program, starting from the separate fits."""
         start = np.append(self.pack(coef, intercept), 0.0)
         found = solve(self.program._replace(start=start), solver=solver)
-        return *self.unpack(found.coef), found
+        table = found.coef.reshape(self._levels, self._width)
+        slopes, level = table[:, : self._p], table[:, self._p :].sum(axis=1)
+        return slopes, level + self._y_mean - slopes @ self._x_mean, found
 
     def _penalty(self, parts: Sequence[Program]) -> Penalty | None:
         if parts[0].penalty is None:

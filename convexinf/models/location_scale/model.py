@@ -223,8 +223,7 @@ def fit_together(
     """Fit one outcome, or two on the union of their selections. The keys are argument names."""
     for argument, series in outcomes.items():
         require_variation(argument, series)
-    tuning = (model.recipe, model.strength, model.threshold)
-    selector = Selector(X, check_loss(model.loss), *tuning, resolve_solver(solver))
+    selector = Selector(X, model, resolve_solver(solver))
     values = {argument: series.to_numpy() for argument, series in outcomes.items()}
     limits = model.mean_constraints
     guides = {name: (v, limits) for name, v in values.items()}

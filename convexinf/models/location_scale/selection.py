@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.inputs import is_constant
 from convexinf.errors import SolverError
-from convexinf.options import Array, Recipe
-from convexinf.programs import Lasso, Loss, Program
+from convexinf.options import Array
+from convexinf.programs import Lasso, Program
 from convexinf.programs.constraints import Constraints
-from convexinf.programs.program import column_moments
+from convexinf.programs.program import check_loss, column_moments
 from convexinf.solvers import Solver, solve
+
+if TYPE_CHECKING:
+    from convexinf.models.location_scale.model import LocationScale
 
 _MEDIAN_ERROR = math.sqrt(math.pi / 2) / 0.6745  # sqrt(n) times a normal median's error, per MAD
 
@@ -31,21 +34,13 @@ class PartFit(NamedTuple):
 class Selector:
     """Chooses columns of one design for any number of responses. See `LocationScale`."""
 
-    def __init__(
-        self,
-        X: pd.DataFrame,
-        loss: Loss,
-        recipe: Recipe,
-        strength: float | None,
-        threshold: float | None,
-        solver: Solver | None,
-    ) -> None:
+    def __init__(self, X: pd.DataFrame, model: LocationScale, solver: Solver | None) -> None:
         self.X, self.names = X.to_numpy(), X.columns.to_numpy(object)
-        self.loss, self.recipe, self.solver = loss, recipe, solver
+        self.loss, self.recipe, self.solver = check_loss(model.loss), model.recipe, solver
         self.programs: dict[str, Program] = {}  # the last of each step
         mean, self.deviation = column_moments(self.X, None)
         n, p = len(X), max(int(np.count_nonzero(self.deviation)), 1)
-        if recipe == "paper":
+        if self.recipe == "paper":
             self._root_mean_square = np.hypot(mean, self.deviation)
             default_strength, default_threshold = math.sqrt(math.log(n * p) / n), 0.1
         else:
@@ -53,8 +48,8 @@ class Selector:
                 (self.X - mean) / np.where(self.deviation, self.deviation, np.inf)
             ) ** 2
             default_strength, default_threshold = math.sqrt(2 * math.log(max(n, p))), 1.0
-        self.strength = default_strength if strength is None else strength
-        self.threshold = default_threshold if threshold is None else threshold
+        self.strength = default_strength if model.strength is None else model.strength
+        self.threshold = default_threshold if model.threshold is None else model.threshold
 
     def fit(
         self,
