@@ -19,8 +19,7 @@ from convexinf.models.fit_summary import describe_fit
 from convexinf.models.inference.bootstrap import FitBootstrap, bootstrap_fit
 from convexinf.models.inference.covariance import check_dependence
 from convexinf.models.inference.fitted import Fitted
-from convexinf.models.inference.prediction import fitted_intervals
-from convexinf.models.inference.procedure import infer
+from convexinf.models.inference.procedure import fitted_intervals, infer
 from convexinf.models.inference.result import Inference
 from convexinf.models.observations import constant_name
 from convexinf.models.plots import draw_bars, draw_tuning

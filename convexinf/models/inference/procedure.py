@@ -1,12 +1,13 @@
-"""From a fit to its standard errors: check, select or relax, estimate the covariance, tabulate."""
+"""From a fit to its tables of intervals, for the coefficients or for the fitted values."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from convexinf.errors import InputError, received, warn
 from convexinf.models.inference import covariance
@@ -14,13 +15,18 @@ from convexinf.models.inference.covariance import Dependence
 from convexinf.models.inference.fitted import Fitted
 from convexinf.models.inference.result import Inference
 from convexinf.models.inference.selection import double_selection
-from convexinf.models.inference.table import coefficient_table
 from convexinf.models.observations import Observations, constant_name
 from convexinf.models.tuning import adjustments as adjust
 from convexinf.options import Array, check_size, find_name
 from convexinf.programs.constraints import LinearConstraint
-from convexinf.text import listing
+from convexinf.resampling import Draws
+from convexinf.resampling.null import KnownLaw
+from convexinf.resampling.options import ResamplingOptions
+from convexinf.resampling.ratios import draw_t_ratios
+from convexinf.resampling.sandwich import Sandwich
+from convexinf.text import count, listing
 
+_BATCH_CELLS = 2**20
 _SELECTED = (
     "The estimates are not the fit's: they come from an unpenalized regression on the targets and "
     "on the controls that predict the outcome or a target. They are valid for targets chosen "
@@ -99,6 +105,64 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
     )
 
 
+def fitted_intervals(
+    fit: Fitted, how: Dependence, rows: pd.DataFrame, options: ResamplingOptions, uniform: bool
+) -> pd.DataFrame:
+    """Run `Fit.predict_interval`. Each row gets its own error and degrees of freedom."""
+    if fit.model.penalty is not None or fit.model.threshold:
+        raise InputError(
+            "The model must have no penalty or threshold for intervals of fitted values, since "
+            f"they would ignore the shrinkage and the selection; received {fit.model!r}."
+        )
+    errors = infer(fit, how, None, 0.05)
+    if errors._binding:
+        warn(
+            f"These inequalities bind: {listing(errors._binding)}. The intervals are those of "
+            "the fit without them, and need not contain the estimate."
+        )
+    found = errors._found
+    points, codes = np.unique(np.c_[rows, np.ones(len(rows))], axis=0, return_inverse=True)
+    spread, df = np.zeros((2, len(points)))
+    size = max(_BATCH_CELLS // len(fit.data.y), 1)
+    for start in range(0, len(points), size):
+        error = found.error.of(points[start : start + size].T)
+        spread[start : start + size], df[start : start + size] = error.std_error, error.df
+    alpha = options.alpha
+    if uniform and (varying := spread > 0).sum() > 1:
+        alpha = _level_of_each(found.error, points[varying], np.median(df[varying]), options)
+    table = coefficient_table(range(len(points)), points @ found.point, spread, df, alpha)
+    ends = table[["estimate", "lower", "upper"]].iloc[codes.ravel()].set_axis(rows.index)
+    ends["estimate"] = fit.estimate.predict(rows.to_numpy())
+    if unknown := int(ends["lower"].isna().sum()):
+        warn(
+            f"There is no interval for {count(unknown, 'row')}: such a value rests on a single "
+            "row, cluster or date of the fit, or on collinear columns."
+        )
+    return pd.DataFrame(fit.estimate.program.loss.inverse_link(ends.to_numpy()), *ends.axes)
+
+
+def coefficient_table(
+    terms: Iterable[object], estimate: Any, std_error: Any, df: Any = np.inf, alpha: float = 0.05
+) -> pd.DataFrame:
+    """Tabulate two-sided t-tests of zero, and intervals of level 1 - alpha.
+
+    `df` is one number or one for each term. A standard error of zero gives no test.
+    """
+    estimate, std_error = np.asarray(estimate, dtype=float), np.asarray(std_error, dtype=float)
+    statistic = estimate / np.where(std_error > 0, std_error, np.nan)
+    df = np.minimum(df, 1e15)  # older releases of SciPy take no infinity
+    margin = -scipy.special.stdtrit(df, alpha / 2) * std_error
+    columns = {
+        "estimate": estimate,
+        "std_error": std_error,
+        "statistic": statistic,
+        "pvalue": 2 * scipy.special.stdtr(df, -np.abs(statistic)),
+        "lower": estimate - margin,
+        "upper": estimate + margin,
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(terms), name="term"))
+
+
 def _positions(targets: Any, fit: Fitted) -> Array:
     """Find the targets among the columns. A categorical column stands for all its dummies."""
     given = list(targets) if pd.api.types.is_list_like(targets) else [targets]
@@ -139,3 +203,14 @@ def _caveats(
             "errors stay correlated through the whole sample, pass the units as groups instead."
         )
     yield from data.check_order()
+
+
+def _level_of_each(error: Sandwich, points: Array, df: float, options: ResamplingOptions) -> float:
+    """Return the level of single intervals at which all hold together with chance 1 - alpha."""
+    root, df = np.linalg.qr(error.joint()[0], mode="r"), round(min(df, 1e9))
+    draws = Draws(draw_t_ratios(root @ points.T, df, options, _largest))
+    return min(KnownLaw(df).pvalue(draws.critical_value(options.alpha)), options.alpha)
+
+
+def _largest(ratios: Array) -> Array:
+    return np.asarray(np.abs(ratios).max(axis=1))

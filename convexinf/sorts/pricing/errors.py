@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
-from convexinf.models.inference.table import coefficient_table
+from convexinf.models.inference.procedure import coefficient_table
 from convexinf.options import Array, check_choice, check_probability, refuse_unused
 from convexinf.resampling.sandwich import regression_sandwich
 from convexinf.text import percent
