@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from convexinf.data.inputs import is_constant
+from convexinf.models.observations import Observations
 from convexinf.models.tuning import adjustments
 from convexinf.models.tuning.adjustments import Solved
 from convexinf.models.tuning.declaration import Declaration
@@ -86,6 +87,12 @@ def fit_notes(model: Declaration, found: SolvedModel, *, may_be_empty: bool = Fa
             text = f"The constraints need terms below the threshold: {listing(names[needed])}."
             notes.append(Note(text))
     return [*notes, edge] if (edge := _edge_of_grid(model, found)) else notes
+
+
+def input_notes(model: Declaration, data: Observations) -> tuple[str, ...]:
+    """Warn of codes for missing values, of idle options, and of rows unfit for folds in time."""
+    in_time = isinstance(model.cv, int) and model._rule == "cv"
+    return data.check_codes() + unused_options(model) + (data.check_order() if in_time else ())
 
 
 def unused_options(model: Declaration) -> tuple[str, ...]:

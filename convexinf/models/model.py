@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.errors import InputError, received, warn
-from convexinf.models.diagnostics import fit_notes, unused_options
+from convexinf.models.diagnostics import fit_notes, input_notes, unused_options
 from convexinf.models.fit import Fit
 from convexinf.models.formulas import observe_formula
 from convexinf.models.inference.fitted import Fitted
@@ -20,8 +20,7 @@ from convexinf.models.rolling.procedure import observe_windows, roll
 from convexinf.models.rolling.refits import Fitter, WindowFitter
 from convexinf.models.rolling.result import RollingFit
 from convexinf.models.tuning.declaration import Declaration, check_strengths
-from convexinf.models.tuning.estimation import Tuning, estimate
-from convexinf.models.tuning.folds import split
+from convexinf.models.tuning.estimation import Tuning, estimate_in_time
 from convexinf.options import Missing, check_int, warn_unused
 from convexinf.programs.program import check_loss
 from convexinf.solvers import Solver, get_solver
@@ -277,14 +276,8 @@ class Model(Declaration, Estimator[Fit]):
         return WindowFitter(data, solver, tau, parts=None, model=self, per_tuning=per_tuning)
 
     def _fit(self, data: Observations, solver: Solver | None) -> Fit:
-        model = folded = self._for_columns(data.names, data.blocks)
-        base = model._program(data.X, data.y, data.names, data.sample_weight)
-        order_notes: tuple[str, ...] = ()
-        if isinstance(model.cv, int) and model._rule == "cv":
-            order_notes = data.check_order()
-            order, folds = data.time_order, split(model.cv, data.X, data.y)
-            folded = dataclasses.replace(model, cv=[(order[a], order[b]) for a, b in folds])
-        found = estimate(folded, base, solver)
+        model = self._for_columns(data.names, data.blocks)
+        found = estimate_in_time(model, data, solver)
         notes = [warn(text) if serious else text for text, serious in fit_notes(model, found)]
         fallbacks = (item for step in found.steps.values() for item in step.solution.fallbacks)
         return Fit(
@@ -298,7 +291,7 @@ class Model(Declaration, Estimator[Fit]):
             crossover_pivots=getattr(found.solution.crossover, "pivots", None),
             tuning=None if found.tuning is None else _tuning_table(found.tuning),
             rows=data.rows,
-            notes=(*data.check_codes(), *unused_options(model), *notes, *order_notes),
+            notes=(*input_notes(model, data), *notes),
             programs={name: step.program for name, step in found.steps.items()},
             _model=self,
             _fit=Fitted(model, data, found, solver),

@@ -18,7 +18,7 @@ from convexinf.models.location_scale.model import LocationScale
 from convexinf.models.model import Model
 from convexinf.models.observations import observe
 from convexinf.models.tuning.adjustments import Solved
-from convexinf.models.tuning.estimation import estimate, learn
+from convexinf.models.tuning.estimation import estimate_in_time, learn
 from convexinf.options import Missing, refuse_unused
 from convexinf.programs import Absolute, Program
 from convexinf.solvers import Solver, available_solvers, solve
@@ -130,10 +130,9 @@ def _programs(model: object, X: Any, y: Any, sample_weight: Any, missing: Missin
         )
     data = observe(X, y, sample_weight, missing, intercept=model.intercept)
     model = model._for_columns(data.names, data.blocks)
-    base = model._program(data.X, data.y, data.names, data.sample_weight)
     if getattr(model.penalty, "reweight", 0) or model._rule is not None:
-        return [estimate(model, base, None).steps["fit"].program]
-    return [learn(model, base, None)[0]]
+        return [estimate_in_time(model, data, None).steps["fit"].program]
+    return [learn(model, model._program(data.X, data.y, data.names, data.sample_weight), None)[0]]
 
 
 def _named_solvers(solvers: Iterable[str | Solver] | None) -> dict[str, Solver]:

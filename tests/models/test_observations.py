@@ -62,3 +62,17 @@ def test_the_intercept_alone_is_the_mean_with_students_interval(check_result):
     assert (median.intercept, median.rows.unmatched) == (pytest.approx(y[:41].median()), 39)
     with pytest.raises(ci.InputError, match="without an intercept"):
         ci.Model(intercept=False).fit(X[[]], y)
+
+
+@pytest.mark.filterwarnings("ignore:.*chosen strength")
+def test_joint_quantiles_take_their_folds_in_time_as_a_model_does():
+    rng, periods = np.random.default_rng(0), pd.Index(np.tile(np.arange(1, 41), 5), name="period")
+    X = pd.DataFrame(rng.normal(size=(200, 4)), periods)
+    y, penalty = X[0] / 2 + rng.normal(size=200), ci.Lasso("cv")
+    model = ci.Model(loss=ci.Quantile(0.5), penalty=penalty)
+    alone, joint = model.fit(X, y), ci.JointQuantiles([0.5], penalty=penalty)
+    assert joint.fit(X, y).strength.item() == alone.strength
+    compared = ci.compare_solvers(model, X, y, solvers=["HIGHS"])
+    assert compared["objective"].item() == pytest.approx(alone.objective)
+    with pytest.warns(ci.ConvexinfWarning, match="gap"):
+        joint.fit(*dated(gap=True))

@@ -12,13 +12,13 @@ import pandas as pd
 
 from convexinf.data.inputs import as_array
 from convexinf.errors import warn
-from convexinf.models.diagnostics import fit_notes, unused_options
+from convexinf.models.diagnostics import fit_notes, input_notes
 from convexinf.models.joint.result import JointFit
 from convexinf.models.joint.stacking import LevelStack, count_crossings
 from convexinf.models.model import Estimator, Model
 from convexinf.models.observations import Observations, term_index
 from convexinf.models.rolling.refits import Fitter, WindowFit, WindowFitter
-from convexinf.models.tuning.estimation import estimate
+from convexinf.models.tuning.estimation import estimate_in_time
 from convexinf.options import Array, check_flag, check_levels, check_size
 from convexinf.programs import Penalty, Program, Programs, Quantile
 from convexinf.programs.constraints import Constraints
@@ -95,10 +95,7 @@ class JointQuantiles(Estimator[JointFit]):
             "X with this many taus", 2 * len(self.taus) * len(data.y) * (len(data.names) + 3)
         )
         bound = (dataclasses.replace(model, loss=Quantile(tau)) for tau in self.taus)
-        separate = [
-            estimate(one, one._program(data.X, data.y, data.names, data.sample_weight), solver)
-            for one in bound
-        ]
+        separate = [estimate_in_time(one, data, solver) for one in bound]
         parts = [found.program for found in separate]
         stack = functools.partial(LevelStack, parts, self.taus, self.noncrossing)
         coef = np.array([found.coef for found in separate])
@@ -135,7 +132,7 @@ class JointQuantiles(Estimator[JointFit]):
             multipliers=_multipliers(parts[0], solutions, index),
             fallbacks=tuple(dict.fromkeys(item for s in solutions for item in s.fallbacks)),
             rows=data.rows,
-            notes=(*data.check_codes(), *unused_options(model), *notes),
+            notes=(*input_notes(model, data), *notes),
             programs=Programs(steps | {"joint": functools.partial(_program_of, stack)}),
             _model=self._model,
             _data=data,

@@ -6,12 +6,13 @@ Nothing here uses pandas or warns, so resamples and rolling windows can call it 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from convexinf.errors import InputError, SolverError
+from convexinf.models.observations import Observations
 from convexinf.models.tuning import adjustments as adjust
 from convexinf.models.tuning.adjustments import Refits, Solved, Steps, last_step
 from convexinf.models.tuning.criterion import information_criterion, mean_curvature, term_cost
@@ -77,6 +78,14 @@ def estimate(model: Declaration, base: Program, solver: Solver | None) -> Solved
         last = adjust.solve_step(adjust.refit_program(last), solver)
     strength = None if penalty is None else chosen["fit"].program.strength
     return SolvedModel(last.program, last.solution, strength, done | chosen, tuning)
+
+
+def estimate_in_time(model: Declaration, data: Observations, solver: Solver | None) -> SolvedModel:
+    """Fit a model to a user's rows, with any automatic folds in the order of time."""
+    if isinstance(model.cv, int) and model._rule == "cv":
+        order, folds = data.time_order, split(model.cv, data.X, data.y)
+        model = replace(model, cv=[(order[train], order[test]) for train, test in folds])
+    return estimate(model, model._program(data.X, data.y, data.names, data.sample_weight), solver)
 
 
 def learn(model: Declaration, base: Program, solver: Solver | None) -> tuple[Program, Steps]:
