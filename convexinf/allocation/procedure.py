@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from convexinf.allocation.dominating import Cuts
-from convexinf.allocation.inputs import Assets, check_assets
 from convexinf.allocation.mandate import Mandate
 from convexinf.allocation.result import DominatingPortfolio, ShortfallPortfolio
 from convexinf.allocation.shortfall import check_tail_share, shortfall_program, tail
@@ -17,7 +16,7 @@ from convexinf.models.diagnostics import excesses
 from convexinf.options import Missing
 from convexinf.programs import Program
 from convexinf.programs.constraints import Constraints
-from convexinf.programs.feasibility import TOLERANCE, part_counts, part_labels
+from convexinf.programs.feasibility import TOLERANCE, part_labels
 from convexinf.solvers import Solution, solve
 from convexinf.solvers.protocol import SolverSpec
 
@@ -82,19 +81,18 @@ def dominating_portfolio(
     >>> ci.dominating_portfolio(returns, "index").weights.round(2).to_dict()
     {'stocks': 0.4, 'bonds': 0.6}
     """
-    assets = check_assets({"returns": returns, "benchmark": benchmark}, missing)
-    assert assets.benchmark is not None
-    mandate = Mandate(assets.returns.columns, constraints, min_weight, max_weight, budget)
-    cuts = Cuts(mandate.stated(assets.returns.to_numpy()), assets.benchmark.to_numpy())
+    inputs = {"returns": returns, "benchmark": benchmark}
+    mandate = Mandate(inputs, constraints, min_weight, max_weight, budget, missing)
+    cuts = Cuts(mandate.stated(), mandate.benchmark.to_numpy())
     found = cuts.solve(solver)
-    program, gap, notes = cuts.program(), cuts.gap(found.coef), assets.notes
+    program, gap, notes = cuts.program(), cuts.gap(found.coef), mandate.notes
     if gap:
-        message = f"No portfolio dominates {assets.benchmark.name} under these constraints, so "
+        message = f"No portfolio dominates {mandate.benchmark.name} under these constraints, so "
         notes += (warn(message + "the nearest is given. Add assets or loosen the constraints."),)
     return DominatingPortfolio(
-        **_solved(assets, program, found, cuts.objective_unit, cuts.labels()),
-        benchmark=str(assets.benchmark.name),
-        benchmark_mean=float(assets.benchmark.mean()),
+        **_solved(mandate, program, found, cuts.objective_unit, cuts.labels()),
+        benchmark=str(mandate.benchmark.name),
+        benchmark_mean=float(mandate.benchmark.mean()),
         dominates=not gap,
         gap=gap,
         notes=notes,
@@ -153,14 +151,13 @@ def min_shortfall_portfolio(
     >>> best.weights.round(2).to_dict()
     {'stocks': 0.33, 'gold': 0.67}
     """
-    assets = check_assets({"returns": returns}, missing)
-    notes = assets.notes + check_tail_share(tau, assets.rows.used)
-    mandate = Mandate(assets.returns.columns, constraints, min_weight, max_weight, budget)
-    program = shortfall_program(mandate.stated(assets.returns.to_numpy()), tau, min_mean)
+    mandate = Mandate({"returns": returns}, constraints, min_weight, max_weight, budget, missing)
+    notes = mandate.notes + check_tail_share(tau, mandate.rows.used)
+    program = shortfall_program(mandate.stated(), tau, min_mean)
     found = solve(program, solver=solver)
     quantile, shortfall = tail(program.X @ found.coef, tau)
     return ShortfallPortfolio(
-        **_solved(assets, program, found, 1 / tau, []),
+        **_solved(mandate, program, found, 1 / tau, []),
         tau=float(tau),
         quantile=quantile,
         shortfall=shortfall,
@@ -170,29 +167,25 @@ def min_shortfall_portfolio(
 
 
 def _solved(
-    assets: Assets, program: Program, found: Solution, unit: float, last_parts: list[str]
+    mandate: Mandate, program: Program, found: Solution, unit: float, last_parts: list[str]
 ) -> dict[str, Any]:
     """Give what both results hold. `unit` brings the multipliers to the units of the returns."""
-    tight: list[bool] = []
-    labels, binding = part_labels(program), []
-    labels[len(labels) - len(last_parts) :] = last_parts
-    past = excesses(program, found.coef, found.intercept)
-    for item, size, excess in zip(program.constraints, part_counts(program), past, strict=True):
-        if item.label.startswith("weights ") and size == len(program.names):
-            named = [name + item.label.removeprefix("weights") for name in program.names]
-            labels[len(tight) : len(tight) + size] = named
-        tight += list(~(excess <= -TOLERANCE))  # or not judged
-        binding += [item.label] * bool((excess > -TOLERANCE).any())
-    values = np.where(tight, np.nan if found.multipliers is None else found.multipliers * unit, 0)
+    labels, past = part_labels(program), excesses(program, found.coef, found.intercept)
+    bounds = [item.label for item in program.constraints[:2] if item.label.startswith("weights ")]
+    first_parts = [bound.replace("weights", name) for bound in bounds for name in program.names]
+    labels = first_parts + labels[len(first_parts) : len(labels) - len(last_parts)] + last_parts
+    values = np.nan if found.multipliers is None else found.multipliers * unit
+    values = np.where(np.concatenate(past) <= -TOLERANCE, 0.0, values)
     # Cuts of one size share a label, and add up.
     multipliers = pd.Series(values, labels).groupby(level=0, sort=False).sum(min_count=1)
-    outcomes = (assets.returns @ found.coef).rename("Portfolio")
+    parts = zip(program.constraints, past, strict=True)
+    outcomes = (mandate.returns @ found.coef).rename("Portfolio")
     return {
-        "weights": pd.Series(found.coef, assets.returns.columns.rename("asset"), name="weight"),
+        "weights": pd.Series(found.coef, mandate.returns.columns.rename("asset"), name="weight"),
         "mean_return": float(outcomes.mean()),
-        "binding": binding,
+        "binding": [item.label for item, excess in parts if (excess > -TOLERANCE).any()],
         "multipliers": multipliers.rename("multiplier").rename_axis("constraint"),
         "solver": found.solver,
-        "rows": assets.rows,
-        "_outcomes": pd.concat([outcomes, assets.benchmark], axis=1),
+        "rows": mandate.rows,
+        "_outcomes": pd.concat([outcomes, mandate.benchmark], axis=1),
     }

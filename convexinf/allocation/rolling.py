@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from convexinf.allocation.dominating import Cuts
-from convexinf.allocation.inputs import check_assets
 from convexinf.allocation.mandate import Mandate
 from convexinf.allocation.result import RollingPortfolio
 from convexinf.allocation.shortfall import check_tail_share, shortfall_program
@@ -108,20 +107,17 @@ def rolling_portfolio(
     if benchmark is None and dominating:
         raise InputError("benchmark must be given with method='dominating'; received None.")
     inputs = {"returns": returns} | ({} if benchmark is None else {"benchmark": benchmark})
-    assets = check_assets(inputs, missing, through_time=True)
-    frame = assets.returns
+    mandate = Mandate(inputs, constraints, min_weight, max_weight, budget, missing, rolls=True)
+    frame = mandate.returns
     schedule = Schedule.rolling(frame.index, window, refit_every=refit_every, expanding=expanding)
-    notes = assets.notes + check_tail_share(tau, math.inf if dominating else window)
+    notes = mandate.notes + check_tail_share(tau, math.inf if dominating else window)
     if dominating:
         notes += warn_unused(rolling_portfolio, "with method='dominating'", min_mean=min_mean)
-    mandate = Mandate(frame.columns, constraints, min_weight, max_weight, budget)
     zeros = np.zeros(frame.shape)
     whole_sample = Program(zeros, zeros[:, 0], constraints=mandate.constraints, names=mandate.names)
     check_row_free(whole_sample, "rolling windows")
-    to_beat = assets.benchmark.to_numpy() if dominating and assets.benchmark is not None else None
-    fit = functools.partial(
-        _fit, frame.to_numpy(), to_beat, mandate, window, tau, min_mean, resolve_solver(solver)
-    )
+    goal = None if dominating else functools.partial(shortfall_program, tau=tau, min_mean=min_mean)
+    fit = functools.partial(_fit, mandate, goal, window, resolve_solver(solver))
     done = schedule.run(fit, n_jobs=n_jobs, progress=progress)
     later = frame.iloc[schedule.targets]
     weights, gaps = done.stack(lambda found: found[0][None]), done.stack(lambda found: [found[1]])
@@ -139,7 +135,7 @@ def rolling_portfolio(
         weights=pd.DataFrame(weights, later.index, later.columns.rename("asset")),
         returns=pd.Series(gross - cost * turnover, later.index, name=f"{method} portfolio"),
         turnover=pd.Series(turnover, later.index, name="turnover"),
-        benchmark=None if assets.benchmark is None else assets.benchmark.iloc[schedule.targets],
+        benchmark=None if mandate.benchmark is None else mandate.benchmark.iloc[schedule.targets],
         gap=pd.Series(gaps, later.index, name="gap") if dominating else None,
         method=method,
         window=int(window),
@@ -149,36 +145,31 @@ def rolling_portfolio(
         cost=cost,
         units=units,
         failures=done.failures,
-        rows=assets.rows,
+        rows=mandate.rows,
         notes=notes,
         programs={"portfolio": fit(last, state=True)[2]},
     )
 
 
 def _fit(
-    returns: Array,
-    benchmark: Array | None,
-    mandate: Mandate,
-    least: int,
-    tau: float,
-    min_mean: float | None,
-    solver: SolverSpec,
-    window: Window,
-    state: bool = False,
+    mandate: Mandate, goal: Any, least: int, solver: SolverSpec, window: Window, state: bool = False
 ) -> tuple[Array, float, Any]:
-    """Give one window's weights, their gap to dominance and, if `state`, its program."""
-    known = ~np.isnan(returns[window.rows])
+    """Give one window's weights, their gap to dominance and, if `state`, its program.
+
+    `goal` turns the constraints into the program of least shortfall, and is None for dominance.
+    """
+    known = ~np.isnan(mandate.values[window.rows])
     present: Any = known[-least:].all(axis=0)
     if not present.any():
         raise InputError(f"Some asset must have a return in each of the last {least} rows.")
     complete = int(known[::-1, present].all(axis=1).cumprod().sum())
     rows = slice(window.rows.stop - complete, window.rows.stop)
-    stated, weights = mandate.stated(returns[rows]), np.zeros(len(present))
-    if benchmark is None:
-        program = shortfall_program(stated, tau, min_mean)
+    stated, weights = mandate.stated(rows), np.zeros(len(present))
+    if goal is not None:
+        program = goal(stated)
         weights[present] = solve(program, solver=solver).coef
         return weights, 0.0, program if state else None
-    cuts = Cuts(stated, benchmark[rows])
+    cuts = Cuts(stated, mandate.benchmark.to_numpy()[rows])
     weights[present] = cuts.solve(solver).coef
     return weights, cuts.gap(weights[present]), cuts.full_program() if state else None
 

@@ -19,19 +19,12 @@ def shortfall_program(stated: Program, tau: float, min_mean: float | None) -> Pr
     The least mean check loss of a return is tau times its mean less its shortfall, so a linear
     term takes the mean away. The intercept is the quantile with its sign changed.
     """
-    means, limits = stated.X.mean(axis=0), list(stated.constraints)
+    means, limits = stated.X.mean(axis=0), stated.constraints
     if min_mean is not None:
         row = np.append(-means, [0.0, check_number("min_mean", min_mean)])
-        limits.append(LinearConstraint(f"mean >= {min_mean:g}", row[None], np.zeros(1, bool)))
-    return Program(
-        stated.X,
-        stated.y,
-        loss=Quantile(1 - tau),
-        linear=-tau * means,
-        constraints=limits,
-        names=stated.names,
-        step="portfolio",
-    )
+        limits += (LinearConstraint(f"mean >= {min_mean:g}", row[None], np.zeros(1, bool)),)
+    regression = stated._replace(loss=Quantile(1 - tau), intercept=True, step="portfolio")
+    return regression._replace(linear=-tau * means, constraints=limits)
 
 
 def check_tail_share(tau: float, rows: float) -> tuple[str, ...]:
