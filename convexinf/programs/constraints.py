@@ -51,11 +51,6 @@ class LinearConstraint:
     rows: Array
     equal: Array
 
-    def excess(self, coef: Array, intercept: float) -> Array:
-        """Return each row's left side, with equalities in absolute value."""
-        values = self.rows @ np.concatenate([coef, [intercept, 1.0]])
-        return np.where(self.equal, np.abs(values), values)
-
 
 @dataclass(frozen=True, eq=False)
 class FunctionConstraint:
@@ -110,11 +105,6 @@ class LinearRows(NamedTuple):
     equal: Array
     owner: Array
 
-    @classmethod
-    def empty(cls, p: int) -> LinearRows:
-        """Return no rows, over p slopes."""
-        return cls(np.zeros((0, p + 2)), np.zeros(0, dtype=bool), np.zeros(0, dtype=int))
-
     @property
     def normals(self) -> Array:
         """The left sides of ``normals @ (b, intercept) <= limits``."""
@@ -127,34 +117,34 @@ class LinearRows(NamedTuple):
         return 0.0 - (last if isinstance(last, np.ndarray) else last.toarray())[:, 0]
 
     def excess(self, coef: Array, intercept: Any) -> Array:
-        """Do as `LinearConstraint.excess`, for one fit or for each row of a path."""
+        """Return the rows' left sides, equalities in absolute value, for a fit or for a path."""
         point = np.ones((*coef.shape[:-1], coef.shape[-1] + 2))
         point[..., :-2], point[..., -2] = coef, intercept
         values = (self.rows @ point.T).T
         return np.where(self.equal, np.abs(values), values)
 
-    def split(self, labels: Sequence[str]) -> list[LinearConstraint]:
-        """Invert `stack_rows`. A position that owns no row gets an empty constraint."""
-        edges = np.searchsorted(self.owner, np.arange(len(labels) + 1)).tolist()
-        return [
-            LinearConstraint(label, self.rows[start:stop], self.equal[start:stop])
-            for label, start, stop in zip(labels, edges, edges[1:], strict=False)
-        ]
+    def in_place_of(self, constraints: Sequence[Constraint]) -> tuple[Constraint, ...]:
+        """Invert `stack_rows`: give each linear one among the constraints its share of the rows."""
+        edges = np.searchsorted(self.owner, np.arange(len(constraints) + 1)).tolist()
+        return tuple(
+            LinearConstraint(item.label, self.rows[start:stop], self.equal[start:stop])
+            if isinstance(item, LinearConstraint)
+            else item
+            for item, start, stop in zip(constraints, edges, edges[1:], strict=False)
+        )
 
 
 def stack_rows(constraints: Sequence[Constraint], p: int) -> LinearRows:
     """Gather the rows of the linear ones among constraints on p slopes and an intercept."""
     linear = {i: item for i, item in enumerate(constraints) if isinstance(item, LinearConstraint)}
-    blocks = [np.zeros((0, p + 2)), *(item.rows for item in linear.values())]
+    if not linear:
+        return LinearRows(np.zeros((0, p + 2)), np.zeros(0, dtype=bool), np.zeros(0, dtype=int))
+    blocks, marks = zip(*((item.rows, item.equal) for item in linear.values()), strict=True)
     if all(isinstance(block, np.ndarray) for block in blocks):
-        rows = np.concatenate(blocks)
+        rows = np.concatenate(blocks, dtype=float)
     else:
         rows = sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
-    return LinearRows(
-        rows,
-        np.concatenate([np.zeros(0, dtype=bool), *(item.equal for item in linear.values())]),
-        np.array(list(linear), dtype=int).repeat([len(item.equal) for item in linear.values()]),
-    )
+    return LinearRows(rows, np.concatenate(marks), np.repeat(list(linear), list(map(len, marks))))
 
 
 def declare_constraints(constraints: Constraints) -> tuple[str | Constraint, ...]:

@@ -28,10 +28,10 @@ def simple_bounds(program: Program) -> tuple[Array, Array]:
 
 def _relation_sizes(program: Program) -> list[list[int]]:
     """Count the scalar parts of each relation of each constraint. A function may state several."""
-    stated = {} if program._is_linear else program.to_cvxpy().relation_sizes()
+    stated = {} if program._is_linear else program.to_cvxpy().relations
     return [
-        [len(item.equal)] if isinstance(item, LinearConstraint) else stated[position]
-        for position, item in enumerate(program.constraints)
+        [len(item.equal)] if isinstance(item, LinearConstraint) else [len(f) for _, f in stated[at]]
+        for at, item in enumerate(program.constraints)
     ]
 
 
@@ -68,14 +68,13 @@ class Feasibility:
 
     def excesses(self, coef: Array, intercept: float) -> list[Array]:
         """Return how far the parts of each constraint are past their bounds; negative is inside."""
-        found = []
-        for position, item in enumerate(self._program.constraints):
-            if isinstance(item, LinearConstraint):
-                found.append(item.excess(coef, intercept))
-            else:
-                self._statement.assign(coef, intercept)
-                found.append(self._statement.function_excess(position))
-        return found
+        rows, owner = self._program._stacked.excess(coef, intercept), self._program._stacked.owner
+        return [
+            rows[owner == position]
+            if isinstance(item, LinearConstraint)
+            else self._statement.function_excess(position, coef, intercept)
+            for position, item in enumerate(self._program.constraints)
+        ]
 
     def violation(self, coef: Array, intercept: float) -> float:
         """Return the largest excess, or 0 at a feasible point."""

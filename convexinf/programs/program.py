@@ -20,13 +20,14 @@ from convexinf.programs.constraints import (
     bind_constraints,
     stack_rows,
 )
+from convexinf.programs.cvxpy_form.affine import as_linear
 from convexinf.programs.losses import Loss, Squared
 from convexinf.programs.penalties import Penalty, column_values
-from convexinf.programs.units import Scaling
 from convexinf.text import count, listing, printable
 
 if TYPE_CHECKING:
     from convexinf.programs.cvxpy_form.statement import Statement
+    from convexinf.programs.scaling import Scaling
 
 
 class Program:
@@ -147,8 +148,6 @@ class Program:
         """Return this program with rows in place of its constraint functions, if all are affine."""
         if self._is_linear or self.scaling is not None or not isinstance(self.X, np.ndarray):
             return self
-        from convexinf.programs.cvxpy_form.affine import as_linear
-
         constraints = [
             as_linear(item, self.X, self.names, self.intercept)
             if isinstance(item, FunctionConstraint)

@@ -3,19 +3,48 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs.constraints import FunctionConstraint, LinearRows
+from convexinf.programs.constraints import LinearRows, stack_rows
 from convexinf.programs.groups import GroupLasso
 from convexinf.programs.penalties import ElasticNet, Lasso
 from convexinf.programs.program import Program, column_moments
-from convexinf.programs.units import Scaling
 
 _WIDEST_UNITS = 1e75  # squares of ratios of such spreads still fit in a float
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """How a scaled program's coefficients map back: b[kept] = factors * coef."""
+
+    names: tuple[str, ...]  # of all the original columns
+    kept: Array  # marks those that the scaled program has
+    factors: Array  # for each of those, the scale of y over its own
+    centers: Array
+    y_center: float
+    y_scale: float
+    strength_factor: float  # the scaled strength over the original one
+    objective_factor: float  # the original objective over the scaled one
+    row_lengths: Array  # what each row of the linear constraints was divided by
+
+    def restore(self, coef: Array, intercept: Any) -> tuple[Array, Any]:
+        """Return coefficients and intercepts, of one fit or of a path, in the original units."""
+        full = slopes = self.factors * coef + 0.0  # which turns -0.0 into 0.0
+        if len(self.factors) < len(self.kept):
+            full = np.zeros((*coef.shape[:-1], len(self.kept)))
+            full[..., self.kept] = slopes
+        return full, self.y_center + self.y_scale * intercept - slopes @ self.centers
+
+    def reduce(self, coef: Array, intercept: float) -> tuple[Array, float]:
+        """Invert `restore`."""
+        slopes = coef[self.kept]
+        level = (intercept + self.centers @ slopes - self.y_center) / self.y_scale
+        return slopes / self.factors, float(level)
 
 
 def scale(program: Program) -> tuple[Program, Scaling]:
@@ -72,14 +101,12 @@ def scale(program: Program) -> tuple[Program, Scaling]:
             strength=program.strength * strength_factor, weights=weights, standardize=False
         )
 
-    linear, lengths, restated = LinearRows.empty(len(names)), np.zeros(0), []
-    if program.constraints:
+    constraints, linear, lengths = program.constraints, stack_rows((), len(names)), np.zeros(0)
+    if constraints:
         units = np.concatenate([factors, [y_scale * program.intercept, 1.0]])
-        origin = (
-            np.concatenate([-centers * factors, [0.0, y_center]]) if program.intercept else None
-        )
+        origin = np.append(-centers * factors, [0.0, y_center]) if program.intercept else None
         linear, lengths = _scaled_rows(program._stacked, kept, units, origin, constant[kept])
-        restated = linear.split([item.label for item in program.constraints])
+        constraints = linear.in_place_of(constraints)
     scaling = Scaling(
         program.names,
         kept,
@@ -101,10 +128,7 @@ def scale(program: Program) -> tuple[Program, Scaling]:
         strength=program.strength * strength_factor,
         weights=weights,
         linear=None if program.linear is None else program.linear[kept] * factors / loss_factor,
-        constraints=tuple(
-            item if isinstance(item, FunctionConstraint) else restated[position]
-            for position, item in enumerate(program.constraints)
-        ),
+        constraints=constraints,
         _stacked=linear,
         start=None if start is None else np.append(*scaling.reduce(start[:-1], start[-1])),
         scaling=scaling,

@@ -13,8 +13,7 @@ from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.programs.constraints import LinearConstraint
 from convexinf.programs.feasibility import TOLERANCE, Feasibility, part_counts, simple_bounds
-from convexinf.programs.scaling import scale
-from convexinf.programs.units import Scaling
+from convexinf.programs.scaling import Scaling, scale
 from convexinf.solvers.conflicts import conflicting_constraints
 from convexinf.solvers.protocol import OPTIMAL, Solution, Solver, SolverSpec, accepts
 from convexinf.solvers.registry import automatic_solvers, resolve_solver

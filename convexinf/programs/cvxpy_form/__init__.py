@@ -1,1 +1,1 @@
-"""A program written out in CVXPY. Importing these modules loads CVXPY."""
+"""A program written out in CVXPY. Importing `statement` or `balancing` loads CVXPY."""

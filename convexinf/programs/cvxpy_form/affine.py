@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
+from convexinf.deferred import cp, sparse
 from convexinf.options import Array, check_size
 from convexinf.programs.constraints import Coefficients, FunctionConstraint, LinearConstraint
-
-_COMPARISONS = (cp.constraints.Inequality, cp.constraints.Equality)
 
 
 def as_linear(
@@ -26,14 +23,15 @@ def as_linear(
     )
     parts, own = constraint.state(b), {id(b.all), id(b.intercept), id(b.fitted)}
     for part in parts:
-        affine = isinstance(part, _COMPARISONS) and part.expr.is_affine() and part.expr.is_real()
+        comparison = isinstance(part, cp.constraints.Inequality | cp.constraints.Equality)
+        affine = comparison and part.expr.is_affine() and part.expr.is_real()
         if not (affine and own.issuperset(map(id, part.variables()))):
             return None
     sizes = [part.size for part in parts]
     check_size(f"The constraint {constraint.label!r}", 5 * sum(sizes) * (p + 2))
     with np.errstate(invalid="ignore"):
         rows = np.vstack([np.zeros((0, p + 2)), *(_rows(part, b, X) for part in parts)])
-    equal = np.repeat([isinstance(part, _COMPARISONS[1]) for part in parts], sizes).astype(bool)
+    equal = np.repeat([type(part) is cp.constraints.Equality for part in parts], sizes).astype(bool)
     rows[:, -2] *= intercept
     rows[(rows[:, -1] == -np.inf) & ~equal] = -np.eye(1, p + 2, p + 1)  # no limit: -1 <= 0
     return LinearConstraint(constraint.label, rows, equal) if np.isfinite(rows).all() else None

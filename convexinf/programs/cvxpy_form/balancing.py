@@ -67,10 +67,8 @@ def balanced_constraint(constraint: cp.Constraint, probe: Probe) -> tuple[cp.Con
 
     Also returns what each part was multiplied by, which is 0 for a part that was left out.
     """
-    inequality, factors = (
-        isinstance(constraint, cp.constraints.Inequality),
-        unit_factors(constraint),
-    )
+    inequality = isinstance(constraint, cp.constraints.Inequality)
+    factors = unit_factors(constraint)
     if np.isnan(factors).any():
         return constraint.copy([balanced(arg, probe) for arg in constraint.args]), factors
     left, values = balanced(constraint.expr, probe), probe(constraint.expr)

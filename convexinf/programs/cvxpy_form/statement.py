@@ -11,12 +11,8 @@ from scipy import sparse
 from convexinf.errors import InputError
 from convexinf.options import Array
 from convexinf.programs.constraints import Coefficients, FunctionConstraint
-from convexinf.programs.cvxpy_form.balancing import (
-    Product,
-    balanced,
-    balanced_constraint,
-    unit_factors,
-)
+from convexinf.programs.cvxpy_form import balancing
+from convexinf.programs.cvxpy_form.balancing import Product, balanced
 from convexinf.programs.groups import GroupLasso
 from convexinf.programs.penalties import ElasticNet, Lasso
 
@@ -34,6 +30,9 @@ class Statement:
     problem : cvxpy.Problem
     coef, intercept : cvxpy.Expression
         Variables, or constants where the program has no column or no intercept.
+    relations : dict
+        By the position of each constraint function, what it states: each CVXPY constraint with
+        what its parts were multiplied by.
     """
 
     def __init__(self, program: Program, strength: float) -> None:
@@ -44,7 +43,7 @@ class Statement:
         self._weights = np.where(np.isfinite(program.weights), program.weights, 0.0)
         self._parameter: cp.Parameter | None = None
         self._linear: list[tuple[cp.Constraint, Array]] = []  # each with the rows that it holds
-        self._stated: dict[int, list[tuple[cp.Constraint, Array]]] = {}  # each with its factors
+        self.relations: dict[int, list[tuple[cp.Constraint, Array]]] = {}
         objective = self._loss() + self._penalty()
         if program.linear is not None and p:
             objective += program.linear @ self.coef
@@ -69,14 +68,15 @@ class Statement:
             if isinstance(variable, cp.Variable):
                 variable.value = value
 
-    def function_excess(self, position: int) -> Array:
-        """Return how far each part of a function constraint is past its bound, at the values set.
+    def function_excess(self, position: int, coef: Array, intercept: float) -> Array:
+        """Return how far each part of a function constraint is past its bound at a fit.
 
         The parts are those of `multipliers`. One with variables of its own cannot be judged, and
         is NaN. Outside a function's domain the excess is infinite.
         """
+        self.assign(coef, intercept)
         parts = [np.zeros(0)]
-        for item, factors in self._stated[position]:
+        for item, factors in self.relations[position]:
             parts.append(np.where(factors == 0, -np.inf, np.nan))  # 0 marks a part without a limit
             if all(variable.value is not None for variable in item.variables()):
                 inequality = isinstance(item, cp.constraints.Inequality)
@@ -86,17 +86,13 @@ class Statement:
                 parts[-1][factors != 0] = excess.max() if np.isnan(factors).any() else excess
         return np.concatenate(parts)
 
-    def relation_sizes(self) -> dict[int, list[int]]:
-        """Count the scalar parts of each relation of the function at each position."""
-        return {at: [len(factors) for _, factors in parts] for at, parts in self._stated.items()}
-
     def multipliers(self) -> Array:
         """Return the multiplier of each part of each constraint, after a solve."""
         owner = self._program._stacked.owner
         found, owners = [np.zeros(len(owner))], [owner]
         for item, chosen in self._linear:
             found[0][chosen] = _dual(item)
-        for position, parts in self._stated.items():
+        for position, parts in self.relations.items():
             for item, factors in parts:
                 found.append(factors.copy())
                 owners.append(np.full(len(factors), position))
@@ -154,13 +150,13 @@ class Statement:
                 self._linear.append((stated[-1], chosen))
         for position, item in enumerate(program.constraints):
             if isinstance(item, FunctionConstraint):
-                self._stated[position] = [
-                    (part, unit_factors(part))
+                self.relations[position] = [
+                    (part, balancing.unit_factors(part))
                     if program.scaling is None
-                    else balanced_constraint(part, self._probe)
+                    else balancing.balanced_constraint(part, self._probe)
                     for part in item.state(self._view())
                 ]
-                stated += [part for part, _ in self._stated[position]]
+                stated += [part for part, _ in self.relations[position]]
         return stated
 
     def _view(self) -> Coefficients:
