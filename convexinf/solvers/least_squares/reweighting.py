@@ -81,8 +81,3 @@ class Reweighted(WorkingSet):
                 self._coef[chosen], self._prices[self._rows] = coef, prices[0]
                 return True
         return False
-
-    def _pull(self, coefs: Array) -> Array:
-        loss, used = self._program.loss, coefs.any(axis=0)
-        slopes = loss.slope_at(self._program.y, coefs[:, used] @ self._columns[used])
-        return np.asarray(-(slopes * self._shares) @ self._columns.T - self._linear)

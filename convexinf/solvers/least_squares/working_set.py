@@ -182,13 +182,12 @@ class WorkingSet:
 
     def _pull(self, coefs: Array) -> Array:
         """Return minus the gradient of the loss at each row of `coefs`."""
-        used = coefs.any(axis=0)
-        if len(self._moment) == coefs.shape[1] and self._delta == math.inf:
+        loss, used = self._program.loss, coefs.any(axis=0)
+        if loss._least_squares and len(self._moment) == coefs.shape[1]:
             return np.asarray(self._moment - self._linear - coefs[:, used] @ self._gram[used])
-        residuals = self._program.y - coefs[:, used] @ self._columns[used]
-        scores = residuals.clip(-self._delta, self._delta, out=residuals)
-        scores *= self._shares
-        return np.asarray(scores @ self._columns.T - self._linear)
+        slopes = loss.slope_at(self._program.y, coefs[:, used] @ self._columns[used])
+        slopes *= -self._shares
+        return np.asarray(slopes @ self._columns.T - self._linear)
 
 
 def _take_worst(taken: Array, wrongs: Array) -> Array:
