@@ -16,10 +16,12 @@ class _Deferred:
 
 if TYPE_CHECKING:
     import cvxpy as cp
+    import formulaic
     import highspy
     from scipy import linalg, sparse
 else:
     cp = _Deferred("cvxpy")
+    formulaic = _Deferred("formulaic")
     highspy = _Deferred("highspy")
     linalg = _Deferred("scipy.linalg")
     sparse = _Deferred("scipy.sparse")
