@@ -24,7 +24,7 @@ from convexinf.resampling.long_run import (
 from convexinf.text import count
 
 COVARIANCES = ("robust", "hac", "cluster")
-_FEWEST_COSINES = 10
+_FEWEST_COSINES = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
