@@ -8,7 +8,7 @@ import numpy as np
 
 from convexinf.errors import SolverError
 from convexinf.options import Array, check_size
-from convexinf.programs import Lasso, Program, Quantile
+from convexinf.programs import Program, Quantile
 from convexinf.programs.constraints import LinearConstraint
 from convexinf.solvers.check_loss.problem import CheckProblem, certify
 from convexinf.solvers.check_loss.solvers import QuantileSolver, fastest_quantile_solver
@@ -91,12 +91,11 @@ def batched_quantile_fits(
     *,
     rows: Array | None = None,
     equal: Array | None = None,
-    costs: Array | None = None,
     start: Array | None = None,
     solver: SolverSpec = None,
     step: str = "fit",
 ) -> tuple[Array, Array]:
-    """Minimize ``mean(check(y - X b)) + costs @ abs(b)`` for each design, as `solve` would.
+    """Minimize ``mean(check(y - X b))`` for each design, as `solve` would.
 
     Parameters
     ----------
@@ -107,7 +106,6 @@ def batched_quantile_fits(
     rows : array of shape (m, k + 1) or (G, m, k + 1), optional
         Requires ``rows @ (b, 1) <= 0``, or ``== 0`` where `equal` is true.
     equal : bool array of shape (m,), optional
-    costs : array of shape (k,) or (G, k), optional
     start : array of shape (k,), optional
         A guess at the first answer.
     solver : str or Solver, optional
@@ -128,25 +126,17 @@ def batched_quantile_fits(
     check_size("X", size * (n + 2 * m) * (2 * k + 5))
     equal = np.zeros(m, dtype=bool) if equal is None else np.asarray(equal, dtype=bool)
     rows = np.full((size, m, k + 1), rows, dtype=float)
-    costs = np.full((size, k), 0.0 if costs is None else costs, dtype=float)
     coefs, proved = np.empty((size, k)), np.zeros(size, dtype=bool)
     quick = chosen or fastest_quantile_solver()
     if isinstance(quick, QuantileSolver) and X.size:
         inequalities = np.concatenate([rows, -rows[:, equal]], axis=1)
-        problem, units = _scaled_stack(X, y, loss.tau, inequalities, costs, start)
+        problem, units = _scaled_stack(X, y, loss.tau, inequalities, start)
         found, certified = certify(problem, quick.solve_stack(problem), quick.tol)
         coefs, proved = found[:, 0] * units, certified[:, 0]
     for g in np.flatnonzero(~proved).tolist():
-        limits = LinearConstraint("rows", np.insert(rows[g], k, 0.0, axis=1), equal)
-        program = Program(
-            X[g],
-            y if y.ndim == 1 else y[g],
-            loss=loss,
-            penalty=Lasso(1.0, weights=costs[g], standardize=False) if costs[g].any() else None,
-            constraints=limits if m else None,
-            intercept=False,
-            step=step,
-        )
+        limits = LinearConstraint("rows", np.insert(rows[g], k, 0.0, axis=1), equal) if m else None
+        outcome = y if y.ndim == 1 else y[g]
+        program = Program(X[g], outcome, loss=loss, constraints=limits, intercept=False, step=step)
         try:
             coefs[g] = solve(program, solver=chosen).coef
         except SolverError as error:
@@ -160,7 +150,7 @@ def batched_quantile_fits(
 
 
 def _scaled_stack(
-    X: Array, y: Array, tau: float, rows: Array, costs: Array, start: Array | None
+    X: Array, y: Array, tau: float, rows: Array, start: Array | None
 ) -> tuple[CheckProblem, Array]:
     """Return the problems with columns, outcomes and rows of unit size, and the units of b."""
     (size, n, k), m = X.shape, rows.shape[1]
@@ -179,4 +169,4 @@ def _scaled_stack(
     columns[..., n:] = (normals / lengths[..., None]).mT
     outcomes[:, 0, :n], outcomes[:, 0, n:] = y / y_scale, limits / lengths
     guess = None if start is None else start / units[0]
-    return CheckProblem(columns, outcomes, tau, (n * costs / scales)[:, None], m, guess), units
+    return CheckProblem(columns, outcomes, tau, np.zeros((size, 1, k)), m, guess), units

@@ -17,10 +17,7 @@ SIGNS = -np.eye(3, 4)
         {},
         {"rows": SIGNS, "start": np.array([5.0, -2.0, 1.0])},
         {"rows": np.array([[1.0, 0, 1, -2], [0, -1, 0, 0]]), "equal": [True, False]},
-        {
-            "rows": SIGNS + RNG.uniform(size=(4, 3, 1)) * [0, 0, 0, 1],
-            "costs": np.array([0, 0, 0.2]),
-        },
+        {"rows": SIGNS + RNG.uniform(size=(4, 3, 1)) * [0, 0, 0, 1]},
     ],
 )
 @pytest.mark.parametrize("y", [Y, Y[0]])
