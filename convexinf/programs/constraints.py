@@ -123,15 +123,13 @@ class LinearRows(NamedTuple):
         values = (self.rows @ point.T).T
         return np.where(self.equal, np.abs(values), values)
 
-    def in_place_of(self, constraints: Sequence[Constraint]) -> tuple[Constraint, ...]:
-        """Invert `stack_rows`: give each linear one among the constraints its share of the rows."""
-        edges = np.searchsorted(self.owner, np.arange(len(constraints) + 1)).tolist()
-        return tuple(
-            LinearConstraint(item.label, self.rows[start:stop], self.equal[start:stop])
-            if isinstance(item, LinearConstraint)
-            else item
-            for item, start, stop in zip(constraints, edges, edges[1:], strict=False)
-        )
+    def split(self, labels: Sequence[str]) -> list[LinearConstraint]:
+        """Invert `stack_rows`. A position that owns no row gets an empty constraint."""
+        edges = np.searchsorted(self.owner, np.arange(len(labels) + 1)).tolist()
+        return [
+            LinearConstraint(label, self.rows[start:stop], self.equal[start:stop])
+            for label, start, stop in zip(labels, edges, edges[1:], strict=False)
+        ]
 
 
 def stack_rows(constraints: Sequence[Constraint], p: int) -> LinearRows:

@@ -10,7 +10,7 @@ import numpy as np
 
 from convexinf.errors import InputError
 from convexinf.options import Array
-from convexinf.programs.constraints import LinearRows, stack_rows
+from convexinf.programs.constraints import FunctionConstraint, LinearRows, stack_rows
 from convexinf.programs.groups import GroupLasso
 from convexinf.programs.penalties import ElasticNet, Lasso
 from convexinf.programs.program import Program, column_moments
@@ -106,7 +106,8 @@ def scale(program: Program) -> tuple[Program, Scaling]:
         units = np.concatenate([factors, [y_scale * program.intercept, 1.0]])
         origin = np.append(-centers * factors, [0.0, y_center]) if program.intercept else None
         linear, lengths = _scaled_rows(program._stacked, kept, units, origin, constant[kept])
-        constraints = linear.in_place_of(constraints)
+        pairs = zip(constraints, linear.split([item.label for item in constraints]), strict=True)
+        constraints = tuple(old if type(old) is FunctionConstraint else new for old, new in pairs)
     scaling = Scaling(
         program.names,
         kept,
