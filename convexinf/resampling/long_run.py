@@ -162,10 +162,6 @@ class CosineRule(NamedTuple):
         """Scale the first cosine coefficients so that their squares sum to the variance."""
         return np.asarray(terms[: len(self.weights)] * np.sqrt(self.taper * self.bias))
 
-    def describe(self) -> str:
-        """Say how many equal cosines the variances are worth."""
-        return cosines_in_words(self.df)
-
 
 def cosines_in_words(df: Array) -> str:
     """Say how many equal cosines some variances are worth."""
