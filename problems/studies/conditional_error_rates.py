@@ -1,6 +1,6 @@
-"""Error rates of the conditional dominance test with a declared model, and on real returns.
+"""Error rates of the conditional dominance test with a declared model, ties, and real returns.
 
-    python problems/studies/conditional_error_rates.py declared|industries [REPLICATIONS]
+    python problems/studies/conditional_error_rates.py declared|ties|industries [REPLICATIONS]
 
 "industries" needs french/49_Industry_Portfolios.csv in the folder CONVEXINF_DATA.
 """
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.special import ndtri
 
 import convexinf as ci
 
@@ -37,6 +38,12 @@ DECLARED = [
     {"shift": 0.4, "errors": "t(3)", "replications": 150},
     {"shift": 0.4, "errors": "t(3)", "loss": "Absolute", "replications": 150},
 ]
+TIES = [
+    *({"zeros": zeros, "binary": True} for zeros in (0.5, 0.85, 0.95)),
+    *({"zeros": zeros} for zeros in (0.5, 0.65, 0.85)),
+    {"zeros": 0.85, "order": 2},
+    {"zeros": 0.85, "binary": True, "shift": 0.6},
+]
 INDUSTRIES = [
     *({"n": n, "order": order} for n in (100, 600) for order in (1, 2)),
     {"n": 600, "block": 6},
@@ -55,6 +62,16 @@ def ten_states(
     noise = normal if errors == "normal" else student
     x, y = 0.5 * z["a"].to_numpy() + 0.5 * (1 + z["size"].to_numpy()) * noise
     return {"x": x, "y": y + shift, "covariates": z}
+
+
+def many_zeros(
+    rng: np.random.Generator, zeros: float, binary: bool = False, shift: float = 0.0
+) -> dict[str, Any]:
+    """Draw 400 outcomes that are zero unless a probit index in the first covariate is high."""
+    z = rng.normal(size=(400, 5))
+    index = 0.6 * z[:, 0] + 0.8 * rng.normal(size=(2, 400)) + [[0], [shift]]
+    x, y = (index > ndtri(zeros)) * (1.0 if binary else rng.gamma(4, size=(2, 400)))
+    return {"x": x, "y": y, "covariates": z}
 
 
 @functools.cache
@@ -101,6 +118,7 @@ def declared_test(
 
 def main() -> None:
     studies = {"declared": (ten_states, DECLARED), "industries": (swapped_industries, INDUSTRIES)}
+    studies["ties"] = many_zeros, TIES
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     design, cells = studies[sys.argv[1]]

@@ -41,6 +41,14 @@ _SHORT_PAPER = (
     "With under 200 rows the test can reject a true null up to twice as often as its level says, "
     "most of all when the covariates are persistent."
 )
+_TWO_VALUES = (
+    "x and y take only two values, so dominance means the same at every order. It was tested at "
+    "order 2, which keeps its level when one value is rare."
+)
+_HEAP = (
+    "{:.0%} of the values of x and y are {:g}. A location-scale model cannot place such a heap, "
+    "and order 1 then rejects true nulls far too often. Order 2 stays near its level."
+)
 _UNITS = (
     "The tuning of recipe='paper' depends on units and expects returns in percent, but x and y "
     "have a standard deviation of {:.3g}. The default has no such limit."
@@ -152,8 +160,9 @@ def conditional_dominance_test(
     inner = scheme.scheme if isinstance(scheme, Smooth) else scheme
     blocks = model.recipe == "paper" if inner is None else not isinstance(inner, IID)
     data, coding, doubts = align_inputs(x, y, covariates, missing, serial=blocks)
+    claim, ties = allow_for_ties(claim, data)
     result = judge_conditional(data, coding, claim, options)
-    return dataclasses.replace(result, notes=(*doubts, *result.notes))
+    return dataclasses.replace(result, notes=(*doubts, *ties, *result.notes))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -262,6 +271,17 @@ def align_inputs(
     pair = {name: data.series(name) for name in "xy"}
     doubts = check_plausible(pair, returns=list(pair), same_units=list(pair), serial=serial)
     return data, coding, doubts
+
+
+def allow_for_ties(claim: Claim, data: Aligned) -> tuple[Claim, tuple[str, ...]]:
+    """Move a claim about two-valued outcomes to order 2, or warn of a heap on one value."""
+    pooled = np.append(data.series("x"), data.series("y"))
+    values, ties = np.unique(pooled, return_counts=True)
+    if claim.order == 1 and len(values) == 2 and claim.model.recipe != "paper":
+        return dataclasses.replace(claim, order=2), (_TWO_VALUES,)
+    if claim.order == 1 and (share := ties.max() / len(pooled)) > 0.55:
+        return claim, (warn(_HEAP.format(share, values[ties.argmax()] + 0)),)
+    return claim, ()
 
 
 def declared_model(

@@ -16,6 +16,7 @@ from convexinf.dominance.conditional.plots import plot_windows
 from convexinf.dominance.conditional.procedure import (
     Claim,
     align_inputs,
+    allow_for_ties,
     declared_model,
     judge_conditional,
 )
@@ -113,6 +114,7 @@ def rolling_conditional_dominance(
     if np.ndim(region) == 1 and len(region) > 2:
         region = pd.Series(region_mask(region, X), X.index)
     claim = Claim(order, model, region, screening, grid_points, solver, batch)
+    claim, ties = allow_for_ties(claim, data)
     seeds = dict(
         zip(schedule.starts, check_rng(rng).integers(2**63, size=len(schedule)), strict=True)
     )
@@ -120,7 +122,7 @@ def rolling_conditional_dominance(
     done = schedule.run(test, n_jobs=n_jobs, progress=progress, description="Testing windows")
     ends = data.index[schedule.firsts].rename("end")
     results = {end: item for end, item in zip(ends, done.results, strict=True) if item is not None}
-    notes += done.notes
+    notes += (*ties, *done.notes)
     if left := int(n - schedule.stops[-1]):
         notes += (f"The last {count(left, 'row')} did not fill a window.",)
     table = pd.DataFrame([_row(results[end]) if end in results else {} for end in ends], ends)
