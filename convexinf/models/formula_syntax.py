@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from convexinf.deferred import formulaic
 from convexinf.errors import warn
 from convexinf.options import Array
 
@@ -74,8 +75,6 @@ class Factors:
 
 def parse(formula: str) -> Any:
     """Parse a formula. A ValueError explains a spelling that would fit something else."""
-    import formulaic
-
     sides = formulaic.Formula(formula)
     if not all(isinstance(side, formulaic.SimpleFormula) for side in (sides.lhs, sides.rhs)):
         raise ValueError("it must have one part on each side.")

@@ -16,6 +16,7 @@ import pandas as pd
 from convexinf.data.alignment import align
 from convexinf.data.dates.places import calendar_places, periods_of, shifted
 from convexinf.data.inputs import as_series, as_table
+from convexinf.deferred import formulaic
 from convexinf.errors import InputError, received, suggestion, warn
 from convexinf.models.categories import Levels, check_labels, level_name, recoded
 from convexinf.models.formula_syntax import Factors, parse
@@ -66,8 +67,6 @@ def observe_formula(
     formula: Any, data: Any, sample_weight: Any, missing: Missing, intercept: bool
 ) -> tuple[Observations, bool]:
     """Evaluate a formula on a table. The second answer tells whether it has an intercept."""
-    import formulaic
-
     if not isinstance(formula, str) or formula.count("~") != 1 or formula.strip()[0] == "~":
         raise InputError(f"formula must look like 'y ~ a + b'; received {received(formula)}.")
     table = _as_table("data", data)
@@ -162,8 +161,6 @@ def _evaluate(
 
     Levels and centres come from the rows used. `calendar` has more labels, which show the spacing.
     """
-    from formulaic.transforms import TRANSFORMS
-
     n, periods, factors = len(table), periods_of(table.index), Factors(*(s.formula for s in specs))
     order = np.arange(n) if periods is None else np.argsort(periods, kind="stable")
     panel = table.index.nlevels > 1 or (periods is not None and not table.index.is_unique)
@@ -191,7 +188,7 @@ def _evaluate(
     if specs[0].structure is None:  # still to learn the levels
         for column in rows.select_dtypes("category"):
             rows[column] = rows[column].cat.remove_unused_categories()
-    context = {name: _learning_from(~lost, TRANSFORMS[name]) for name in _LEARNERS if lost.any()}
+    context = {name: _learning_from(~lost, name) for name in _LEARNERS if lost.any()}
     for spec in specs:
         dropped = set(np.flatnonzero(lost).tolist())
         with _translated(formula, table):
@@ -213,28 +210,27 @@ def _lag(places: Array, data: Any, offset: int = 1) -> Any:
     return shifted(1.0 * column if column.dtype == bool else column, offset, places)
 
 
-def _learning_from(used: Array, transform: Any) -> Callable[..., Any]:
+def _learning_from(used: Array, name: str) -> Callable[..., Any]:
     """Make a transformation learn its centre or its knots from these rows alone."""
-    from formulaic.transforms import stateful_transform
+    transform = formulaic.transforms.TRANSFORMS[name]
 
     def apply(data: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
         if not _state:
             transform(np.asarray(data)[used], *args, _state=_state, **options)
         return transform(data, *args, _state=_state, **options)
 
-    return stateful_transform(apply)
+    return formulaic.transforms.stateful_transform(apply)
 
 
 @contextlib.contextmanager
 def _translated(formula: str, table: pd.DataFrame) -> Iterator[None]:
     """Report formulaic's complaints, and a level that it would ignore, as bad input."""
-    from formulaic.errors import DataMismatchWarning, FormulaicError
-
+    mismatch = formulaic.errors.DataMismatchWarning
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
+            warnings.simplefilter("error", mismatch)
             yield
-    except (FormulaicError, DataMismatchWarning, *_MISTAKES) as error:
+    except (formulaic.errors.FormulaicError, mismatch, *_MISTAKES) as error:
         reason = str(error).splitlines()[0]
         if name := re.search(r"`(\w+)` is not present|name '(\w+)'", reason):
             reason = f"{name[1] or name[2]!r} is no column. {suggestion(name[1] or name[2], table)}"
