@@ -8,16 +8,15 @@ import inspect
 import itertools
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from convexinf import dominance, forecasts, risk, sorts
+import convexinf as ci
 from convexinf.errors import InputError, received, suggestion
 from convexinf.options import check_int, check_number
-from convexinf.simulation.designs import DESIGNS, MEASURES, PROCEDURES
 from convexinf.simulation.fingerprint import ADDRESS
 from convexinf.storage import to_json
 
@@ -79,9 +78,7 @@ def build_cells(
     """Cross the cells with the grid. `common` has the default functions and replications."""
     fixed, axes = _mapping("settings", settings), _mapping("grid", grid)
     for name, values in axes.items():
-        if not pd.api.types.is_list_like(values, allow_sets=False) or not hasattr(
-            values, "__len__"
-        ):
+        if not (pd.api.types.is_list_like(values, allow_sets=False) and isinstance(values, Sized)):
             raise InputError(f"grid[{name!r}] must be a list; received {received(values)}.")
     if cells is not None and not isinstance(cells, list | tuple):
         raise InputError(f"cells must be a list of mappings; received {received(cells)}.")
@@ -139,19 +136,26 @@ def _resolve(role: str, value: Any) -> Callable[..., Any]:
         return rejection
     if callable(value):
         return value
-    procedures = PROCEDURES | {
-        name: getattr(package, name)
-        for package in (dominance, forecasts, risk, sorts)
-        for name in getattr(package, "__all__", ())
-        if name.islower()
-    }
-    known = {"design": DESIGNS, "procedure": procedures, "measure": MEASURES}[role]
+    known = _built_in(role)
     if not isinstance(value, str) or value not in known:
         raise InputError(
             f"{role} must be a function or the name of a built-in one; "
             f"received {received(value)}. {suggestion(value, known)}"
         )
     return known[value]
+
+
+@functools.cache
+def _built_in(role: str) -> dict[str, Callable[..., Any]]:
+    """Find the public functions that can play a role, which their first parameter shows."""
+    known = {}
+    for package in (ci.simulation, ci.dominance, ci.forecasts, ci.risk, ci.sorts):
+        for name in sorted(filter(str.islower, set(package.__all__) - {"simulate"})):
+            first = next(iter(inspect.signature(getattr(package, name)).parameters.values()))
+            takes_data = "measure" if first.name == "result" else "procedure"
+            if role == ("design" if first.kind is first.KEYWORD_ONLY else takes_data):
+                known[name] = getattr(package, name)
+    return known
 
 
 def _parameters(function: Callable[..., Any]) -> set[str]:

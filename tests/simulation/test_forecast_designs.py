@@ -12,7 +12,10 @@ def draw(design, **settings):
     return data["losses"]["rival1"] - data["losses"]["benchmark"], data["state"]
 
 
-@pytest.mark.parametrize("design", [d for d in designs.DESIGNS if d != designs.nested_forecasts])
+CSPA = [getattr(designs, name) for name in ci.simulation.__all__ if name.startswith("cspa_")]
+
+
+@pytest.mark.parametrize("design", [*CSPA, designs.squared_errors])
 def test_samples_repeat_and_fit_the_procedure(design):
     sample = design(rng=1, n=150)
     assert sample.data["losses"].equals(design(rng=1, n=150).data["losses"])

@@ -32,7 +32,7 @@ def test_true_coefficients_give_the_true_quantile(design, options, tau):
     np.testing.assert_allclose(total[6:], path[6:], atol=1e-10)
 
 
-@pytest.mark.parametrize("design", risk.DESIGNS)
+@pytest.mark.parametrize("design", [*dict(DESIGNS), risk.caviar_white_noise, risk.backtest_garch])
 def test_designs_follow_their_seed_and_check_their_options(design):
     first, again, other = (design(rng=seed, n=50).data["y"] for seed in (1, 1, 2))
     assert len(first) == 50 and (first == again).all() and (first != other).all()

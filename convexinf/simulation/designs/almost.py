@@ -268,7 +268,3 @@ def _solve(family: str, order: int, ratio: float) -> float:
     ends = sorted(_ratio(family, order, end) for end in (0.0, high))
     check_number("ratio", ratio, *ends, strict=True)
     return float(brentq(lambda value: _ratio(family, order, value) - ratio, 0.0, high))
-
-
-DESIGNS = (almost_uniform, almost_normal, almost_equal, almost_heavy_tails)
-MEASURES = (almost_coverage, almost_warnings)

@@ -95,6 +95,3 @@ def _ratios(law: str | bytes, tau: float, horizon: int) -> Array:
         total, size = total + size * z, size * _growth(z) + [[0.0], [_CONSTANT]]
     sums, level = (Observed(total[0] + total[1] / s) for s in _SCALES), np.array([tau])
     return np.array([[*one.quantiles(level), *one.shortfalls(level)] for one in sums]).T
-
-
-DESIGNS = (backtest_leverage,)

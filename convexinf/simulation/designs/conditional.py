@@ -167,7 +167,3 @@ def conditional_dominance_as_simulated(
         rng=rng,
         **tuning,
     )
-
-
-PROCEDURES = (conditional_dominance_as_simulated,)
-DESIGNS = (conditional_paper, conditional_garch)

@@ -281,20 +281,3 @@ def _sample(differences: Array, state: Array, *, null: bool = True, **options: A
         **options,
     }
     return Sample(data=data, truth={"null": null})
-
-
-DESIGNS = (
-    cspa_paper,
-    cspa_flat,
-    cspa_binary,
-    cspa_kink,
-    cspa_qlike,
-    cspa_slow,
-    cspa_overlapping,
-    cspa_quantile,
-    cspa_step,
-    squared_errors,
-    nested_forecasts,
-)
-MEASURES = (spa_warnings,)
-PROCEDURES = (pairwise_tests, joint_tests, spa_without_state)

@@ -194,7 +194,3 @@ def _product_quantile(tau: float) -> float:
         return 0.0
     size = optimize.brentq(lambda size: below(size) - min(tau, 1 - tau), 0, 500)
     return math.copysign(size, tau - 0.5)
-
-
-DESIGNS = (caviar_example_1, caviar_example_2, caviar_garch, caviar_white_noise, backtest_garch)
-MEASURES = (caviar_selection, caviar_coverage, backtest_rejections)

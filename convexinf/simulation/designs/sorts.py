@@ -237,7 +237,3 @@ def _under(result: BetaSorts, variance: str) -> BetaSorts:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvexinfWarning)  # the plug-in and Newey-West always warn
         return result.with_variance(variance)  # type: ignore[arg-type]
-
-
-DESIGNS = (sorts_panel,)
-MEASURES = (sorts_coverage, sorts_rejections, sorts_persistence, sorts_calibration)

@@ -9,9 +9,8 @@ from convexinf.options import Array, Seed, check_choice, check_int, check_number
 from convexinf.simulation.sample import Sample
 
 _SPREAD = 0.6  # of log income, which gives a Gini coefficient of 0.33
-_SHARES = np.sqrt(
-    [0.2, 0.6, 0.2]
-)  # of its variance, from the stratum, the household and the person
+# Of its variance, from the stratum, the household and the person.
+_SHARES = np.sqrt([0.2, 0.6, 0.2])
 
 
 def survey_households(
@@ -81,6 +80,3 @@ def _survey(
     rows = np.repeat(np.arange(households), 1 + rng.poisson(members - 1, households))
     score = _SHARES @ [region[rows], own[rows], rng.standard_normal(len(rows))]
     return {"score": score, "weights": weights[rows], "clusters": rows, "strata": strata[rows]}
-
-
-DESIGNS = (survey_households,)
