@@ -7,7 +7,7 @@ import pytest
 
 import convexinf as ci
 from convexinf.app.problems.keywords import with_objects
-from convexinf.app.problems.spec import Table, load, validate
+from convexinf.app.problems.spec import TableSection, load, validate
 from convexinf.app.problems.tables import Tables
 from convexinf.simulation.cells import build_cells
 
@@ -76,7 +76,7 @@ def test_mistakes_are_named(command, returns, old, new, message):
     ],
 )
 def test_transformations(returns, tmp_path, step, expected):
-    spec = validate(Table, {"file": "returns.csv", "transform": step, "end": 2020}, "table")
+    spec = validate(TableSection, {"file": "returns.csv", "transform": step, "end": 2020}, "table")
     found, wanted = Tables({}, tmp_path).build(spec, "t"), expected(returns).loc[:"2020"]
     np.testing.assert_allclose(found, wanted)
     assert list(found.index) == list(wanted.index)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from convexinf.app.commands.delivery import save_table
-from convexinf.app.commands.flags import Common, File, Output, Prices, Reading, Workers, given
+from convexinf.app.commands.flags import Common, File, Output, Prices, Reading, Workers, passed
 from convexinf.app.commands.running import file_table, run_flags, table_from
 from convexinf.errors import InputError
 
@@ -53,21 +53,21 @@ def allocate(
     Example: convexinf allocate industries.csv --benchmark Market --max-weight 0.2 --window 120
     """
     method = method or ("dominating" if benchmark else "min-shortfall")
-    walking = given(refit_every=refit_every, cost=cost, units=units)
-    options = given(tau=tau, min_mean=min_mean, max_weight=max_weight, constraints=constraint)
+    walking = passed(refit_every=refit_every, cost=cost, units=units)
+    options = passed(tau=tau, min_mean=min_mean, max_weight=max_weight, constraints=constraint)
     if method not in ("dominating", "min-shortfall"):
         raise InputError(f"--method must be dominating or min-shortfall; received {method!r}.")
     if not benchmark and (benchmark_file or method == "dominating"):
         raise InputError("--benchmark must name the benchmark's column; received none.")
     if window is not None:
         procedure = "rolling_portfolio"
-        options |= given(method=method, window=window, units="percent" if prices else None)
+        options |= passed(method=method, window=window, units="percent" if prices else None)
     elif walking or (benchmark and method == "min-shortfall"):
         raise InputError(
             "--window must come with --refit-every, --cost and --units, and with a --benchmark "
             "for min-shortfall; received none."
         )
-    elif method == "dominating" and given(tau=tau, min_mean=min_mean):
+    elif method == "dominating" and passed(tau=tau, min_mean=min_mean):
         raise InputError("--tau and --min-mean must come with --method min-shortfall.")
     else:
         procedure = f"{method.replace('-', '_')}_portfolio"

@@ -15,7 +15,7 @@ from convexinf.app.commands.flags import (
     Reading,
     Testing,
     Workers,
-    given,
+    passed,
 )
 from convexinf.app.commands.running import file_table, lag_steps, run_flags, table_from
 from convexinf.errors import InputError
@@ -54,8 +54,8 @@ class SurveyFlags:
 
     def columns(self) -> dict[str, Any]:
         """Return the columns of the design, under the names of the procedure's options."""
-        labels = given(weights=self.weights, clusters=self.cluster, strata=self.strata)
-        return labels | given(replicate_weights=self.replicate_weights)
+        labels = passed(weights=self.weights, clusters=self.cluster, strata=self.strata)
+        return labels | passed(replicate_weights=self.replicate_weights)
 
     def options(self) -> dict[str, Any]:
         """Return the procedure's options that are not columns."""
@@ -66,7 +66,9 @@ class SurveyFlags:
                 "--replicate-scale must be a number or a fraction such as 4/160; received "
                 f"{self.replicate_scale!r}."
             ) from error
-        return given(sampling=self.sampling, replicate_scale=scale, missing_codes=self.missing_code)
+        return passed(
+            sampling=self.sampling, replicate_scale=scale, missing_codes=self.missing_code
+        )
 
     def reading(self, outcomes: list[str | None], common: Common) -> dict[str, Any]:
         """Return the options that read a survey: only the columns named, and labels as text."""
@@ -90,7 +92,7 @@ class SurveyFlags:
 
 
 @dataclass(frozen=True)
-class Outcomes:
+class SampleFlags:
     """The columns that are compared."""
 
     x: Annotated[str | None, Option("--x", help="The outcome, or the first of two.")] = None
@@ -108,7 +110,7 @@ def dominance(
     file: File,
     second: Second = None,
     *,
-    outcomes: Outcomes,
+    outcomes: SampleFlags,
     order: Annotated[int | None, Option(help="1 by default.")] = None,
     restricted: Annotated[
         bool, Option("--restricted", help="Show dominance over a range: the null is that it fails.")
@@ -147,8 +149,8 @@ def dominance(
     conditional = bool(lags is not None or covariate)
     if prices and horizon is not None:
         units = units or "percent"
-    support = [lowest, poverty_line] if given(low=lowest, high=poverty_line) else None
-    options = given(order=order, epsilon=epsilon, support=support)
+    support = [lowest, poverty_line] if passed(low=lowest, high=poverty_line) else None
+    options = passed(order=order, epsilon=epsilon, support=support)
     if lorenz and (options or conditional):
         raise InputError(
             "--lorenz must not come with --order, --epsilon, --poverty-line, --lowest, --lags or "
@@ -174,8 +176,8 @@ def dominance(
         analysis["inputs"]["covariates"] = covariates
     elif "x" not in data and len(survey.group or ()) != 2:
         analysis["procedure"] = "dominance_table"
-        options |= given(lorenz=lorenz or None, restricted=restricted or None)
-    options |= given(horizon=horizon, units=units) | survey.options()
+        options |= passed(lorenz=lorenz or None, restricted=restricted or None)
+    options |= passed(horizon=horizon, units=units) | survey.options()
     analysis["options"] = common.options(**options) | testing.options()
     run_flags(common.problem(data, [analysis]), workers, output)
 
@@ -184,7 +186,7 @@ def welfare(
     file: File,
     second: Second = None,
     *,
-    outcomes: Outcomes,
+    outcomes: SampleFlags,
     poverty_line: Annotated[float | None, Option(help="In the units of the incomes.")] = None,
     median_share: Annotated[
         float | None, Option(help="Or put the line at this share of the median, such as 0.6.")
@@ -200,11 +202,11 @@ def welfare(
     Example: convexinf welfare survey.csv --x income --by year --weights w --median-share 0.6
     """
     if second:
-        outcomes = Outcomes(outcomes.x, outcomes.y or outcomes.x, outcomes.column)
+        outcomes = SampleFlags(outcomes.x, outcomes.y or outcomes.x, outcomes.column)
     elif outcomes.x and not (outcomes.y or outcomes.column or survey.by or survey.group):
-        outcomes = Outcomes(column=[outcomes.x])
+        outcomes = SampleFlags(column=[outcomes.x])
     data, analysis = _samples((file, second), outcomes, survey, reading, common, [], "samples")
-    lines = given(poverty_line=poverty_line, median_share=median_share)
+    lines = passed(poverty_line=poverty_line, median_share=median_share)
     options = common.options(**lines, alpha=alpha, **survey.options())
     analysis |= {"procedure": "welfare_indices", "options": options}
     run_flags(common.problem(data, [analysis]), Workers(), output)
@@ -212,7 +214,7 @@ def welfare(
 
 def _samples(
     files: tuple[Path, Path | None],
-    outcomes: Outcomes,
+    outcomes: SampleFlags,
     survey: SurveyFlags,
     reading: Reading,
     common: Common,
@@ -232,7 +234,7 @@ def _samples(
                 "--column or second file."
             )
         table = table_from("file", **common.dates())
-        groups = given(table=table, outcome=x, by=survey.by, keep=survey.group)
+        groups = passed(table=table, outcome=x, by=survey.by, keep=survey.group)
         return {"file": read(file, x)}, {"groups": groups | survey.columns()}
     if x is None and y is None and second is None:
         if survey.replicate_weights and not column:

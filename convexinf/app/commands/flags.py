@@ -16,7 +16,7 @@ Prices = Annotated[
 ]
 
 
-def given(**values: Any) -> dict[str, Any]:
+def passed(**values: Any) -> dict[str, Any]:
     """Keep the flags that the user set, so that every default lives in the library alone."""
     return {name: value for name, value in values.items() if value is not None and value != []}
 
@@ -82,7 +82,7 @@ class Reading:
         """Return the keywords of `read_table`."""
         number = self.table is not None and self.table.isdecimal()
         table = int(self.table or 0) if number else self.table
-        return given(table=table) | pairs("--read", self.read)
+        return passed(table=table) | pairs("--read", self.read)
 
 
 @dataclass(frozen=True)
@@ -101,11 +101,11 @@ class Common:
 
     def dates(self) -> dict[str, Any]:
         """Return the date range of a table."""
-        return given(start=self.start, end=self.end)
+        return passed(start=self.start, end=self.end)
 
     def options(self, **others: Any) -> dict[str, Any]:
         """Return a procedure's options, with those of the command that were set."""
-        return given(missing=self.missing, **others) | pairs("--option", self.option)
+        return passed(missing=self.missing, **others) | pairs("--option", self.option)
 
     def returns(self, prices: bool) -> list[dict[str, Any]]:
         """Return the steps that turn prices into simple returns in percent, if they are prices."""
@@ -114,7 +114,7 @@ class Common:
 
     def problem(self, data: dict[str, Any], analyses: list[dict[str, Any]]) -> dict[str, Any]:
         """Return the whole specification."""
-        settings = given(seed=self.seed, solver=self.solver)
+        settings = passed(seed=self.seed, solver=self.solver)
         return {"version": 1, **settings, "data": data, "analysis": analyses}
 
 
@@ -128,4 +128,4 @@ class Testing:
 
     def options(self) -> dict[str, Any]:
         """Return the options that were set."""
-        return given(**dataclasses.asdict(self))
+        return passed(**dataclasses.asdict(self))

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import Common, File, Output, Reading, Testing, Workers, given
+from convexinf.app.commands.flags import Common, File, Output, Reading, Testing, Workers, passed
 from convexinf.app.commands.running import file_table, run_flags, table_from
 from convexinf.app.commands.saved import joined_forecasts
 from convexinf.errors import InputError, warn
@@ -105,7 +105,7 @@ def compare(
     else:
         data = {"file": source}
         inputs["data"] = table_from("file", drop=columns.drop, **common.dates())
-        options |= given(outcome=outcome, by=by, methods=methods)
+        options |= passed(outcome=outcome, by=by, methods=methods)
         if common.solver:
             warn("--solver has no effect with --by, which solves no program.")
     analysis = {
@@ -146,7 +146,7 @@ def cspa(
     data, inputs = columns.tables(source, method, outcome, state, common.dates())
     steps = []
     if outcome is not None:
-        keywords = given(loss=loss, tau=tau, missing=common.missing)
+        keywords = passed(loss=loss, tau=tau, missing=common.missing)
         steps.append({"op": "forecast_losses", "outcome": table_from("file", outcome), **keywords})
     elif loss is not None or tau is not None:
         raise InputError("--loss and --tau must come with --outcome, the column that was forecast.")

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from convexinf.app.commands.delivery import check_targets, deliver, save_table
-from convexinf.app.commands.flags import Output, Reading, Workers, given
+from convexinf.app.commands.flags import Output, Reading, Workers, passed
 from convexinf.app.commands.running import run_and_deliver
 from convexinf.app.commands.saved import rolled_forecasts
 from convexinf.errors import InputError, SolverError
@@ -57,7 +57,7 @@ def run(
     problem = load(file)
     if not isinstance(problem, Problem):
         raise InputError(f"{file} is a Monte Carlo study. Run it with: convexinf simulate {file}")
-    problem = problem.model_copy(update=given(seed=seed, solver=solver))
+    problem = problem.model_copy(update=passed(seed=seed, solver=solver))
     if forecasts and all(analysis.procedure != "rolling" for analysis in problem.analysis):
         raise InputError("--forecasts must come with the procedure 'rolling'; the file has none.")
     done = run_and_deliver(problem, workers, output, file=file, data_dir=data_dir, also=forecasts)
@@ -78,11 +78,11 @@ def simulate(
 
     Example: convexinf simulate problems/simulations/conditional_table_6.toml --replications 20
     """
-    from convexinf.app.problems.spec import Study, load
+    from convexinf.app.problems.spec import StudyFile, load
     from convexinf.app.problems.studies import on_cluster, run_study
 
     study = load(file)
-    if not isinstance(study, Study):
+    if not isinstance(study, StudyFile):
         raise InputError(f"{file} has no [simulation] table. Run it with: convexinf run {file}")
     check_targets(output, file, also=checkpoint)
     with on_cluster(workers.scheduler):

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from convexinf.app.commands.delivery import save_table
-from convexinf.app.commands.flags import Common, File, Output, Reading, Workers, given
+from convexinf.app.commands.flags import Common, File, Output, Reading, Workers, passed
 from convexinf.app.commands.running import file_table, lag_steps, run_flags, table_from
 from convexinf.app.commands.saved import rolled_forecasts
 from convexinf.errors import InputError
@@ -54,7 +54,7 @@ class ModelFlags:
             strength: Any = self.strength and float(self.strength)
         except ValueError:
             strength = self.strength
-        return given(
+        return passed(
             loss=loss,
             tau=self.tau[0] if self.tau and len(self.tau) == 1 else self.tau,
             penalty=self.penalty,
@@ -112,8 +112,8 @@ class RollingFlags:
 
     def options(self) -> dict[str, Any]:
         """Return the options of `rolling` that were set."""
-        counts = given(window=self.window, horizon=self.horizon, refit_every=self.refit_every)
-        return counts | given(tune_every=self.tune_every, expanding=self.expanding or None)
+        counts = passed(window=self.window, horizon=self.horizon, refit_every=self.refit_every)
+        return counts | passed(tune_every=self.tune_every, expanding=self.expanding or None)
 
 
 def fit(
@@ -160,8 +160,8 @@ def fit(
             "outcome. If they were not, add --lags."
         )
     groups = clusters and table_from("file", clusters, **common.dates())
-    asked = given(cov=errors.cov, groups=groups, lags=errors.hac_lags, targets=errors.target)
-    asked |= given(alpha=errors.alpha, recipe=errors.recipe)
+    asked = passed(cov=errors.cov, groups=groups, lags=errors.hac_lags, targets=errors.target)
+    asked |= passed(alpha=errors.alpha, recipe=errors.recipe)
     if asked or errors.test:
         tests = [{"op": "test", "constraints": errors.test}] if errors.test else []
         analysis["then"] = [{"op": "inference", **asked}, *tests]
@@ -222,7 +222,7 @@ def _regression_problem(
     weights = regression.weights and table_from("file", regression.weights, **common.dates())
     analysis = {
         "procedure": procedure,
-        "inputs": given(X=X, y=table_from("file", y, **common.dates()), sample_weight=weights),
+        "inputs": passed(X=X, y=table_from("file", y, **common.dates()), sample_weight=weights),
         "options": common.options(),
         "model": regression.model(),
     }

@@ -15,7 +15,7 @@ from convexinf.app.commands.flags import (
     Reading,
     Testing,
     Workers,
-    given,
+    passed,
 )
 from convexinf.app.commands.running import file_table, in_terms_of_flags, run_flags, table_from
 from convexinf.app.commands.saved import SavedForecasts
@@ -78,15 +78,15 @@ def var(
             steps[-1]["units"] = "decimal"
     if regressor or regressor_file:
         source = table_from("file") if regressor_file is None else file_table(regressor_file, {})
-        data["regressors"], inputs["regressors"] = source | given(columns=regressor), "regressors"
+        data["regressors"], inputs["regressors"] = source | passed(columns=regressor), "regressors"
     others = None if column or regressor_file else regressor
     data["returns"] = table_from("file", column, drop=others, transform=steps, **common.dates())
     in_percent = prices and positions is None
     if in_percent and len(names := _preview(data, "returns").columns) == 1:
         data["returns"]["rename"] = [f"{names[0]} return (%)"]
     extra = common.options(tau=tau, alpha=testing.alpha, recipe=testing.recipe)
-    options = given(**{key: extra.pop(key, None) for key in ("tau", "alpha", "missing")})
-    options |= given(
+    options = passed(**{key: extra.pop(key, None) for key in ("tau", "alpha", "missing")})
+    options |= passed(
         horizon=horizon,
         methods=method,
         days=days,
@@ -215,7 +215,7 @@ def backtest(
     if rolled:
         title = f"Backtest, taking {listing(var)} as quantiles at the levels that head them"
         source += f", made {count(horizon, 'row')} before. --horizon changes that."
-        options = given(summed=False)
+        options = passed(summed=False)
     else:
         levels, kinds = list(map(_confidence, level)), _give_signs(data, list(inputs), losses)
         title = f"Backtest at {listing(map(percent, levels))}, taking {listing(var)} as "
@@ -224,10 +224,10 @@ def backtest(
         for own, beside in zip(shortfall, var, strict=False):
             source += f" {own} is taken as {kinds['shortfalls']}, at the level of {beside}."
         taus = [level if losses else round(1 - level, 12) for level in levels]
-        options = given(tau=taus if taus[1:] else taus[0])
+        options = passed(tau=taus if taus[1:] else taus[0])
     if by is not None:
         inputs["by"] = table_from("file", by, **dates)
-    options |= given(horizon=horizon, next_row=next_row or None, pvalues=pvalues)
+    options |= passed(horizon=horizon, next_row=next_row or None, pvalues=pvalues)
     options = common.options(**options) | testing.options()
     analyses = [
         _analysis("backtest", {"y": table_from("file", name, **dates), **inputs}, options)
@@ -263,10 +263,10 @@ def _confidence(level: float) -> float:
 
 def _preview(data: dict[str, Any], name: str) -> Any:
     """Build one of a command's tables ahead of the run, for a default that depends on it."""
-    from convexinf.app.problems.spec import Table, validate
+    from convexinf.app.problems.spec import TableSection, validate
     from convexinf.app.problems.tables import Tables
 
-    declared = {key: validate(Table, table, "The flags") for key, table in data.items()}
+    declared = {key: validate(TableSection, table, "The flags") for key, table in data.items()}
     with in_terms_of_flags():
         return Tables(declared, Path()).named(name)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from convexinf.app.commands.delivery import check_targets, deliver
-from convexinf.app.commands.flags import Output, Workers, given
+from convexinf.app.commands.flags import Output, Workers, passed
 from convexinf.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def file_table(path: Path, read: dict[str, Any]) -> dict[str, Any]:
 
 def table_from(source: Any, columns: Any = None, **keys: Any) -> dict[str, Any]:
     """Declare a table made from others."""
-    return {"from": source, **given(columns=columns, **keys)}
+    return {"from": source, **passed(columns=columns, **keys)}
 
 
 def lag_steps(lags: int | None) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import Common, Output, Reading, Testing, Workers, given
+from convexinf.app.commands.flags import Common, Output, Reading, Testing, Workers, passed
 from convexinf.app.commands.running import file_table, run_flags, table_from
 from convexinf.errors import InputError, warn
 
@@ -49,8 +49,8 @@ class Panel:
         """Return the options that were set."""
         _one_of(to_percent=self.to_percent, keep_units=self.keep_units)
         _one_of(weights=self.weights, value_weighted=self.value_weighted)
-        columns = given(date=self.date, asset=self.asset, **{"return": self.returns})
-        return given(
+        columns = passed(date=self.date, asset=self.asset, **{"return": self.returns})
+        return passed(
             columns=columns or None,
             weights="market_cap" if self.value_weighted else self.weights,
             universe="common_stock" if self.common_stocks else None,
@@ -106,7 +106,7 @@ class Sorting:
             raise InputError(
                 f"--percentiles must be numbers such as 0.3,0.7; received {self.percentiles}."
             ) from error
-        return given(
+        return passed(
             n_portfolios=self.n_portfolios,
             percentiles=cuts[0] if len(cuts) == 1 else cuts,
             holding=self.holding,
@@ -235,7 +235,7 @@ class _Files:
             inputs["factor"] = table_from(source, factor, **common.dates())
         if self.risk_free is not None:
             inputs["risk_free"] = table_from(source, self.risk_free)
-        shared = {"op": "alphas", **given(missing=common.missing)}
+        shared = {"op": "alphas", **passed(missing=common.missing)}
         # A model without a name is also reported in full, with its loadings.
         full = [model for name, model in models.items() if name == ", ".join(model)]
         then = [*({**shared, "factors": table_from(source, model)} for model in full), *tests]
@@ -257,7 +257,7 @@ def _crsp_columns(file: Path, options: dict[str, Any], series: list[str]) -> dic
     keys = ("signal", "signals", "weights", "breakpoints", "universe")
     values = [series, *(options[key] for key in keys if key in options)]
     named = [name for value in values for name in (value if isinstance(value, list) else [value])]
-    return given(columns=None if "columns" in options else needed_columns(header, map(str, named)))
+    return passed(columns=None if "columns" in options else needed_columns(header, map(str, named)))
 
 
 def _one_of(**flags: Any) -> None:

@@ -10,7 +10,13 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from convexinf.app.problems.spec import Analysis, Section, Table, TableReference, validate
+from convexinf.app.problems.spec import (
+    Analysis,
+    FileSection,
+    TableReference,
+    TableSection,
+    validate,
+)
 from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import only_column
 from convexinf.dominance.pairs.named import MAX_SAMPLES
@@ -33,7 +39,7 @@ def _texts(values: Any) -> list[str]:
     return [_text(value) for value in (values if isinstance(values, list) else [values])]
 
 
-class Groups(Section):
+class Groups(FileSection):
     """The columns of a long table that hold the outcome, the group and the survey's design."""
 
     table: TableReference
@@ -68,7 +74,7 @@ def argument_names(analysis: Analysis) -> set[str]:
 def sample_arguments(
     analysis: Analysis,
     inputs: Mapping[str, pd.DataFrame],
-    build: Callable[[Table, str], pd.DataFrame],
+    build: Callable[[TableSection, str], pd.DataFrame],
 ) -> dict[str, Any]:
     """Join inputs such as `x_weights` and `y_weights` in pairs, and add the samples of `groups`."""
     arguments: dict[str, Any] = {name: v for name, v in inputs.items() if name not in _HALVES}

@@ -32,7 +32,7 @@ Names = Annotated[list[str], BeforeValidator(_listed)]
 Date = Annotated[str | None, BeforeValidator(_date_text)]
 
 
-class Section(BaseModel):
+class FileSection(BaseModel):
     """A table of a problem file. It converts no types and knows every key."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
@@ -48,7 +48,7 @@ class Section(BaseModel):
         return given
 
 
-class Step(Section):
+class Step(FileSection):
     """A named operation and its keywords; a bare string is one without keywords."""
 
     model_config = ConfigDict(extra="allow")
@@ -69,7 +69,7 @@ class Step(Section):
 Steps = Annotated[list[Step], BeforeValidator(_listed)]
 
 
-class Table(Section):
+class TableSection(FileSection):
     """A table of data: its source, then columns, names, transformations and dates, in order."""
 
     file: str | None = None
@@ -94,10 +94,10 @@ class Table(Section):
         return self
 
 
-TableReference = Annotated[Table, BeforeValidator(_table_name)]
+TableReference = Annotated[TableSection, BeforeValidator(_table_name)]
 
 
-class ModelSection(Section):
+class ModelSection(FileSection):
     """A `Model`: its loss and penalty by name, beside their keywords and the model's own.
 
     With ``kind = "location-scale"`` it is a `LocationScale` instead, and with a list of levels
@@ -131,7 +131,7 @@ class ModelSection(Section):
     strengths: Any = None
 
 
-class Analysis(Section):
+class Analysis(FileSection):
     """One call of a procedure, and the follow-up questions put to its result."""
 
     title: str = ""
@@ -149,7 +149,7 @@ class Analysis(Section):
         return self
 
 
-class Document(Section):
+class Document(FileSection):
     """What every kind of problem file starts with."""
 
     version: Literal[1]
@@ -162,11 +162,11 @@ class Problem(Document):
 
     seed: int | None = Field(default=None, ge=0)
     solver: str | None = None
-    data: dict[str, Table] = {}
+    data: dict[str, TableSection] = {}
     analysis: Annotated[list[Analysis], BeforeValidator(_listed), Field(min_length=1)]
 
 
-class SimulationSection(Section):
+class SimulationSection(FileSection):
     """The functions of a Monte Carlo study, by name."""
 
     procedure: str
@@ -176,7 +176,7 @@ class SimulationSection(Section):
     seed: int | None = Field(default=None, ge=0)
 
 
-class Study(Document):
+class StudyFile(Document):
     """A Monte Carlo study; see `simulate`."""
 
     simulation: SimulationSection
@@ -185,7 +185,7 @@ class Study(Document):
     cells: list[dict[str, Any]] | None = None
 
 
-S = TypeVar("S", bound=Section)
+S = TypeVar("S", bound=FileSection)
 
 
 def validate(kind: type[S], given: Any, where: str) -> S:
@@ -206,7 +206,7 @@ def validate(kind: type[S], given: Any, where: str) -> S:
         raise InputError(f"{where}{', ' + place if place else ''}: {problem}") from error
 
 
-def load(path: Path) -> Problem | Study:
+def load(path: Path) -> Problem | StudyFile:
     """Read and check a problem file of either kind."""
     try:
         with path.open("rb") as file:
@@ -228,5 +228,5 @@ def load(path: Path) -> Problem | Study:
             f"reads; received {received(given.get('version'))}."
         )
     if "simulation" in given:
-        return validate(Study, given, str(path))
+        return validate(StudyFile, given, str(path))
     return validate(Problem, given, str(path))

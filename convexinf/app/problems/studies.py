@@ -10,12 +10,12 @@ from pathlib import Path
 import convexinf as ci
 from convexinf.app.output.outcomes import Outcome, Run
 from convexinf.app.problems.keywords import with_objects
-from convexinf.app.problems.spec import Study
+from convexinf.app.problems.spec import StudyFile
 from convexinf.errors import InputError
 
 
 def run_study(
-    study: Study,
+    study: StudyFile,
     *,
     replications: int | None = None,
     seed: int | None = None,

@@ -13,7 +13,7 @@ import pandas as pd
 import convexinf as ci
 from convexinf.app.output.outcomes import WARNING
 from convexinf.app.problems.keywords import RunWide, check_keywords, look_up
-from convexinf.app.problems.spec import Problem, Step, Table, validate
+from convexinf.app.problems.spec import Problem, Step, TableSection, validate
 from convexinf.app.problems.transforms import TABLE_KEYWORDS, transforms
 from convexinf.data.alignment import align
 from convexinf.data.dates.calendar import as_stamps
@@ -42,7 +42,7 @@ class Tables:
 
     def __init__(
         self,
-        declared: Mapping[str, Table],
+        declared: Mapping[str, TableSection],
         folder: Path,
         data_dir: Path | None = None,
         shared: RunWide | None = None,
@@ -64,7 +64,7 @@ class Tables:
             self._open.pop()
         return self.built[name]
 
-    def build(self, spec: Table, name: str) -> pd.DataFrame:
+    def build(self, spec: TableSection, name: str) -> pd.DataFrame:
         """Return the table that a specification describes."""
         frame = self._source(spec, name)
         try:
@@ -87,7 +87,7 @@ class Tables:
                 if key in _TEXT_OR_TABLE and value not in self._declared:
                     continue
                 value = {"from": value}
-            found[key] = self.build(validate(Table, value, key), key)
+            found[key] = self.build(validate(TableSection, value, key), key)
         return found
 
     def warn(self, message: str) -> None:
@@ -95,7 +95,7 @@ class Tables:
         if WARNING + message not in self.log:
             self.log.append(WARNING + warn(message))
 
-    def _source(self, spec: Table, name: str) -> pd.DataFrame:
+    def _source(self, spec: TableSection, name: str) -> pd.DataFrame:
         if spec.bundled:
             return ci.data.load_dataset(spec.bundled)
         if spec.file:
@@ -173,7 +173,7 @@ def describe_rows(frame: pd.DataFrame) -> str:
     return count(len(frame), "row") + span
 
 
-def _pick_columns(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
+def _pick_columns(frame: pd.DataFrame, spec: TableSection) -> pd.DataFrame:
     reading = frame.attrs.get("reading", {})
     dates = reading.get("date_column")
     if dates in (*spec.columns, *spec.drop, *spec.categorical) and dates not in frame:
@@ -191,7 +191,7 @@ def _pick_columns(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
     return frame.set_axis(spec.rename, axis=1) if spec.rename else frame
 
 
-def _pick_rows(frame: pd.DataFrame, spec: Table) -> pd.DataFrame:
+def _pick_rows(frame: pd.DataFrame, spec: TableSection) -> pd.DataFrame:
     whole = frame
     for key, text in (("start", spec.start), ("end", spec.end)):
         if text is None:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.dates.spellings import is_identifier_name
-from convexinf.data.reading.grid import Cells, Grid
+from convexinf.data.reading.grid import Grid, RawColumn
 from convexinf.data.reading.numerals import (
     AMBIGUOUS,
     MISSING,
@@ -97,7 +97,7 @@ class ColumnReader:
         name = self.grid.names[column].casefold()[:60]
         return is_identifier_name(name) or (self.is_panel and bool(_PANEL_LABEL.fullmatch(name)))
 
-    def _letter_codes(self, column: int, cells: Cells) -> Array:
+    def _letter_codes(self, column: int, cells: RawColumn) -> Array:
         """Flag the letters with which a CRSP export marks a return or an industry as missing."""
         name = self.grid.names[column]
         known = "ABCDEPST" if _CRSP_RETURN.fullmatch(name) else ""
@@ -110,7 +110,7 @@ class ColumnReader:
             self.letters[name] = int(letters[cells.codes].sum())
         return letters
 
-    def _text(self, cells: Cells) -> Any:
+    def _text(self, cells: RawColumn) -> Any:
         # NA and NULL are tickers, so only the user's markers count here.
         absent = pd.Index(cells.texts, dtype=object).isin(["", *(self.request.na_values or ())])
         self._count_missing(cells, absent)
@@ -118,12 +118,12 @@ class ColumnReader:
         texts[absent] = np.nan
         return pd.Series(texts).array.take(cells.codes[self.order])  # converts each text once
 
-    def _count_missing(self, cells: Cells, absent: Array) -> None:
+    def _count_missing(self, cells: RawColumn, absent: Array) -> None:
         if absent.any():
             rows = np.bincount(cells.codes)
             self.missing.update({cells.texts[i]: int(rows[i]) for i in np.flatnonzero(absent)})
 
-    def _numbers(self, column: int, cells: Cells, absent: Array) -> Array | None:
+    def _numbers(self, column: int, cells: RawColumn, absent: Array) -> Array | None:
         """Read a column's distinct texts as numbers, or give None if it holds labels."""
         texts = cells.texts[~absent].tolist()
         joined = "\n".join(texts)
@@ -155,7 +155,7 @@ class ColumnReader:
             self._check_percent(column, cells, values)
         return values
 
-    def _bad_number(self, column: int, cells: Cells, bad: Array, decimal: str) -> InputError:
+    def _bad_number(self, column: int, cells: RawColumn, bad: Array, decimal: str) -> InputError:
         text = cells.texts[np.argmax(bad)]
         problem = (
             f"is not a number. Correct it, or set na_values=[{_quoted(text)}] if it means missing, "
@@ -169,7 +169,7 @@ class ColumnReader:
             )
         return self.grid.bad_cell(column, cells, bad, problem)
 
-    def _settle(self, column: int, cells: Cells) -> str:
+    def _settle(self, column: int, cells: RawColumn) -> str:
         """Choose the decimal mark for a column whose only marked numbers are like 1,234."""
         unsure = np.array([bool(AMBIGUOUS.search(t)) and is_number(t) for t in cells.texts])
         commas = any("," in text for text in cells.texts[unsure])
@@ -193,7 +193,7 @@ class ColumnReader:
         others = (j for j in range(len(self.grid.names)) if j not in self.dates)
         return {mark for j in others if (mark := proven_decimal(self.grid.cells(j).texts))}
 
-    def _check_percent(self, column: int, cells: Cells, values: Array) -> None:
+    def _check_percent(self, column: int, cells: RawColumn, values: Array) -> None:
         signed = np.array(["%" in text or "％" in text for text in cells.texts])
         counted = np.isfinite(values) & (values != 0) & ~np.isin(values, self.codes)
         bare = counted & ~signed

@@ -14,7 +14,7 @@ from convexinf.options import Array
 _MAX_SKIPS = 30
 
 
-class Cells(NamedTuple):
+class RawColumn(NamedTuple):
     """A column as its distinct texts, in order of appearance, so that each is read only once."""
 
     texts: Array
@@ -22,7 +22,7 @@ class Cells(NamedTuple):
     numbers: Array | None = None  # rows that were parsed in bulk, which share one stand-in text
 
     @staticmethod
-    def joined(parts: list[Cells]) -> Cells:
+    def joined(parts: list[RawColumn]) -> RawColumn:
         """Stack the pieces of a column, and take the spaces off its texts."""
         stripped = np.array([text.strip() for part in parts for text in part.texts], dtype=object)
         merged, distinct = pd.factorize(stripped)
@@ -30,12 +30,16 @@ class Cells(NamedTuple):
         pieces = np.split(merged, np.cumsum([len(part.texts) for part in parts]))
         rows = [piece[part.codes] for piece, part in zip(pieces, parts, strict=False)]
         numbers = [part.numbers for part in parts if part.numbers is not None]
-        return Cells(distinct, np.concatenate(rows), np.concatenate(numbers) if numbers else None)
+        return RawColumn(
+            distinct, np.concatenate(rows), np.concatenate(numbers) if numbers else None
+        )
 
-    def take(self, rows: Array) -> Cells:
+    def take(self, rows: Array) -> RawColumn:
         """Keep some rows, and only the texts that they have."""
         codes, used = pd.factorize(self.codes[rows])
-        return Cells(self.texts[used], codes, None if self.numbers is None else self.numbers[rows])
+        return RawColumn(
+            self.texts[used], codes, None if self.numbers is None else self.numbers[rows]
+        )
 
 
 @dataclass
@@ -48,7 +52,7 @@ class Grid:
     header_line: int | None = None
     blocks: list[Array] = field(default_factory=list)  # rows by columns of text
     lines: Array = field(default_factory=lambda: np.zeros(0, int))
-    parsed: list[Cells] | None = None  # if so, `blocks` has only the first rows
+    parsed: list[RawColumn] | None = None  # if so, `blocks` has only the first rows
     typed: pd.DataFrame | None = None
     line_word: str = "line"
     percent: list[int] = field(default_factory=list)  # columns that a row of units marks so
@@ -58,17 +62,17 @@ class Grid:
     doubtful_line: int = 0  # the first skipped line that only a lack of date shows not to be data
     flaw: str = ""  # raised only if this table is the one asked for
 
-    def cells(self, column: int) -> Cells:
+    def cells(self, column: int) -> RawColumn:
         """Give a column's texts without surrounding spaces."""
         if self.parsed is not None:
             return self.parsed[column]
         if self.typed is not None:
             codes, values = pd.factorize(self.typed.iloc[:, column], use_na_sentinel=False)
             texts = ["" if pd.isna(value) else str(value).strip() for value in values]
-            return Cells(np.array(texts, dtype=object), codes)
+            return RawColumn(np.array(texts, dtype=object), codes)
         # Block by block, so that a repeated text never exists as millions of objects.
         parts = [pd.factorize(block[:, column].astype(object)) for block in self.blocks]
-        return Cells.joined([Cells(texts, codes) for codes, texts in parts])
+        return RawColumn.joined([RawColumn(texts, codes) for codes, texts in parts])
 
     def is_constant(self, column: int) -> bool:
         """Tell whether a column has several rows, all alike."""
@@ -121,7 +125,7 @@ class Grid:
         name = received(self.names[column]) if self.names[column] else column + 1
         return f"{self.place(int(self.lines[row]))}, column {name}"
 
-    def bad_cell(self, column: int, cells: Cells, flagged: Array, problem: str) -> InputError:
+    def bad_cell(self, column: int, cells: RawColumn, flagged: Array, problem: str) -> InputError:
         """Word the error for the first flagged text of a column."""
         row = int(np.argmax(flagged[cells.codes]))
         text = cells.texts[cells.codes[row]]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.dates.spellings import is_time_name
-from convexinf.data.reading.grid import Cells, Grid
+from convexinf.data.reading.grid import Grid, RawColumn
 from convexinf.data.reading.layout import SUMMARY, VALUE
 from convexinf.data.reading.numerals import proven_decimal
 from convexinf.data.reading.request import ReadRequest, require_shape
@@ -52,7 +52,7 @@ def _is_measured(name: str, texts: list[str], request: ReadRequest) -> bool:
     return bool(plain and usual and proven_decimal(texts) == ".")
 
 
-def _parse(data: bytes, first: int, separator: str, measured: list[bool]) -> list[Cells]:
+def _parse(data: bytes, first: int, separator: str, measured: list[bool]) -> list[RawColumn]:
     import pyarrow as pa
     from pyarrow import csv
 
@@ -66,16 +66,16 @@ def _parse(data: bytes, first: int, separator: str, measured: list[bool]) -> lis
         csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
     )
-    parts: list[list[Cells]] = [[] for _ in names]
+    parts: list[list[RawColumn]] = [[] for _ in names]
     for batch in batches:
         for found, column, numeric in zip(parts, batch.columns, measured, strict=True):
             found.append(_cells(column, numeric))
-    columns = [Cells.joined(parts.pop(0)) for _ in names]
+    columns = [RawColumn.joined(parts.pop(0)) for _ in names]
     pa.default_memory_pool().release_unused()
     return columns
 
 
-def _cells(column: Any, measured: bool) -> Cells:
+def _cells(column: Any, measured: bool) -> RawColumn:
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -97,10 +97,10 @@ def _cells(column: Any, measured: bool) -> Cells:
     encoded = column.dictionary_encode()
     texts = encoded.dictionary.to_numpy(zero_copy_only=False)
     codes = encoded.indices.to_numpy().astype(np.min_scalar_type(len(texts)))
-    return Cells(texts, codes, numbers)
+    return RawColumn(texts, codes, numbers)
 
 
-def _is_regular(columns: list[Cells], sample: list[list[str]], key: int) -> bool:
+def _is_regular(columns: list[RawColumn], sample: list[list[str]], key: int) -> bool:
     """Tell whether every row is one that reading line by line would take as it stands."""
     for cells, texts in zip(columns, sample, strict=True):
         if cells.numbers is None:
