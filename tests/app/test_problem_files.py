@@ -77,7 +77,7 @@ def test_mistakes_are_named(command, returns, old, new, message):
 )
 def test_transformations(returns, tmp_path, step, expected):
     spec = validate(TableSection, {"file": "returns.csv", "transform": step, "end": 2020}, "table")
-    found, wanted = Tables({}, tmp_path).build(spec, "t"), expected(returns).loc[:"2020"]
+    found, wanted = Tables({}, [tmp_path]).build(spec, "t"), expected(returns).loc[:"2020"]
     np.testing.assert_allclose(found, wanted)
     assert list(found.index) == list(wanted.index)
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from convexinf.app.commands.delivery import save_table
-from convexinf.app.commands.flags import Common, File, Output, Prices, Reading, Workers, passed
-from convexinf.app.commands.running import file_table, run_flags, table_from
+from convexinf.app.commands.flags import File, Prices, passed
+from convexinf.app.commands.job import Job, table_from
 from convexinf.errors import InputError
 
 
@@ -43,10 +43,7 @@ def allocate(
         Path | None, Option(help="Write the weights as CSV, or with --window the returns.")
     ] = None,
     prices: Prices = False,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Choose the portfolio that dominates a benchmark, or that has the least expected shortfall.
 
@@ -72,18 +69,16 @@ def allocate(
     else:
         procedure = f"{method.replace('-', '_')}_portfolio"
     # A walk keeps the rows in which only some assets have prices.
-    steps = (common if window is None else Common()).returns(prices)
-    data = {"file": file_table(file, reading.options())}
-    keys = {"transform": steps, **common.dates()}
+    steps = job.returns(prices, keep_gaps=window is not None)
+    data = {"file": job.file(file)}
     others = [*(drop or []), *[benchmark] * bool(benchmark and not benchmark_file)]
-    inputs = {"returns": table_from("file", column, drop=others, **keys)}
+    inputs = {"returns": job.table("file", column, drop=others, transform=steps)}
     if benchmark:
-        data["benchmark"] = file_table(benchmark_file, {}) if benchmark_file else table_from("file")
-        inputs["benchmark"] = table_from("benchmark", benchmark, **keys)
-    options = common.options(**options | walking)
+        data["benchmark"] = {"file": str(benchmark_file)} if benchmark_file else table_from("file")
+        inputs["benchmark"] = job.table("benchmark", benchmark, transform=steps)
+    options = job.options(**options | walking)
     analysis = {"procedure": procedure, "inputs": inputs, "options": options}
-    done = run_flags(common.problem(data, [analysis]), workers, output, also=save)
-    result: Any = done.outcomes[0].result
+    result: Any = job.run(data, analysis, also=save).outcomes[0].result
     save_table(save, (result if window else result.weights).to_frame())
 
 

@@ -1,4 +1,4 @@
-"""Sending a run to standard output and to the files that the user asked for."""
+"""Running a problem, and sending it to standard output and the files that the user asked for."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from convexinf.app.commands.flags import Output
+from convexinf.app.commands.flags import Output, Workers
 from convexinf.errors import InputError
 from convexinf.text import printable
 
@@ -16,6 +16,28 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from convexinf.app.output.outcomes import Run
+    from convexinf.app.problems.spec import Problem
+
+
+def execute(
+    problem: Problem,
+    workers: Workers,
+    output: Output,
+    *,
+    file: Path | None = None,
+    data_dir: Path | None = None,
+    also: Path | None = None,
+) -> Run:
+    """Check the outputs, and run a problem, which may come from a `file`."""
+    from convexinf.app.problems.analyses import run_problem
+    from convexinf.app.problems.studies import on_cluster
+    from convexinf.app.problems.tables import data_folders, files_named
+
+    folders = data_folders(file.parent if file else Path(), data_dir)
+    inputs = [*filter(None, [file]), *files_named(problem.model_dump(), folders)]
+    check_targets(output, *inputs, also=also)
+    with on_cluster(workers.scheduler):
+        return run_problem(problem, folders, workers.n_jobs)
 
 
 def check_targets(output: Output, *inputs: Path, also: Path | None = None) -> None:

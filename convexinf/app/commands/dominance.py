@@ -3,21 +3,12 @@
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import (
-    Common,
-    File,
-    Output,
-    Prices,
-    Reading,
-    Testing,
-    Workers,
-    passed,
-)
-from convexinf.app.commands.running import file_table, lag_steps, run_flags, table_from
+from convexinf.app.commands.flags import File, Prices, Testing, passed
+from convexinf.app.commands.job import Job, SerialJob, Spec, lag_steps, table_from
 from convexinf.errors import InputError
 
 _BOTH = "--x and --y must both be given for this test, and --column not."
@@ -52,12 +43,12 @@ class SurveyFlags:
         Option(help="Drop outcomes of this value, such as 999999999; repeat it."),
     ] = None
 
-    def columns(self) -> dict[str, Any]:
+    def columns(self) -> Spec:
         """Return the columns of the design, under the names of the procedure's options."""
         labels = passed(weights=self.weights, clusters=self.cluster, strata=self.strata)
         return labels | passed(replicate_weights=self.replicate_weights)
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Spec:
         """Return the procedure's options that are not columns."""
         try:
             scale = None if self.replicate_scale is None else float(Fraction(self.replicate_scale))
@@ -70,25 +61,25 @@ class SurveyFlags:
             sampling=self.sampling, replicate_scale=scale, missing_codes=self.missing_code
         )
 
-    def reading(self, outcomes: list[str | None], common: Common) -> dict[str, Any]:
+    def reading(self, outcomes: list[str | None], job: Job) -> Spec:
         """Return the options that read a survey: only the columns named, and labels as text."""
         labels = [name for name in (self.by, self.cluster, self.strata) if name]
         if not (labels or self.replicate_weights) or not all(outcomes):
             return {}
         columns = [*outcomes, *labels, *filter(None, [self.weights])]
         read = {} if self.replicate_weights else {"columns": columns}
-        if common.dates():
+        if job.start or job.end:
             return read
         # A survey's year is a label, and long identifiers would not survive as floats.
         return read | {"text_columns": labels, "date_column": False}
 
-    def inputs(self, source: str, common: Common, prefix: str = "") -> dict[str, Any]:
+    def inputs(self, source: str, job: Job, prefix: str = "") -> Spec:
         """Declare the design's columns of one file as inputs."""
-        tables = {key: table_from(source, name) for key, name in self.columns().items()}
+        tables = {prefix + key: job.table(source, name) for key, name in self.columns().items()}
         if self.replicate_weights:
             step = {"op": "numbered", "prefix": self.replicate_weights}
-            tables["replicate_weights"] = table_from(source, transform=[step])
-        return {prefix + key: table | common.dates() for key, table in tables.items()}
+            tables[prefix + "replicate_weights"] = job.table(source, transform=[step])
+        return tables
 
 
 @dataclass(frozen=True)
@@ -110,7 +101,6 @@ def dominance(
     file: File,
     second: Second = None,
     *,
-    outcomes: SampleFlags,
     order: Annotated[int | None, Option(help="1 by default.")] = None,
     restricted: Annotated[
         bool, Option("--restricted", help="Show dominance over a range: the null is that it fails.")
@@ -133,12 +123,10 @@ def dominance(
         Option("--given", help="Test conditionally on this column, known in advance; repeat it."),
     ] = None,
     prices: Prices = False,
+    outcomes: SampleFlags,
     survey: SurveyFlags,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Test plain, restricted, almost, Lorenz or conditional dominance of x over y.
 
@@ -160,8 +148,8 @@ def dominance(
         raise InputError("--restricted must not come with --lorenz, --epsilon, --lags or --given.")
     if (survey.by or survey.columns()) and (conditional or prices):
         raise InputError("A survey's flags must not come with --lags, --given or --prices.")
-    steps = common.returns(prices)
-    data, analysis = _samples((file, second), outcomes, survey, reading, common, steps, "prospects")
+    steps = job.returns(prices)
+    data, analysis = _samples((file, second), outcomes, survey, job, steps, "prospects")
     kind = "restricted_" * restricted + "lorenz_" * lorenz + "almost_" * (epsilon is not None)
     analysis["procedure"] = f"{kind}dominance_test"
     if conditional:
@@ -172,30 +160,27 @@ def dominance(
         if covariate:
             data["given"] = table_from("file", covariate)
             sources.append("given")
-        covariates = table_from(sources, transform=lag_steps(lags), **common.dates())
-        analysis["inputs"]["covariates"] = covariates
+        analysis["inputs"]["covariates"] = job.table(sources, transform=lag_steps(lags))
     elif "x" not in data and len(survey.group or ()) != 2:
         analysis["procedure"] = "dominance_table"
         options |= passed(lorenz=lorenz or None, restricted=restricted or None)
     options |= passed(horizon=horizon, units=units) | survey.options()
-    analysis["options"] = common.options(**options) | testing.options()
-    run_flags(common.problem(data, [analysis]), workers, output)
+    analysis["options"] = job.options(**options) | testing.options()
+    job.run(data, analysis)
 
 
 def welfare(
     file: File,
     second: Second = None,
     *,
-    outcomes: SampleFlags,
     poverty_line: Annotated[float | None, Option(help="In the units of the incomes.")] = None,
     median_share: Annotated[
         float | None, Option(help="Or put the line at this share of the median, such as 0.6.")
     ] = None,
     alpha: Annotated[float | None, Option(help="0.05 by default, for 95% intervals.")] = None,
+    outcomes: SampleFlags,
     survey: SurveyFlags,
-    reading: Reading,
-    common: Common,
-    output: Output,
+    job: SerialJob,
 ) -> None:
     """Estimate poverty (FGT) and inequality (Gini, Theil, Atkinson), with a survey's errors.
 
@@ -205,27 +190,26 @@ def welfare(
         outcomes = SampleFlags(outcomes.x, outcomes.y or outcomes.x, outcomes.column)
     elif outcomes.x and not (outcomes.y or outcomes.column or survey.by or survey.group):
         outcomes = SampleFlags(column=[outcomes.x])
-    data, analysis = _samples((file, second), outcomes, survey, reading, common, [], "samples")
+    data, analysis = _samples((file, second), outcomes, survey, job, [], "samples")
     lines = passed(poverty_line=poverty_line, median_share=median_share)
-    options = common.options(**lines, alpha=alpha, **survey.options())
+    options = job.options(**lines, alpha=alpha, **survey.options())
     analysis |= {"procedure": "welfare_indices", "options": options}
-    run_flags(common.problem(data, [analysis]), Workers(), output)
+    job.run(data, analysis)
 
 
 def _samples(
     files: tuple[Path, Path | None],
     outcomes: SampleFlags,
     survey: SurveyFlags,
-    reading: Reading,
-    common: Common,
-    steps: list[dict[str, Any]],
+    job: Job,
+    steps: list[Spec],
     several: str,
-) -> tuple[dict[str, Any], dict[str, Any]]:
+) -> tuple[Spec, Spec]:
     """Declare the data, and an analysis's groups or inputs: x and y, or one table of `several`."""
     (file, second), x, y, column = files, outcomes.x, outcomes.y, outcomes.column
 
-    def read(path: Path, *names: str | None) -> dict[str, Any]:
-        return file_table(path, survey.reading(list(names), common) | reading.options())
+    def read(path: Path, *names: str | None) -> Spec:
+        return job.file(path, **survey.reading(list(names), job))
 
     if survey.by or survey.group:
         if not (survey.by and x) or y or column or second:
@@ -233,15 +217,14 @@ def _samples(
                 "A long file must have --x for the outcome and --by for the groups, and no --y, "
                 "--column or second file."
             )
-        table = table_from("file", **common.dates())
-        groups = passed(table=table, outcome=x, by=survey.by, keep=survey.group)
+        groups = passed(table=job.table("file"), outcome=x, by=survey.by, keep=survey.group)
         return {"file": read(file, x)}, {"groups": groups | survey.columns()}
     if x is None and y is None and second is None:
         if survey.replicate_weights and not column:
             raise InputError("--replicate-weights must come with --x or --column.")
         others = [] if column else [*survey.columns().values()]
-        table = table_from("file", column, drop=others, transform=steps, **common.dates())
-        inputs = {several: table, **survey.inputs("file", common)}
+        table = job.table("file", column, drop=others, transform=steps)
+        inputs = {several: table, **survey.inputs("file", job)}
         return {"file": read(file, *column or [""])}, {"inputs": inputs}
     if column or (second is None and (x is None or y is None)):
         raise InputError(_BOTH)
@@ -251,8 +234,8 @@ def _samples(
         data["second"], data["y"]["from"] = read(second, y), "second"
         if x == y and file.stem != second.stem:
             data["x"]["rename"], data["y"]["rename"] = file.stem, second.stem
-    inputs = {name: table_from(name, **common.dates()) for name in "xy"}
-    inputs |= survey.inputs("file", common, "x_") | survey.inputs(data["y"]["from"], common, "y_")
+    inputs = {name: job.table(name) for name in "xy"}
+    inputs |= survey.inputs("file", job, "x_") | survey.inputs(data["y"]["from"], job, "y_")
     return data, {"inputs": inputs}
 
 

@@ -14,6 +14,7 @@ File = Annotated[Path, Argument(help="A CSV, Excel, Parquet, Stata, SPSS or SAS 
 Prices = Annotated[
     bool, Option("--prices", help="The columns are prices: use their simple returns in percent.")
 ]
+Alpha = Annotated[float | None, Option(help="The level; 0.05 by default.")]
 
 
 def passed(**values: Any) -> dict[str, Any]:
@@ -53,6 +54,11 @@ class Output:
         """Whether LaTeX takes the place of the text."""
         return self.latex == Path("-")
 
+    @property
+    def prints_text(self) -> bool:
+        """Whether standard output gets the summaries."""
+        return not (self.json or self.prints_latex)
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -80,49 +86,15 @@ class Reading:
 
     def options(self) -> dict[str, Any]:
         """Return the keywords of `read_table`."""
-        number = self.table is not None and self.table.isdecimal()
-        table = int(self.table or 0) if number else self.table
+        table = int(self.table) if self.table and self.table.isdecimal() else self.table
         return passed(table=table) | pairs("--read", self.read)
-
-
-@dataclass(frozen=True)
-class Common:
-    """What every analysis on the command line can set."""
-
-    start: Annotated[str | None, Option(help="The first date: YYYY, YYYY-MM or YYYY-MM-DD.")] = None
-    end: Annotated[str | None, Option(help="The last date.")] = None
-    missing: Annotated[str | None, Option(help="raise (the default) or drop.")] = None
-    solver: Annotated[str | None, Option(help="By default the fastest that applies.")] = None
-    seed: Annotated[int | None, Option(help="Makes the resamples repeatable.")] = None
-    option: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="Any other option of the procedure."),
-    ] = None
-
-    def dates(self) -> dict[str, Any]:
-        """Return the date range of a table."""
-        return passed(start=self.start, end=self.end)
-
-    def options(self, **others: Any) -> dict[str, Any]:
-        """Return a procedure's options, with those of the command that were set."""
-        return passed(missing=self.missing, **others) | pairs("--option", self.option)
-
-    def returns(self, prices: bool) -> list[dict[str, Any]]:
-        """Return the steps that turn prices into simple returns in percent, if they are prices."""
-        gaps = [{"op": "drop_missing"}] * (self.missing == "drop")
-        return [*gaps, {"op": "returns", "units": "percent"}] if prices else []
-
-    def problem(self, data: dict[str, Any], analyses: list[dict[str, Any]]) -> dict[str, Any]:
-        """Return the whole specification."""
-        settings = passed(seed=self.seed, solver=self.solver)
-        return {"version": 1, **settings, "data": data, "analysis": analyses}
 
 
 @dataclass(frozen=True)
 class Testing:
     """The options of every test."""
 
-    alpha: Annotated[float | None, Option(help="The level; 0.05 by default.")] = None
+    alpha: Alpha = None
     n_resamples: Annotated[int | None, Option(help="The number of draws.")] = None
     recipe: Annotated[str | None, Option(help="calibrated (the default) or paper.")] = None
 

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import Common, File, Output, Reading, Testing, Workers, passed
-from convexinf.app.commands.running import file_table, run_flags, table_from
+from convexinf.app.commands.flags import File, Testing, passed
+from convexinf.app.commands.job import Job, Spec, lag_steps, table_from
 from convexinf.app.commands.saved import joined_forecasts
 from convexinf.errors import InputError, warn
 
@@ -32,29 +32,22 @@ class Columns:
     ] = False
 
     def tables(
-        self,
-        file: dict[str, Any],
-        methods: list[str] | None,
-        outcome: str | None,
-        state: list[str],
-        dates: dict[str, Any],
-    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        self, job: Job, file: Spec, methods: list[str] | None, outcome: str | None, state: list[str]
+    ) -> tuple[Spec, Spec]:
         """Declare the files and the table of methods, and the state as an input if there is one."""
         if not state and (self.state_file or self.lag_state):
             raise InputError("--state-file and --lag-state must come with --state.")
         data = {"file": file}
         if self.state_file is not None:
-            data["states"] = file_table(self.state_file, {})
+            data["states"] = {"file": str(self.state_file)}
         elif outcome in state and not self.lag_state:
             warn("The state is the outcome, which no forecaster knew in time. Add --lag-state.")
         others = [*state * (self.state_file is None), *filter(None, [outcome])]
         dropped = (self.drop or []) + others * (not methods)
-        data["methods"] = table_from("file", methods, drop=dropped, **dates)
-        steps = [{"op": "lags", "lags": [self.horizon or 1]}, {"op": "drop_leading"}]
-        source, lagged = "states" if self.state_file else "file", steps * self.lag_state
-        return data, {
-            "state": table_from(source, state, transform=lagged, **dates)
-        } if state else {}
+        data["methods"] = job.table("file", methods, drop=dropped)
+        steps = lag_steps([self.horizon or 1] if self.lag_state else None)
+        source = "states" if self.state_file else "file"
+        return data, {"state": job.table(source, state, transform=steps)} if state else {}
 
 
 def compare(
@@ -79,10 +72,7 @@ def compare(
     state: Annotated[list[str] | None, Option(help=_STATE)] = None,
     columns: Columns,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Compare forecasts in pairs, on average and state by state, or by series and horizon.
 
@@ -90,30 +80,30 @@ def compare(
     """
     methods = [benchmark, *method] if method and benchmark not in method else method
     source, horizon, level = joined_forecasts(
-        [file, *(more or [])], reading.options(), outcome, columns.horizon, tau
+        [file, *(more or [])], job.reading.options(), outcome, columns.horizon, tau
     )
     columns = replace(columns, horizon=horizon)
     if level and loss in (None, "check", "pinball"):  # the files hold quantiles
         loss, tau = "check", tau or level
-    data, inputs = columns.tables(source, methods, outcome, state or [], common.dates())
-    options = common.options(benchmark=benchmark, loss=loss, tau=tau, horizon=columns.horizon)
+    data, inputs = columns.tables(job, source, methods, outcome, state or [])
+    options = job.options(benchmark=benchmark, loss=loss, tau=tau, horizon=columns.horizon)
     if not by:
-        inputs["outcome"] = table_from("file", outcome, **common.dates())
+        inputs["outcome"] = job.table("file", outcome)
         inputs["forecasts"] = table_from("methods")
     elif state:
         raise InputError("--state must not come with --by, which compares on average only.")
     else:
         data = {"file": source}
-        inputs["data"] = table_from("file", drop=columns.drop, **common.dates())
+        inputs["data"] = job.table("file", drop=columns.drop)
         options |= passed(outcome=outcome, by=by, methods=methods)
-        if common.solver:
+        if job.solver:
             warn("--solver has no effect with --by, which solves no program.")
     analysis = {
         "procedure": "forecast_table" if by else "compare_forecasts",
         "inputs": inputs,
         "options": options | testing.options(),
     }
-    run_flags(common.problem(data, [analysis]), workers, output)
+    job.run(data, analysis)
 
 
 def cspa(
@@ -133,29 +123,25 @@ def cspa(
     tau: Tau = None,
     columns: Columns,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Test whether a forecast is the best in every state.
 
     Example: convexinf cspa forecasts.csv --outcome RV --loss qlike --state VIX_lag --benchmark HAR
     """
-    source = file_table(file, reading.options())
-    data, inputs = columns.tables(source, method, outcome, state, common.dates())
+    data, inputs = columns.tables(job, job.file(file), method, outcome, state)
     steps = []
     if outcome is not None:
-        keywords = passed(loss=loss, tau=tau, missing=common.missing)
+        keywords = passed(loss=loss, tau=tau, missing=job.missing)
         steps.append({"op": "forecast_losses", "outcome": table_from("file", outcome), **keywords})
     elif loss is not None or tau is not None:
         raise InputError("--loss and --tau must come with --outcome, the column that was forecast.")
     analysis = {
         "procedure": "superior_set" if benchmark is None else "cspa_test",
         "inputs": {"losses": table_from("methods", transform=steps), **inputs},
-        "options": common.options(benchmark=benchmark, horizon=columns.horizon) | testing.options(),
+        "options": job.options(benchmark=benchmark, horizon=columns.horizon) | testing.options(),
     }
-    run_flags(common.problem(data, [analysis]), workers, output)
+    job.run(data, analysis)
 
 
 COMMANDS = (compare, cspa)

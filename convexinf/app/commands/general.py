@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.commands.delivery import check_targets, deliver, save_table
+from convexinf.app.commands.delivery import check_targets, deliver, execute, save_table
 from convexinf.app.commands.flags import Output, Reading, Workers, passed
-from convexinf.app.commands.running import run_and_deliver
 from convexinf.app.commands.saved import rolled_forecasts
 from convexinf.errors import InputError, SolverError
 
@@ -32,7 +31,7 @@ def demo(
         if not files.parent.is_dir() or files.is_file() or any(files.glob("*")):
             raise InputError(f"--files must be a new or empty folder; received {str(files)!r}.")
         files.mkdir(exist_ok=True)
-    done = run_demo(show=not (output.json or output.prints_latex), folder=files)
+    done = run_demo(show=output.prints_text, folder=files)
     deliver(done, output, shown=True)
 
 
@@ -60,7 +59,8 @@ def run(
     problem = problem.model_copy(update=passed(seed=seed, solver=solver))
     if forecasts and all(analysis.procedure != "rolling" for analysis in problem.analysis):
         raise InputError("--forecasts must come with the procedure 'rolling'; the file has none.")
-    done = run_and_deliver(problem, workers, output, file=file, data_dir=data_dir, also=forecasts)
+    done = execute(problem, workers, output, file=file, data_dir=data_dir, also=forecasts)
+    deliver(done, output)
     if forecasts:
         save_table(forecasts, rolled_forecasts(done))
 

@@ -1,15 +1,15 @@
 """The commands that fit a declared model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from convexinf.app.commands.delivery import save_table
-from convexinf.app.commands.flags import Common, File, Output, Reading, Workers, passed
-from convexinf.app.commands.running import file_table, lag_steps, run_flags, table_from
+from convexinf.app.commands.flags import Alpha, File, Workers, passed
+from convexinf.app.commands.job import Job, SerialJob, Spec, lag_steps, table_from
 from convexinf.app.commands.saved import rolled_forecasts
 from convexinf.errors import InputError
 from convexinf.text import count
@@ -47,7 +47,7 @@ class ModelFlags:
         list[str] | None, Option(help="A linear constraint such as 'SMB >= 0'; repeat it.")
     ] = None
 
-    def model(self) -> dict[str, Any]:
+    def model(self) -> Spec:
         """Return the model's table."""
         loss = self.loss or ("quantile" if self.tau else None)
         try:
@@ -81,7 +81,7 @@ class ErrorFlags:
     test: Annotated[
         list[str] | None, Option(help="A constraint to test; repeat it to test several together.")
     ] = None
-    alpha: Annotated[float | None, Option(help="The level; 0.05 by default.")] = None
+    alpha: Alpha = None
     recipe: Annotated[
         str | None, Option(help="calibrated (the default), or paper for the textbook errors.")
     ] = None
@@ -110,7 +110,7 @@ class RollingFlags:
         Path | None, Option(help="Also write the outcome and the forecasts as CSV.")
     ] = None
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Spec:
         """Return the options of `rolling` that were set."""
         counts = passed(window=self.window, horizon=self.horizon, refit_every=self.refit_every)
         return counts | passed(tune_every=self.tune_every, expanding=self.expanding or None)
@@ -122,17 +122,14 @@ def fit(
     regression: ModelFlags,
     errors: ErrorFlags,
     rolling: RollingFlags,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Fit a penalized, constrained regression, or roll it through time with --window.
 
     Example: convexinf fit factors.csv --y HML --penalty lasso --constraint "SMB >= 0"
     """
     rolled, clusters = rolling.window is not None, errors.cluster or []
-    if not rolled and (rolling != RollingFlags() or workers != Workers()):
+    if not rolled and (rolling != RollingFlags() or job.workers != Workers()):
         raise InputError("The flags of rolling forecasts must come with --window; received none.")
     if errors != ErrorFlags() and (rolled or len(regression.tau or ()) > 1):
         raise InputError(
@@ -149,17 +146,16 @@ def fit(
     if rolling.intercept_only and (regression.x or regression.lags or regression.categorical):
         raise InputError("--intercept-only must not come with --x, --lags or --categorical.")
     procedure, first_lag = "rolling" if rolled else "fit", rolling.horizon or 1
-    problem = _regression_problem(procedure, file, regression, reading, common, clusters, first_lag)
-    analysis = problem["analysis"][0]
+    analysis, source = _regression(procedure, regression, job, clusters, first_lag), ""
     analysis["options"] |= rolling.options()
     if rolling.intercept_only:
         del analysis["inputs"]["X"]
     elif rolled and not regression.lags:
-        problem["source"] = (
+        source = (
             f"Each row's regressors are taken as known {count(first_lag, 'period')} before its "
             "outcome. If they were not, add --lags."
         )
-    groups = clusters and table_from("file", clusters, **common.dates())
+    groups = clusters and job.table("file", clusters)
     asked = passed(cov=errors.cov, groups=groups, lags=errors.hac_lags, targets=errors.target)
     asked |= passed(alpha=errors.alpha, recipe=errors.recipe)
     if asked or errors.test:
@@ -167,7 +163,7 @@ def fit(
         analysis["then"] = [{"op": "inference", **asked}, *tests]
     if rolling.recalibrate:
         analysis["then"] = ["recalibrated"]
-    done = run_flags(problem, workers, output, also=rolling.forecasts)
+    done = job.run({"file": job.file(file)}, analysis, also=rolling.forecasts, source=source)
     if rolling.forecasts:
         save_table(rolling.forecasts, rolled_forecasts(done))
 
@@ -176,9 +172,7 @@ def solvers(
     file: Annotated[Path | None, Argument(help="By default, a lasso on bundled data.")] = None,
     *,
     regression: ModelFlags,
-    reading: Reading,
-    common: Common,
-    output: Output,
+    job: SerialJob,
 ) -> None:
     """Compare the solvers on one model.
 
@@ -186,23 +180,17 @@ def solvers(
     """
     if file is None and regression == ModelFlags():
         regression = ModelFlags(lags=12, penalty="lasso", strength="0.1")
-    problem = _regression_problem("compare_solvers", file, regression, reading, common)
-    run_flags(problem, Workers(), output)
+    if file is None:
+        regression = replace(regression, y=regression.y or "Mkt-RF")
+    source = {"bundled": "frenchdata"} if file is None else job.file(file)
+    job.run({"file": source}, _regression("compare_solvers", regression, job))
 
 
-def _regression_problem(
-    procedure: str,
-    file: Path | None,
-    regression: ModelFlags,
-    reading: Reading,
-    common: Common,
-    clusters: Sequence[str] = (),
-    first_lag: int = 1,
-) -> dict[str, Any]:
-    """Describe a regression on the columns of a file, or of the bundled factors."""
-    source = {"bundled": "frenchdata"} if file is None else file_table(file, reading.options())
-    y = regression.y or ("Mkt-RF" if file is None else None)
-    if y is None:
+def _regression(
+    procedure: str, regression: ModelFlags, job: Job, clusters: Sequence[str] = (), ahead: int = 1
+) -> Spec:
+    """Describe a regression on the columns of the file, whose lags start `ahead` rows back."""
+    if (y := regression.y) is None:
         raise InputError("--y must name the outcome's column; received none.")
     labels = regression.categorical or []
     if labels and regression.lags:
@@ -212,21 +200,20 @@ def _regression_problem(
     others = [y] * (not regression.lags)
     others += [name for name in (*clusters, regression.weights) if name and name not in labels]
     steps = lag_steps(regression.lags)
-    if regression.lags and first_lag > 1:
-        steps[0]["lags"] = list(range(first_lag, first_lag + regression.lags))
+    if regression.lags and ahead > 1:
+        steps = lag_steps(list(range(ahead, ahead + regression.lags)))
     if regression.lags and clusters:
         within = table_from("file", list(clusters))
         steps = [{"op": "lags_within", "lags": regression.lags, "clusters": within}]
     keys = {"drop": None if columns else others, "categorical": labels, "transform": steps}
-    X = table_from("file", columns, **keys, **common.dates())
-    weights = regression.weights and table_from("file", regression.weights, **common.dates())
-    analysis = {
+    X = job.table("file", columns, **keys)
+    weights = regression.weights and job.table("file", regression.weights)
+    return {
         "procedure": procedure,
-        "inputs": passed(X=X, y=table_from("file", y, **common.dates()), sample_weight=weights),
-        "options": common.options(),
+        "inputs": passed(X=X, y=job.table("file", y), sample_weight=weights),
+        "options": job.options(),
         "model": regression.model(),
     }
-    return common.problem({"file": source}, [analysis])
 
 
 COMMANDS = (fit, solvers)

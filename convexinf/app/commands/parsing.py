@@ -1,16 +1,25 @@
-"""Between typer and a command: groups of flags, and flags that are given twice."""
+"""Between typer and a command: groups of flags, flags given twice, and the words of errors."""
 
-import dataclasses
 import inspect
 import itertools
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass, make_dataclass
 from typing import Any
 
 from typer.core import TyperCommand, TyperOption
 
-from convexinf.errors import warn
+from convexinf.errors import InputError, warn
 
 _BY_NAME = ("--option", "--read")  # these take NAME=VALUE, once for each name
+_REWORDING = {
+    r"^(In '\w+': )+": "",
+    r"^(columns|drop) must name": "The flags must name",
+    r"^([xy]) must be a single series": r"The flags must choose one column as \1",
+    r"n_resamples=": "--n-resamples ",
+    r"missing='drop'": "--missing drop",
+    r"--data-dir or CONVEXINF_DATA": "CONVEXINF_DATA",
+}
 
 
 def with_groups(command: Callable[..., None]) -> type:
@@ -18,30 +27,29 @@ def with_groups(command: Callable[..., None]) -> type:
 
     Typer reads one flat signature, and a dataclass has a true one.
     """
-    own = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        p.name: p.annotation for p in own if dataclasses.is_dataclass(p.annotation)
-    }
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
-    flat = [p for p in own if p.name not in groups]
-    flat += [p for parameters in members.values() for p in parameters.values()]
-
-    def run(flags: Any) -> None:
-        values = dict(vars(flags))
-        for name, group in groups.items():
-            values[name] = group(**{field: values.pop(field) for field in members[name]})
-        command(**values)
-
     fields: list[Any] = [
         (p.name, p.annotation) if p.default is p.empty else (p.name, p.annotation, p.default)
-        for p in flat
+        for p in _flags(command)
     ]
-    namespace = {"__doc__": command.__doc__, "__post_init__": run}
-    return dataclasses.make_dataclass(command.__name__, fields, namespace=namespace, kw_only=True)
+    namespace = {"__doc__": command.__doc__, "__post_init__": lambda flags: _call(command, flags)}
+    return make_dataclass(command.__name__, fields, namespace=namespace, kw_only=True)
+
+
+def _flags(function: Any) -> Iterator[inspect.Parameter]:
+    for p in inspect.signature(function).parameters.values():
+        yield from _flags(p.annotation) if is_dataclass(p.annotation) else [p]
+
+
+def _call(function: Any, flags: Any) -> Any:
+    values = {
+        name: _call(p.annotation, flags) if is_dataclass(p.annotation) else getattr(flags, name)
+        for name, p in inspect.signature(function).parameters.items()
+    }
+    return function(**values)
 
 
 class Command(TyperCommand):
-    """A command that tells of each value that a later one replaces."""
+    """A command that tells of each value that a later one replaces, and speaks of flags."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         """Parse as usual, and then warn."""
@@ -63,6 +71,16 @@ class Command(TyperCommand):
             if (own := "--" + name.replace("_", "-")) in values:
                 warn(f"{own} and {flag} set the same thing, and only one is used. Give only one.")
         return rest
+
+    def invoke(self, ctx: Any) -> Any:
+        """Reword the errors of an analysis for someone who wrote no problem file and no Python."""
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            message = str(error)
+            for pattern, words in _REWORDING.items() if "option" in ctx.params else ():
+                message = re.sub(pattern, words, message)
+            raise InputError(message) from error
 
 
 def _single_values(args: list[str], repeatable: dict[str, bool]) -> dict[str, list[str]]:

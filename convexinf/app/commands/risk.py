@@ -6,18 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Context, Option
 
-from convexinf.app.commands.delivery import check_targets, deliver, save_table
-from convexinf.app.commands.flags import (
-    Common,
-    File,
-    Output,
-    Prices,
-    Reading,
-    Testing,
-    Workers,
-    passed,
-)
-from convexinf.app.commands.running import file_table, in_terms_of_flags, run_flags, table_from
+from convexinf.app.commands.delivery import deliver, save_table
+from convexinf.app.commands.flags import File, Prices, Testing, passed
+from convexinf.app.commands.job import Job, SerialJob, Spec, table_from
 from convexinf.app.commands.saved import SavedForecasts
 from convexinf.errors import InputError
 from convexinf.text import count, listing, percent
@@ -59,10 +50,7 @@ def var(
     ] = None,
     forecasts: Annotated[Path | None, Option(help="Write the backtested quantiles as CSV.")] = None,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Forecast value at risk and expected shortfall, backtest them, and select a CAViaR model.
 
@@ -70,21 +58,21 @@ def var(
     """
     if forecasts is not None and not days:
         raise InputError("--forecasts must come with a backtest; received --days 0.")
-    data, inputs = {"file": file_table(file, reading.options())}, {"y": "returns"}
-    steps = common.returns(prices)
+    data, inputs = {"file": job.file(file)}, {"y": "returns"}
+    steps = job.returns(prices)
     if positions is not None:
-        data["positions"], inputs["positions"] = file_table(positions, {}), "positions"
+        data["positions"], inputs["positions"] = {"file": str(positions)}, "positions"
         if prices:  # so that the figures are in the units of the positions
             steps[-1]["units"] = "decimal"
     if regressor or regressor_file:
-        source = table_from("file") if regressor_file is None else file_table(regressor_file, {})
+        source = table_from("file") if regressor_file is None else {"file": str(regressor_file)}
         data["regressors"], inputs["regressors"] = source | passed(columns=regressor), "regressors"
     others = None if column or regressor_file else regressor
-    data["returns"] = table_from("file", column, drop=others, transform=steps, **common.dates())
+    data["returns"] = job.table("file", column, drop=others, transform=steps)
     in_percent = prices and positions is None
     if in_percent and len(names := _preview(data, "returns").columns) == 1:
         data["returns"]["rename"] = [f"{names[0]} return (%)"]
-    extra = common.options(tau=tau, alpha=testing.alpha, recipe=testing.recipe)
+    extra = job.options(tau=tau, alpha=testing.alpha, recipe=testing.recipe)
     options = passed(**{key: extra.pop(key, None) for key in ("tau", "alpha", "missing")})
     options |= passed(
         horizon=horizon,
@@ -96,46 +84,35 @@ def var(
         n_resamples=testing.n_resamples,
         caviar_options=extra or None,
     )
-    analysis = _analysis("risk_report", inputs, options)
-    problem = {"seed": 0, "title": "Value at risk and expected shortfall"}
-    _print_report(problem | common.problem(data, [analysis]), workers, output, forecasts)
+    if job.output.prints_text:  # each part as soon as it is ready
+        options["show"] = lambda part: print(part.summary(), end="\n\n", flush=True)
+    analysis = {"procedure": "risk_report", "inputs": inputs, "options": options}
+    title = "Value at risk and expected shortfall"
+    done = job.execute(data, analysis, also=forecasts, seed=0, title=title)
+    report: Any = done.outcomes[0].result
+    deliver(_in_parts(done, report, inputs), job.output, shown=True)
+    save_table(forecasts, report.quantiles)
 
 
-def _print_report(
-    specification: dict[str, Any], workers: Workers, output: Output, forecasts: Path | None
-) -> None:
-    """Run the one analysis of `var`, and print each of its parts as soon as it is ready."""
+def _in_parts(run: Any, report: Any, inputs: Spec) -> Any:
+    """Replace a risk report by its parts, each with the options that it was made with."""
     from convexinf import risk
     from convexinf.app.output.outcomes import Outcome
-    from convexinf.app.problems.analyses import run_problem
-    from convexinf.app.problems.spec import Problem, validate
-    from convexinf.app.problems.studies import on_cluster
-    from convexinf.app.problems.tables import files_read
 
-    problem = validate(Problem, specification, "The flags")
-    check_targets(output, *files_read(problem, Path()), also=forecasts)
-    as_given, asked = problem.model_dump(by_alias=True, exclude_defaults=True), problem.analysis[0]
-    if not (output.json or output.prints_latex):
-        asked.options["show"] = lambda part: print(part.summary(), end="\n\n", flush=True)
-    with on_cluster(workers.scheduler), in_terms_of_flags():
-        run = run_problem(problem, Path(), n_jobs=workers.n_jobs)
-    report: Any = run.outcomes[0].result
-    options, notes = {**run.outcomes[0].options, **asked.options.get("caviar_options", {})}, []
+    options, notes = {**run.outcomes[0].options}, [*run.notes]
+    options |= options["caviar_options"] or {}
     if (every := report.refit_every or 1) > (options["refit_every"] or 1):
-        notes = [f"The backtests refit every {every} rows. --refit-every 1 refits daily."]
+        notes.append(f"The backtests refit every {every} rows. --refit-every 1 refits daily.")
     # Scripts read the CAViaR fit at position 0 of the JSON, and the comparison at 1.
     names = {report.caviar: "caviar", report.comparison: "backtest"}
     names |= {report.forecast: "risk_forecast", report.backtest: "backtest"}
     parts, outcomes = list(filter(None, names)), []
     for part in parts:
         known, usual = options | vars(part), getattr(risk, names[part]).__kwdefaults__
-        used = {key: known.get(key, usual[key]) for key in usual if key not in asked.inputs}
+        used = {key: known.get(key, usual[key]) for key in usual if key not in inputs}
         outcomes.append(Outcome("", names[part], used, part))
     lead = [parts.index(part) for part in (report.forecast, report.backtest) if part]
-    changes: Any = {"outcomes": outcomes, "lead": lead, "n_analyses": lead[0]}
-    run = replace(run, specification=as_given, notes=[*run.notes, *notes], **changes)
-    deliver(run, output, shown=True)
-    save_table(forecasts, report.quantiles)
+    return replace(run, outcomes=outcomes, lead=lead, n_analyses=lead[0], notes=notes)
 
 
 def _columns_of_a_rolled_model(context: Context, file: Path) -> Path:
@@ -174,9 +151,7 @@ def backtest(
     horizon: Horizon = 1,
     pvalues: Annotated[str | None, Option(help="exact (the default) or asymptotic.")] = None,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    output: Output,
+    job: SerialJob,
 ) -> None:
     """Backtest a desk's own VaR and ES, stated in either sign, or a rolled model's quantiles.
 
@@ -192,19 +167,16 @@ def backtest(
         raise InputError(f"--recipe must be left out; received {testing.recipe!r}. See --pvalues.")
     if rolled and losses:
         raise InputError("--losses must come with --level; received levels from the headings.")
-    data, dates = {"file": file_table(file, reading.options())}, common.dates()
-    data["quantiles"] = table_from("file", var)
+    data = {"file": job.file(file), "quantiles": table_from("file", var)}
     figures = _preview(data, "quantiles")
     if by is None and not figures.index.is_unique:
         raise InputError("--by must name the column of desks, since the file repeats its dates.")
     # A figure made on the evening before --start is for the first row after it.
-    span = {} if next_row and by is None else dates
-    inputs = {"quantiles": table_from("quantiles", **span)}
+    declare = table_from if next_row and by is None else job.table
+    inputs = {"quantiles": declare("quantiles")}
     if shortfall:
         data["shortfalls"] = table_from("file", shortfall)
-        inputs["shortfalls"] = table_from(
-            "shortfalls", rename=list(figures)[: len(shortfall)], **span
-        )
+        inputs["shortfalls"] = declare("shortfalls", rename=list(figures)[: len(shortfall)])
     if rolled:
         horizon = SavedForecasts(file).ahead(horizon if horizon > 1 else None) or 1
     summed = horizon > 1 and not rolled
@@ -226,18 +198,16 @@ def backtest(
         taus = [level if losses else round(1 - level, 12) for level in levels]
         options = passed(tau=taus if taus[1:] else taus[0])
     if by is not None:
-        inputs["by"] = table_from("file", by, **dates)
+        inputs["by"] = job.table("file", by)
     options |= passed(horizon=horizon, next_row=next_row or None, pvalues=pvalues)
-    options = common.options(**options) | testing.options()
-    analyses = [
-        _analysis("backtest", {"y": table_from("file", name, **dates), **inputs}, options)
-        for name in outcomes
-    ]
-    problem = {"seed": 0, "title": title, "source": source} | common.problem(data, analyses)
-    run_flags(problem, Workers(), output, lead=[0] * (len(analyses) == 1))
+    options = job.options(**options) | testing.options()
+    analysis = {"procedure": "backtest", "options": options}
+    analyses = [analysis | {"inputs": {"y": job.table("file", own), **inputs}} for own in outcomes]
+    done = job.execute(data, *analyses, seed=0, title=title, source=source)
+    deliver(replace(done, lead=[0] * (len(analyses) == 1)), job.output)
 
 
-def _give_signs(data: dict[str, Any], tables: list[str], losses: bool) -> dict[str, str]:
+def _give_signs(data: Spec, tables: list[str], losses: bool) -> dict[str, str]:
     """Turn these tables of risk figures to the sign of the outcome, and say how each was read."""
     from convexinf.risk.backtests.forecast_checks import stated_as_losses
 
@@ -249,10 +219,6 @@ def _give_signs(data: dict[str, Any], tables: list[str], losses: bool) -> dict[s
     return kinds
 
 
-def _analysis(procedure: str, inputs: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    return {"procedure": procedure, "inputs": inputs, "options": options}
-
-
 def _confidence(level: float) -> float:
     if not (0.5 < level < 1 or 50 < level < 100):
         raise InputError(
@@ -261,14 +227,13 @@ def _confidence(level: float) -> float:
     return level if level < 1 else round(level / 100, 12)
 
 
-def _preview(data: dict[str, Any], name: str) -> Any:
+def _preview(data: Spec, name: str) -> Any:
     """Build one of a command's tables ahead of the run, for a default that depends on it."""
     from convexinf.app.problems.spec import TableSection, validate
-    from convexinf.app.problems.tables import Tables
+    from convexinf.app.problems.tables import Tables, data_folders
 
     declared = {key: validate(TableSection, table, "The flags") for key, table in data.items()}
-    with in_terms_of_flags():
-        return Tables(declared, Path()).named(name)
+    return Tables(declared, data_folders(Path())).named(name)
 
 
 COMMANDS = (var, backtest)

@@ -56,15 +56,20 @@ def rolled_forecasts(run: Run) -> pd.DataFrame:
     return table.rename_axis(f"{rows} ({' '.join(notes)})") if notes else table
 
 
+def first_line(file: Path) -> list[str]:
+    """Give the headings of a plain CSV file, ahead of the reader. Other files have a blank one."""
+    with contextlib.suppress(OSError, ValueError, csv.Error):  # the reader will take it, or say why
+        if file.is_file():  # opening a pipe may never return
+            with file.open(encoding="utf-8-sig") as lines:
+                return next(csv.reader([lines.readline(10_000)])) or [""]
+    return [""]
+
+
 class SavedForecasts:
     """What the headings of a file tell of its forecasts. Other files tell nothing."""
 
     def __init__(self, file: Path) -> None:
-        self.file, self.headings = file, [""]
-        with contextlib.suppress(OSError, ValueError, csv.Error):  # the reader will say why
-            if file.is_file():  # opening a pipe may never return
-                with file.open(encoding="utf-8-sig") as lines:
-                    self.headings = next(csv.reader([lines.readline(10_000)])) or [""]
+        self.file, self.headings = file, first_line(file)
         note = _NOTE.fullmatch(self.headings[0])
         self.horizon = int(note[1]) if note and note[1] else None
         self.counter = self.headings[:1] if note and note[0].startswith("row") else []

@@ -1,15 +1,14 @@
 """The commands for portfolio sorts and Fama-MacBeth regressions."""
 
-import csv
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from convexinf.app.commands.flags import Common, Output, Reading, Testing, Workers, passed
-from convexinf.app.commands.running import file_table, run_flags, table_from
+from convexinf.app.commands.flags import Alpha, Testing, passed
+from convexinf.app.commands.job import Job, Spec, table_from
+from convexinf.app.commands.saved import first_line
 from convexinf.errors import InputError, warn
 
 Returns = Annotated[
@@ -45,7 +44,7 @@ class Panel:
         bool, Option("--keep-units", help="Accept the units as they are, even if they look wrong.")
     ] = False
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Spec:
         """Return the options that were set."""
         _one_of(to_percent=self.to_percent, keep_units=self.keep_units)
         _one_of(weights=self.weights, value_weighted=self.value_weighted)
@@ -97,7 +96,7 @@ class Sorting:
             found[name.strip() or ", ".join(factors)] = factors
         return found
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Spec:
         """Return the options that were set."""
         _one_of(breakpoints=self.breakpoints, nyse_breakpoints=self.nyse_breakpoints)
         try:
@@ -126,24 +125,19 @@ def sorts(
     panel: Panel,
     sorting: Sorting,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Test whether exposure to a factor is rewarded.
 
     Example: convexinf sorts 49_Industry_Portfolios.csv factors.csv --factor Mkt-RF --risk-free RF
     """
-    options = (
-        panel.options() | sorting.options() | testing.options() | common.options(window=window)
-    )
-    files = _Files(file, factor_file, panel.risk_free, reading, common)
+    options = panel.options() | sorting.options() | testing.options() | job.options(window=window)
     tests = ["zero_test", "high_minus_low_test", "monotonicity_test"]
     halves = sorting.n_portfolios == 2 or [c.count(",") for c in sorting.percentiles or []] == [0]
     withheld = testing.recipe == "paper" and ((sorting.holding or 1) > 1 or sorting.rebalance)
     tests += ["butterfly_test"] * (not (halves or withheld))  # two portfolios cannot bend
-    run_flags(files.problem("beta_sorts", options, sorting.models, tests, factor), workers, output)
+    analysis = {"procedure": "beta_sorts", "options": options, "then": tests}
+    _run(job, analysis, (file, factor_file), panel.risk_free, sorting.models, factor)
 
 
 def portfolios(
@@ -160,10 +154,7 @@ def portfolios(
     panel: Panel,
     sorting: Sorting,
     testing: Testing,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Sort on a characteristic, or on two, and tabulate mean returns and alphas.
 
@@ -172,11 +163,10 @@ def portfolios(
     """
     if within is not None and within.casefold() not in map(str.casefold, signal):
         signal = [*signal, within]
-    own = common.options(signal=signal, within=within, ranks=ranks or None)
+    own = job.options(signal=signal, within=within, ranks=ranks or None)
     options = panel.options() | sorting.options() | own | testing.options()
-    files = _Files(file, factor_file, panel.risk_free, reading, common)
-    problem = files.problem("portfolio_sorts", options, sorting.models, ["high_minus_low_test"])
-    run_flags(problem, workers, output)
+    analysis = {"procedure": "portfolio_sorts", "options": options, "then": ["high_minus_low_test"]}
+    _run(job, analysis, (file, factor_file), panel.risk_free, sorting.models)
 
 
 def fama_macbeth(
@@ -185,79 +175,61 @@ def fama_macbeth(
     *,
     signal: Signals,
     lags: Annotated[int | None, Option(help="Newey-West lags, in place of the default.")] = None,
-    alpha: Annotated[float | None, Option(help="The level; 0.05 by default.")] = None,
+    alpha: Alpha = None,
     panel: Panel,
-    reading: Reading,
-    common: Common,
-    workers: Workers,
-    output: Output,
+    job: Job,
 ) -> None:
     """Regress each period's returns on the signals of the period before, and average the slopes.
 
     Example: convexinf fama-macbeth panel.csv --signal size --signal value
     """
-    options = panel.options() | common.options(signals=signal, lags=lags, alpha=alpha)
-    files = _Files(file, factor_file, panel.risk_free, reading, common)
-    run_flags(files.problem("fama_macbeth", options, {}, []), workers, output)
+    options = panel.options() | job.options(signals=signal, lags=lags, alpha=alpha)
+    analysis = {"procedure": "fama_macbeth", "options": options, "then": []}
+    _run(job, analysis, (file, factor_file), panel.risk_free, {})
 
 
-@dataclass(frozen=True)
-class _Files:
-    """Where the returns, and the factors and the rate, are read from."""
-
-    returns: Path
-    factors: Path | None
-    risk_free: str | None
-    reading: Reading
-    common: Common
-
-    def problem(
-        self,
-        procedure: str,
-        options: dict[str, Any],
-        models: dict[str, list[str]],
-        tests: list[str],
-        factor: str | None = None,
-    ) -> dict[str, Any]:
-        """Return the specification of a procedure, followed by tables of alphas and tests."""
-        common, source = self.common, "file" if self.factors is None else "factors"
-        used = list(dict.fromkeys(name for model in models.values() for name in model))
-        series = [factor, self.risk_free, *used]
-        if self.factors is not None and not any(series):
-            warn(f"No flag names a column of {self.factors.name}, so it was not read.")
-        inside = [name for name in dict.fromkeys(series) if name and self.factors is None]
-        read = self.reading.options() or _crsp_columns(self.returns, options, inside)
-        data = {"file": file_table(self.returns, read)}
-        if self.factors is not None:
-            data["factors"] = file_table(self.factors, {})
-        inputs = {"returns": table_from("file", drop=inside, **common.dates())}
-        if factor is not None:
-            inputs["factor"] = table_from(source, factor, **common.dates())
-        if self.risk_free is not None:
-            inputs["risk_free"] = table_from(source, self.risk_free)
-        shared = {"op": "alphas", **passed(missing=common.missing)}
-        # A model without a name is also reported in full, with its loadings.
-        full = [model for name, model in models.items() if name == ", ".join(model)]
-        then = [*({**shared, "factors": table_from(source, model)} for model in full), *tests]
-        if len(models) > min(len(full), 1):
-            then.append({**shared, "factors": table_from(source, used), "models": models})
-        analysis = {"procedure": procedure, "inputs": inputs, "options": options, "then": then}
-        return common.problem(data, [analysis])
+def _run(
+    job: Job,
+    analysis: Spec,
+    files: tuple[Path, Path | None],
+    risk_free: str | None,
+    models: dict[str, list[str]],
+    factor: str | None = None,
+) -> None:
+    """Run an analysis on the files of returns and of factors, with the alphas of some models."""
+    file, factor_file = files
+    used = list(dict.fromkeys(name for model in models.values() for name in model))
+    series = [name for name in dict.fromkeys([factor, risk_free, *used]) if name]
+    source, inside = ("file", series) if factor_file is None else ("factors", [])
+    read = job.reading.options() or _crsp_columns(file, analysis["options"], inside)
+    data = {"file": job.file(file, **read)}
+    if factor_file is not None:
+        data["factors"] = {"file": str(factor_file)}
+        if not series:
+            warn(f"No flag names a column of {factor_file.name}, so it was not read.")
+    inputs = {"returns": job.table("file", drop=inside)}
+    if factor is not None:
+        inputs["factor"] = job.table(source, factor)
+    if risk_free is not None:
+        inputs["risk_free"] = table_from(source, risk_free)
+    shared = {"op": "alphas", **passed(missing=job.missing)}
+    # A model without a name is also reported in full, with its loadings.
+    full = [model for name, model in models.items() if name == ", ".join(model)]
+    then = [{**shared, "factors": table_from(source, model)} for model in full] + analysis["then"]
+    if len(models) > min(len(full), 1):
+        then.append({**shared, "factors": table_from(source, used), "models": models})
+    job.run(data, analysis | {"inputs": inputs, "then": then})
 
 
-def _crsp_columns(file: Path, options: dict[str, Any], series: list[str]) -> dict[str, Any]:
+def _crsp_columns(file: Path, options: Spec, series: list[str]) -> Spec:
     """Ask for only the columns that are used, if the file is a CRSP export: it may have sixty."""
     from convexinf.sorts.panel.crsp import needed_columns  # loads pandas, which --help does without
 
-    try:
-        with file.open(encoding="utf-8-sig") if file.is_file() else io.StringIO() as text:
-            header = next(csv.reader([text.readline(10_000)]))
-    except (OSError, ValueError, csv.Error):  # the reader will take it, or say why not
-        return {}
     keys = ("signal", "signals", "weights", "breakpoints", "universe")
     values = [series, *(options[key] for key in keys if key in options)]
     named = [name for value in values for name in (value if isinstance(value, list) else [value])]
-    return passed(columns=None if "columns" in options else needed_columns(header, map(str, named)))
+    needed = needed_columns(first_line(file), map(str, named))
+    return passed(columns=None if "columns" in options else needed)
 
 
 def _one_of(**flags: Any) -> None:

@@ -14,14 +14,8 @@ import pandas as pd
 import convexinf as ci
 from convexinf.app.output.outcomes import Outcome, Run, TableResult
 from convexinf.app.problems.groups import argument_names, sample_arguments
-from convexinf.app.problems.keywords import (
-    RunWide,
-    build_model,
-    check_keywords,
-    look_up,
-    with_objects,
-)
-from convexinf.app.problems.spec import Analysis, ModelSection, Problem
+from convexinf.app.problems.keywords import build_model, check_keywords, look_up, with_objects
+from convexinf.app.problems.spec import Analysis, Problem
 from convexinf.app.problems.tables import Tables
 from convexinf.errors import InputError
 from convexinf.resampling import Scheme
@@ -47,30 +41,27 @@ _FOLLOW_UPS = (
 _RUN_WIDE = {"rng": "the key seed", "n_jobs": "--n-jobs", "progress": "a terminal"}
 
 
-def run_problem(
-    problem: Problem, folder: Path, *, data_dir: Path | None = None, n_jobs: int | None = None
-) -> Run:
-    """Build the tables and run every analysis. Relative file names start from `folder`."""
+def run_problem(problem: Problem, folders: list[Path], n_jobs: int | None = None) -> Run:
+    """Build the tables and run every analysis. Relative file names start from `folders`."""
     seed = secrets.randbelow(10**9) if problem.seed is None else problem.seed
-    shared = RunWide(rng=seed, solver=problem.solver, n_jobs=n_jobs, progress=True)
-    tables = Tables(problem.data, folder, data_dir, shared)
+    run_wide = {"rng": seed, "solver": problem.solver, "n_jobs": n_jobs, "progress": True}
+    tables = Tables(problem.data, folders, **run_wide)
     # A slip in the last analysis should not wait for the first to finish.
-    calls = [_prepare(analysis, shared) for analysis in problem.analysis]
+    calls = [_prepare(analysis, tables) for analysis in problem.analysis]
     outcomes = []
     for analysis, call in zip(problem.analysis, calls, strict=True):
-        inputs = {name: tables.build(spec, name) for name, spec in analysis.inputs.items()}
-        inputs = sample_arguments(analysis, inputs, tables.build)
+        inputs = sample_arguments(analysis, tables.build)
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
-        later = _follow_up(analysis, result, shared, tables)
+        later = _follow_up(analysis, result, tables)
         if later and later[0].procedure == "recalibrated":  # it stands in for the plain forecasts
             result = later.pop(0).result
         if asked := [item.result for item in later if item.procedure == "inference"]:
             result = result._printing(asked[0])
         outcomes.append(Outcome(analysis.title, analysis.procedure, _used(call, inputs), result))
         outcomes += later
-    for message in shared.unused():
+    for message in tables.shared.unused():
         tables.warn(message)
     return Run(
         problem.title,
@@ -84,19 +75,19 @@ def run_problem(
     )
 
 
-def _prepare(analysis: Analysis, shared: RunWide) -> functools.partial[Any]:
+def _prepare(analysis: Analysis, tables: Tables) -> functools.partial[Any]:
     name, options = analysis.procedure, with_objects(analysis.options)
     look_up("procedure", name, dict.fromkeys(PROCEDURES))
     function: Callable[..., Any]
     if name in ("fit", "rolling", "path"):
-        model = build_model(analysis.model or ModelSection())
+        model = build_model(analysis.model)
         if not hasattr(model, name):
-            raise InputError(f"model must have one level for a path; received {model!r}.")
+            raise InputError(f"model must be a plain regression: {model!r} has no path.")
         function = getattr(model, name)
     else:
         function = getattr(ci, name)
         if analysis.model is not None or name == "compare_solvers":
-            options["model"] = build_model(analysis.model or ModelSection())
+            options["model"] = build_model(analysis.model)
     for key in options.keys() & _RUN_WIDE:
         raise InputError(f"options must not set {key}, which comes from {_RUN_WIDE[key]}.")
     inputs = argument_names(analysis)
@@ -105,12 +96,10 @@ def _prepare(analysis: Analysis, shared: RunWide) -> functools.partial[Any]:
     if name == "rolling" and "X" not in inputs:
         options["X"] = None  # the intercept alone
     check_keywords(f"The procedure {name!r}", function, [*sorted(inputs), *options])
-    return functools.partial(function, **shared.accepted_by(function) | options)
+    return functools.partial(function, **tables.shared.accepted_by(function) | options)
 
 
-def _follow_up(
-    analysis: Analysis, result: Result, shared: RunWide, tables: Tables
-) -> list[Outcome]:
+def _follow_up(analysis: Analysis, result: Result, tables: Tables) -> list[Outcome]:
     methods = {name: getattr(result, name) for name in _FOLLOW_UPS if hasattr(result, name)}
     outcomes = []
     for step in analysis.then:
@@ -119,7 +108,7 @@ def _follow_up(
         keywords = with_objects(step.keywords)
         inputs = tables.named_in(keywords, ("factors", "predictors", "groups"))
         options = {name: value for name, value in keywords.items() if name not in inputs}
-        call = functools.partial(method, **shared.accepted_by(method) | options)
+        call = functools.partial(method, **tables.shared.accepted_by(method) | options)
         outcomes.append(Outcome("", step.op, _used(call, inputs), call(**inputs)))
         if isinstance(errors := outcomes[-1].result, ci.models.Inference):
             methods["test"] = errors.test

@@ -4,19 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BeforeValidator, Field
 
-from convexinf.app.problems.spec import (
-    Analysis,
-    FileSection,
-    TableReference,
-    TableSection,
-    validate,
-)
+from convexinf.app.problems.spec import Analysis, GroupsSection, TableSection
 from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import only_column
 from convexinf.dominance.pairs.named import MAX_SAMPLES
@@ -25,42 +18,23 @@ from convexinf.errors import InputError, received, suggestion
 from convexinf.options import Array, find_name
 from convexinf.text import count, label, listing
 
-_TESTS = (
-    "dominance_test",
-    "almost_dominance_test",
-    "lorenz_dominance_test",
-    "restricted_dominance_test",
-)
 _BY_NAME = {"dominance_table": "prospects", "welfare_indices": "samples"}
+_KINDS = ("", "almost_", "lorenz_", "restricted_")
+_PROCEDURES = [*(f"{kind}dominance_test" for kind in _KINDS), *_BY_NAME]
 _HALVES = {f"{sample}_{option}": option for option in SURVEY_OPTIONS for sample in "xy"}
-
-
-def _texts(values: Any) -> list[str]:
-    return [_text(value) for value in (values if isinstance(values, list) else [values])]
-
-
-class Groups(FileSection):
-    """The columns of a long table that hold the outcome, the group and the survey's design."""
-
-    table: TableReference
-    outcome: str
-    by: str
-    keep: Annotated[list[str], BeforeValidator(_texts)] = Field(default=[])
-    weights: str | None = None
-    clusters: str | None = None
-    strata: str | None = None
-    replicate_weights: str | None = None  # what their names start with, before a number
 
 
 def argument_names(analysis: Analysis) -> set[str]:
     """Return the names of the arguments that `sample_arguments` will give."""
-    names = [*{_HALVES.get(name, name) for name in analysis.inputs}]
-    names += [
-        name for name in SURVEY_OPTIONS if name in analysis.inputs and _halves(analysis, name)
-    ]
-    if groups := _groups(analysis):
-        names += ["x", "y"]
-        names += [name for name in SURVEY_OPTIONS if getattr(groups, name)]
+    names = [name for name in analysis.inputs if name not in _HALVES]
+    names += _in_halves(analysis)
+    if groups := analysis.groups:
+        if analysis.procedure not in _PROCEDURES:
+            raise InputError(
+                f"groups must come with one of {listing(_PROCEDURES)}; received "
+                f"{received(analysis.procedure)}."
+            )
+        names += ["x", "y", *(name for name in SURVEY_OPTIONS if getattr(groups, name))]
     if analysis.procedure in _BY_NAME and {"x", "y"} <= set(names):
         names.remove("x")
         names[names.index("y")] = _BY_NAME[analysis.procedure]
@@ -72,17 +46,14 @@ def argument_names(analysis: Analysis) -> set[str]:
 
 
 def sample_arguments(
-    analysis: Analysis,
-    inputs: Mapping[str, pd.DataFrame],
-    build: Callable[[TableSection, str], pd.DataFrame],
+    analysis: Analysis, build: Callable[[TableSection, str], pd.DataFrame]
 ) -> dict[str, Any]:
-    """Join inputs such as `x_weights` and `y_weights` in pairs, and add the samples of `groups`."""
-    arguments: dict[str, Any] = {name: v for name, v in inputs.items() if name not in _HALVES}
-    for option in SURVEY_OPTIONS:
-        if _halves(analysis, option):
-            arguments[option] = inputs.get(f"x_{option}"), inputs.get(f"y_{option}")
-    if (groups := _groups(analysis)) is None:
-        if analysis.procedure in _BY_NAME and {"x", "y"} <= inputs.keys():
+    """Build the inputs, pair such as `x_weights` and `y_weights`, and add those of `groups`."""
+    arguments: dict[str, Any] = {name: build(spec, name) for name, spec in analysis.inputs.items()}
+    for option in _in_halves(analysis):
+        arguments[option] = arguments.pop(f"x_{option}", None), arguments.pop(f"y_{option}", None)
+    if (groups := analysis.groups) is None:
+        if analysis.procedure in _BY_NAME and {"x", "y"} <= arguments.keys():
             x, y = (only_column(name, arguments.pop(name)) for name in "xy")
             names = (x.name, y.name) if x.name != y.name else ("x", "y")
             arguments[_BY_NAME[analysis.procedure]] = dict(zip(names, (x, y), strict=True))
@@ -153,19 +124,9 @@ def _with_other_groups(
     return {**columns, **zeroed}, {**rows, first: np.union1d(rows[first], np.flatnonzero(others))}
 
 
-def _groups(analysis: Analysis) -> Groups | None:
-    if not analysis.groups:
-        return None
-    if analysis.procedure not in (*_TESTS, *_BY_NAME):
-        raise InputError(
-            f"groups must come with one of {listing([*_TESTS, *_BY_NAME])}; received "
-            f"{received(analysis.procedure)}."
-        )
-    return validate(Groups, analysis.groups, "groups")
-
-
-def _halves(analysis: Analysis, option: str) -> bool:
-    return any(_HALVES.get(name) == option for name in analysis.inputs)
+def _in_halves(analysis: Analysis) -> set[str]:
+    """Name the options that the inputs give for x and for y apart."""
+    return {_HALVES[name] for name in analysis.inputs if name in _HALVES}
 
 
 def _column(table: pd.DataFrame, key: str, name: str) -> pd.Series:
@@ -182,7 +143,7 @@ def _column(table: pd.DataFrame, key: str, name: str) -> pd.Series:
     return column.set_axis(pd.RangeIndex(1, len(table) + 1))
 
 
-def _rows_by_group(table: pd.DataFrame, groups: Groups) -> dict[str, Array]:
+def _rows_by_group(table: pd.DataFrame, groups: GroupsSection) -> dict[str, Array]:
     column = _column(table, "by", groups.by)
     if (lost := int(column.isna().sum())) and not groups.keep:
         raise InputError(
@@ -190,7 +151,7 @@ def _rows_by_group(table: pd.DataFrame, groups: Groups) -> dict[str, Array]:
             f"{column.name!r}. Name the groups to compare, with keep or --group."
         )
     rows = _rows_by_value(column)
-    if len(set(groups.keep)) == 1:
+    if len(set(map(_text, groups.keep))) == 1:
         raise InputError(
             f"keep or --group must name at least two groups; received only {groups.keep[0]!r}."
         )
@@ -212,13 +173,14 @@ def _rows_by_value(column: pd.Series) -> dict[str, Array]:
 
 
 def _chosen(rows: Mapping[str, Array], key: str, values: Any) -> dict[str, Array]:
-    for name in _texts(values) or [""]:
+    names = [_text(value) for value in (values if isinstance(values, list) else [values])]
+    for name in names or [""]:
         if name not in rows:
             raise InputError(
                 f"{key} must hold values of the column; received {received(name)}. "
                 f"{suggestion(name, rows)}"
             )
-    return {name: rows[name] for name in _texts(values)}
+    return {name: rows[name] for name in names}
 
 
 def _split(column: Any, rows: Mapping[str, Array]) -> dict[str, Any]:

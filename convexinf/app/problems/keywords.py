@@ -18,6 +18,7 @@ _LOSS_KEYS = ("tau", "delta")
 _MODEL_KEYS = ("constraints", "intercept", "threshold", "refit", "cv", "strengths", "noncrossing")
 _PENALTIES = {"lasso": "Lasso", "adaptive-lasso": "AdaptiveLasso", "elastic-net": "ElasticNet"}
 _PENALTIES |= {"group-lasso": "GroupLasso", "scad": "SCAD", "mcp": "MCP"}
+_SCHEMES = {name.lower(): name for name in ("IID", "Stationary", "Subsampling", "Smooth")}
 
 
 def look_up(what: str, name: str, known: Mapping[str, T]) -> T:
@@ -68,14 +69,15 @@ def with_objects(options: Mapping[str, Any]) -> dict[str, Any]:
     """Build the resampling scheme and the model that some options describe."""
     built = dict(options)
     if "scheme" in built:
-        built["scheme"] = _scheme(built["scheme"])
+        built["scheme"] = _build("scheme", built["scheme"], _SCHEMES, ci.resampling)
     if isinstance(built.get("model"), Mapping):
-        built["model"] = build_model(validate(ModelSection, built["model"], "model"))
+        built["model"] = build_model(built["model"])
     return built
 
 
-def build_model(section: ModelSection) -> ci.Model | ci.LocationScale | ci.JointQuantiles:
-    """Declare the model of a `[analysis.model]` table."""
+def build_model(declared: Any) -> ci.Model | ci.LocationScale | ci.JointQuantiles:
+    """Declare the model of a `[analysis.model]` table, or with none the default."""
+    section = validate(ModelSection, declared or {}, "model")
     given = section.model_dump(exclude_defaults=True, exclude={"kind", "loss"})
     loss_type = getattr(ci, section.loss.title())
     for_loss = {key: given.pop(key) for key in _LOSS_KEYS if key in given}
@@ -94,7 +96,7 @@ def build_model(section: ModelSection) -> ci.Model | ci.LocationScale | ci.Joint
             f"{next(iter(given))} must come with one named penalty, or stand inside each of "
             f"several; received {received(named) if named else 'no penalty'}."
         )
-    if terms := [_penalty(validate(Step, item, "penalty")) for item in named or ()]:
+    if terms := [_build("penalty", item, _PENALTIES, ci) for item in named or ()]:
         own["penalty"] = functools.reduce(operator.add, terms)
     if section.loss == "quantile" and isinstance(section.tau, list):
         check_keywords("A model of several quantiles", ci.JointQuantiles, own, skip=1)
@@ -103,20 +105,9 @@ def build_model(section: ModelSection) -> ci.Model | ci.LocationScale | ci.Joint
     return ci.Model(loss=loss_type(**for_loss), **own)
 
 
-def _penalty(step: Step) -> ci.Penalty:
-    kind = getattr(ci, look_up("penalty", step.op, _PENALTIES))
-    check_keywords(f"The penalty {step.op!r}", kind, step.keywords)
-    return kind(**step.keywords)
-
-
-def _scheme(value: Any) -> ci.resampling.Scheme:
-    step, layer = validate(Step, value, "scheme"), ci.resampling
-    schemes: dict[str, Any] = {
-        "iid": layer.IID,
-        "stationary": layer.Stationary,
-        "subsampling": layer.Subsampling,
-        "smooth": layer.Smooth,
-    }
-    kind = look_up("scheme", step.op, schemes)
-    check_keywords(f"The scheme {step.op!r}", kind, step.keywords)
+def _build(what: str, given: Any, classes: Mapping[str, str], package: Any) -> Any:
+    """Make the object that a step names, with the step's keywords."""
+    step = validate(Step, given, what)
+    kind = getattr(package, look_up(what, step.op, classes))
+    check_keywords(f"The {what} {step.op!r}", kind, step.keywords)
     return kind(**with_objects(step.keywords))

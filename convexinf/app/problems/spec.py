@@ -131,22 +131,29 @@ class ModelSection(FileSection):
     strengths: Any = None
 
 
+class GroupsSection(FileSection):
+    """The columns of a long table that hold the outcome, the group and the survey's design."""
+
+    table: TableReference
+    outcome: str
+    by: str
+    keep: Annotated[list[Any], BeforeValidator(_listed)] = []
+    weights: str | None = None
+    clusters: str | None = None
+    strata: str | None = None
+    replicate_weights: str | None = None  # what their names start with, before a number
+
+
 class Analysis(FileSection):
     """One call of a procedure, and the follow-up questions put to its result."""
 
     title: str = ""
     procedure: str
     inputs: dict[str, TableReference] = {}
-    groups: dict[str, Any] = {}  # a long table to split into samples; see groups.py
+    groups: GroupsSection | None = None
     options: dict[str, Any] = {}
     model: ModelSection | None = None
     then: Steps = []
-
-    @model_validator(mode="after")
-    def _path_of_a_regression(self) -> Self:
-        if self.procedure == "path" and self.model and self.model.kind != "regression":
-            raise ValueError("a location-scale model has no path.")
-        return self
 
 
 class Document(FileSection):

@@ -13,7 +13,7 @@ import pandas as pd
 import convexinf as ci
 from convexinf.app.output.outcomes import WARNING
 from convexinf.app.problems.keywords import RunWide, check_keywords, look_up
-from convexinf.app.problems.spec import Problem, Step, TableSection, validate
+from convexinf.app.problems.spec import Step, TableSection, validate
 from convexinf.app.problems.transforms import TABLE_KEYWORDS, transforms
 from convexinf.data.alignment import align
 from convexinf.data.dates.calendar import as_stamps
@@ -36,19 +36,14 @@ _LOSSES = {
 class Tables:
     """Builds each named table once, when first needed.
 
-    A relative file name starts from `folder`, and then from `data_dir` or CONVEXINF_DATA. `log`
-    lists the files read, the rows that joins and transformations lost, and any warnings.
+    A relative file name starts from each of `folders` in turn. `log` lists the files read, the
+    rows that joins and transformations lost, and any warnings.
     """
 
     def __init__(
-        self,
-        declared: Mapping[str, TableSection],
-        folder: Path,
-        data_dir: Path | None = None,
-        shared: RunWide | None = None,
+        self, declared: Mapping[str, TableSection], folders: list[Path], **run_wide: Any
     ) -> None:
-        self._folders = _folders(folder, data_dir)
-        self._declared, self._shared = declared, shared or RunWide()
+        self._declared, self._folders, self.shared = declared, folders, RunWide(**run_wide)
         self._open: list[str] = []
         self.built: dict[str, pd.DataFrame] = {}
         self.log: list[str] = []
@@ -131,7 +126,8 @@ class Tables:
         # A table has no notes, so its warnings would otherwise be missing from the report.
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ci.ConvexinfWarning)
-            result = pd.DataFrame(function(frame, **self._shared.accepted_by(function) | keywords))
+            found = function(frame, **self.shared.accepted_by(function) | keywords)
+        result = found if isinstance(found, pd.DataFrame) else found.to_frame()
         for item in caught:
             self.warn(str(item.message))
         if step.op in _LOSSES and len(result) < len(frame):
@@ -140,26 +136,21 @@ class Tables:
         return result
 
 
-def files_read(problem: Problem, folder: Path, data_dir: Path | None = None) -> list[Path]:
-    """Find every file that a problem names, in its data or in a table declared where it is used."""
-    folders = _folders(folder, data_dir)
-    found = (_located(file, folders) for file in _named_files(problem.model_dump()))
-    return [path for path in found if path]
+def data_folders(folder: Path, data_dir: Path | None = None) -> list[Path]:
+    """List where to look for data: a problem's own folder, then `data_dir` or CONVEXINF_DATA."""
+    extra = data_dir or os.environ.get("CONVEXINF_DATA")
+    return [folder, Path(extra)] if extra else [folder]
 
 
-def _named_files(value: Any) -> Iterator[str]:
+def files_named(value: Any, folders: list[Path]) -> Iterator[Path]:
+    """Find every file in a specification, in its data or in a table declared where it is used."""
     if isinstance(value, dict):
-        if isinstance(value.get("file"), str):
-            yield value["file"]
+        if isinstance(value.get("file"), str) and (path := _located(value["file"], folders)):
+            yield path
         value = list(value.values())
     if isinstance(value, list):
         for item in value:
-            yield from _named_files(item)
-
-
-def _folders(folder: Path, data_dir: Path | None) -> list[Path]:
-    extra = data_dir or os.environ.get("CONVEXINF_DATA")
-    return [folder, Path(extra)] if extra else [folder]
+            yield from files_named(item, folders)
 
 
 def _located(file: str, folders: list[Path]) -> Path | None:

@@ -13,7 +13,6 @@ import convexinf as ci
 from convexinf import data
 from convexinf.app.problems.groups import numbered_columns, select_rows
 from convexinf.app.problems.keywords import build_model, check_keywords
-from convexinf.app.problems.spec import ModelSection, validate
 from convexinf.data.alignment import align, in_time_order
 from convexinf.data.features.panels import lags_within
 from convexinf.data.inputs import as_frame
@@ -89,11 +88,6 @@ def _value_at_risk(table: pd.DataFrame, method: Any = "caviar", **options: Any) 
     return pd.DataFrame(columns)
 
 
-@functools.wraps(ci.rolling_portfolio)
-def _portfolio_returns(table: pd.DataFrame, **options: Any) -> pd.DataFrame:
-    return ci.rolling_portfolio(table, **options).to_frame()
-
-
 def _beside(table: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     both = align({"The table": table, "other": other}, keep_missing=["The table", "other"])
     left, right = both.frames.values()
@@ -117,7 +111,7 @@ def _rolling(
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
     """Forecast the table's one column by a declared model, with the options of `rolling`."""
-    roll = build_model(validate(ModelSection, model or {}, "model")).rolling
+    roll = build_model(model).rolling
     if not isinstance(options, dict | None):
         raise InputError(f"options must be a table of keys; received {received(options)}.")
     keywords = {"solver": solver, "n_jobs": n_jobs, **(options or {})}
@@ -149,7 +143,7 @@ def transforms() -> dict[str, Callable[..., Any]]:
         "rolling_var": _value_at_risk,
         "rolling": _rolling,
         "lags_within": lags_within,
-        "rolling_portfolio": _portfolio_returns,
+        "rolling_portfolio": ci.rolling_portfolio,
         "rolling_risk": ci.rolling_risk,
         "rolling_volatility": ci.rolling_volatility,
     }

@@ -162,6 +162,6 @@ def test_var_of_a_book_with_a_regressor(command, returns):
 def test_the_specification_of_var_runs_as_a_problem(command, returns):
     found = command("var", *SHORT, "--method", "historical", "--tau", 0.1, "--json")
     (again,) = run_problem(
-        validate(Problem, found.document["specification"], "it"), Path()
+        validate(Problem, found.document["specification"], "it"), [Path()]
     ).outcomes
     assert again.result.to_dict()["comparison"] == found.results[1]
