@@ -26,14 +26,8 @@ class Rows:
     missing: int = 0
 
     def __str__(self) -> str:
-        lost = [
-            f"{number:,} {reason}"
-            for number, reason in (
-                (self.unmatched, "not in every input"),
-                (self.missing, "dropped for missing values"),
-            )
-            if number
-        ]
+        reasons = {"not in every input": self.unmatched, "dropped for missing values": self.missing}
+        lost = [f"{number:,} {reason}" for reason, number in reasons.items() if number]
         return f"{self.used:,}" + (f" ({'; '.join(lost)})" if lost else "")
 
 

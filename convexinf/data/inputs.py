@@ -15,6 +15,8 @@ from convexinf.errors import InputError, received
 from convexinf.options import Array
 from convexinf.text import label
 
+_NUMBERS = "biuf"  # the kinds of dtype that convert to floats as they are
+
 
 def as_frame(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFrame:
     """Convert a table, series, array, list or Polars object to floats with text column names.
@@ -23,7 +25,7 @@ def as_frame(name: str, value: Any, *, prefix: str | None = None) -> pd.DataFram
     its index. Unnamed columns are `prefix` (by default `name`), numbered from 1 if several.
     """
     table = as_table(name, value, prefix=prefix)
-    if all(_is_plain_number(dtype) for dtype in set(table.dtypes)):
+    if all(dtype.kind in _NUMBERS for dtype in set(table.dtypes)):
         values = table.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
         values = np.column_stack([_floats(name, table[column]) for column in table.columns])
@@ -161,12 +163,8 @@ def _from_polars(column: Any) -> Any:
     return pd.DatetimeIndex(values).tz_localize("UTC").tz_convert(zone) if zone else values
 
 
-def _is_plain_number(dtype: Any) -> bool:
-    return dtype.kind in "biuf"
-
-
 def _floats(name: str, column: pd.Series) -> Array:
-    if _is_plain_number(column.dtype):
+    if column.dtype.kind in _NUMBERS:
         return column.to_numpy(dtype=float, na_value=np.nan)
     items, absent = column.to_numpy(dtype=object), column.isna().to_numpy()
     for position in np.flatnonzero(~absent):

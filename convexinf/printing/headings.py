@@ -24,7 +24,7 @@ _PLAIN = """
     mean_signal middle_beta middle_percentile middle_signal other_beta other_percentile other_signal
     mean_error part percentile question signal variance
     cohorts confidence contribution desk over_limit position share turnover index sample
-    tested volatility weight
+    tested volatility weight binomial gap kupiec same_selection
 """
 _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} | {
     "against": "If rejected",
@@ -35,10 +35,6 @@ _WORDS = {name: name.replace("_", " ").capitalize() for name in _PLAIN.split()} 
     "coef": "Coefficient",
     "df": "Degrees of freedom",
     "dq": "Dynamic quantile",
-    "gap": "Gap",
-    "same_selection": "Same selection",
-    "kupiec": "Kupiec",
-    "binomial": "Binomial",
     "long_run_lower": "Long-run lower",
     "long_run_upper": "Long-run upper",
     "outside": "Share outside",
@@ -61,15 +57,13 @@ def heading(name: object, beside: Container[object] = ()) -> str:
     """Give a column's name in words if it is one of ours. `beside` holds its neighbours."""
     if not isinstance(name, str):
         return label(name)
+    if name in _WORDS:
+        return _WORDS[name]
     for suffix, words in _SUFFIXES.items():
         stem = name.removesuffix(suffix)
-        if (
-            name not in _WORDS
-            and stem != name
-            and (stem in _WORDS or suffix != "_t" or stem in beside)
-        ):
+        if stem != name and (stem in _WORDS or suffix != "_t" or stem in beside):
             return f"{heading(stem)} {words}"
-    return _WORDS.get(name) or label(name)
+    return label(name)
 
 
 def in_words(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import importlib.metadata
 import io
@@ -94,24 +95,18 @@ def versions() -> dict[str, str]:
     """Return the versions of the package, Python and the installed libraries that do the work."""
     found = {"convexinf": ci.__version__, "python": platform.python_version()}
     for name in _LIBRARIES:
-        try:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
             found[name] = importlib.metadata.version(name)
-        except importlib.metadata.PackageNotFoundError:
-            continue
     return found
-
-
-def _titled(outcome: Outcome) -> str:
-    """Return a result's summary under its title."""
-    heading = f"## {printable(outcome.title)}\n\n" if outcome.title else ""
-    return heading + outcome.result.summary()
 
 
 def as_text(run: Run) -> str:
     """Return every summary, the leading ones first."""
     blocks = [f"# {printable(run.title)}"] if run.title else []
     blocks += [wrap(run.source)] if run.source else []
-    blocks += map(_titled, run.shown)
+    for outcome in run.shown:
+        blocks += [f"## {printable(outcome.title)}"] if outcome.title else []
+        blocks.append(outcome.result.summary())
     return "\n\n".join(blocks)
 
 

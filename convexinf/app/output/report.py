@@ -45,10 +45,8 @@ def _section(outcome: Outcome) -> dict[str, Any]:
 def _lights(result: Result) -> list[tuple[object, str]]:
     """Give each forecast of a backtest with its traffic light."""
     table = getattr(result, "table", None)
-    lights = (
-        table["traffic_light"].items() if table is not None and "traffic_light" in table else ()
-    )
-    return [(name, light) for name, light in lights if light in ("green", "yellow", "red")]
+    lights = {} if table is None else table.get("traffic_light", {})
+    return [(name, light) for name, light in lights.items() if light in ("green", "yellow", "red")]
 
 
 def _image(result: Result) -> dict[str, Any] | None:

@@ -225,11 +225,9 @@ def _is_filler(grid: Grid, column: int) -> bool:
     if grid.names[column] not in ("", "Unnamed: 0"):
         return False
     cells = grid.cells(column)
-    if column or not any(grid.names) or len(grid.names) == 1:
-        return not any(cells.texts)
-    return not any(cells.texts) or (
-        all(text.isdigit() for text in cells.texts) and (len(cells.texts) == len(cells.codes))
-    )
+    leads = column == 0 and len(grid.names) > 1 and any(grid.names)
+    counts = leads and len(cells.texts) == len(cells.codes) and all(map(str.isdigit, cells.texts))
+    return counts or not any(cells.texts)
 
 
 def _kept_columns(grid: Grid, used: list[int], request: ReadRequest) -> tuple[list[int], list[int]]:

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
-import functools
 import importlib
 import io
 import re
 import tempfile
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from convexinf.data.reading.formats.sources import Source, damaged, is_about
+from convexinf.data.reading.formats.sources import Source, is_about
 from convexinf.data.reading.grid import Grid
 from convexinf.data.reading.layout import Line, find_tables
 from convexinf.data.reading.numerals import AMBIGUOUS
@@ -25,7 +22,7 @@ from convexinf.data.reading.request import ReadRequest, require_shape, require_s
 from convexinf.errors import InputError
 from convexinf.text import printable
 
-Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
+Sheets = dict[str, Iterator[Iterable[Any]]]  # a sheet's rows are read only when asked for
 
 LABELLED = {"spss": "read_sav", "sas7bdat": "read_sas7bdat", "xport": "read_xport"}  # by pyreadstat
 # The display formats that make a number a date, with its origin and the seconds in its unit.
@@ -38,7 +35,7 @@ _SAS_DATES = {
 
 def read_workbook(source: Source, request: ReadRequest) -> list[Grid]:
     """Find the tables of the sheet asked for, or of the first sheet that has one."""
-    with _library_errors(source):
+    with source.opening():
         sheets, hidden = _xlsx(source) if source.format == "xlsx" else _xls(source)
     titles = list(sheets)
     order = sorted(range(len(titles)), key=lambda i: (titles[i] in hidden, is_about(titles[i])))
@@ -46,8 +43,8 @@ def read_workbook(source: Source, request: ReadRequest) -> list[Grid]:
     for default in order:
         title = titles[source.choose("sheet", titles, default)]
         name = f"{source.name}, sheet '{printable(title)}'"
-        with _library_errors(source):
-            lines = _sheet_lines(name, sheets[title](), request.decimal or ".")
+        with source.opening():
+            lines = _sheet_lines(name, sheets[title], request.decimal or ".")
         grids = find_tables(name, lines, request, separator=None)
         if grids or asked:
             return grids
@@ -56,11 +53,14 @@ def read_workbook(source: Source, request: ReadRequest) -> list[Grid]:
 
 def read_typed(source: Source, request: ReadRequest) -> list[Grid]:
     """Read the one table of a file whose columns have types."""
-    with _library_errors(source):
+    with source.opening():
         if source.format in LABELLED:
             frame = _spss_or_sas(source, request.encoding)
+        elif source.format == "parquet":
+            frame = _parquet(source)
         else:
-            frame = _parquet(source) if source.format == "parquet" else _stata(source)
+            frame = pd.read_stata(io.BytesIO(source.data), convert_categoricals=False)
+    require_shape(source.name, *frame.shape)
     if frame.empty:
         raise InputError(f"{source.name}: the table is empty.")
     names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
@@ -101,18 +101,6 @@ def _require(source: Source, module: str) -> Any:
         ) from error
 
 
-@contextlib.contextmanager
-def _library_errors(source: Source) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file can make these readers raise anything
-        raise damaged(source.name, source.format, error) from error
-
-
 def _parquet(source: Source) -> pd.DataFrame:
     file = _require(source, "pyarrow.parquet").ParquetFile(io.BytesIO(source.data))
     about = file.metadata
@@ -120,12 +108,6 @@ def _parquet(source: Source) -> pd.DataFrame:
     unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
     require_size(source.name, unpacked, "the unzipped table")
     return file.read().to_pandas(date_as_object=False)
-
-
-def _stata(source: Source) -> pd.DataFrame:
-    frame = pd.read_stata(io.BytesIO(source.data), convert_categoricals=False)
-    require_shape(source.name, *frame.shape)
-    return frame
 
 
 def _spss_or_sas(source: Source, encoding: str | None) -> pd.DataFrame:
@@ -153,7 +135,7 @@ def _xlsx(source: Source) -> tuple[Sheets, set[str]]:
     sheets: Sheets = {}
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs declare a wrong size, which would cut rows off
-        sheets[sheet.title] = functools.partial(sheet.iter_rows, values_only=True)
+        sheets[sheet.title] = sheet.iter_rows(values_only=True)
     return sheets, {sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"}
 
 
@@ -168,10 +150,7 @@ def _xls(source: Source) -> tuple[Sheets, set[str]]:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def rows(sheet: Any) -> Iterator[Iterable[Any]]:
-        return (map(value, row) for row in sheet.get_rows())
-
-    sheets: Sheets = {sheet.name: functools.partial(rows, sheet) for sheet in book.sheets()}
+    sheets: Sheets = {s.name: (map(value, row) for row in s.get_rows()) for s in book.sheets()}
     return sheets, {sheet.name for sheet in book.sheets() if sheet.visibility}
 
 

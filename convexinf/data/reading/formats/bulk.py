@@ -90,10 +90,8 @@ def _cells(column: Any, measured: bool) -> RawColumn:
             column = pc.ascii_trim_whitespace(column)
             plain = pc.match_substring_regex(column, _NUMBER)
             parsed = pc.if_else(plain, column, None).cast(pa.float64())
-        numbers, column = (
-            parsed.to_numpy(zero_copy_only=False),
-            pc.if_else(plain, _STAND_IN, column),
-        )
+        numbers = parsed.to_numpy(zero_copy_only=False)
+        column = pc.if_else(plain, _STAND_IN, column)
     encoded = column.dictionary_encode()
     texts = encoded.dictionary.to_numpy(zero_copy_only=False)
     codes = encoded.indices.to_numpy().astype(np.min_scalar_type(len(texts)))

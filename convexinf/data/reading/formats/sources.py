@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import bz2
+import contextlib
 import gzip
 import io
 import lzma
 import os
 import re
+import warnings
 import zipfile
-import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -46,7 +47,6 @@ _FOREIGN: dict[str, bytes | tuple[bytes, ...]] = {
     "a Git LFS pointer in place of the data": b"version https://git-lfs",
 }
 _DATA_SUFFIX = re.compile(r"\.(?:[ct]sv|xls[xm]?|parquet|dta|gz|z?sav|sas7bdat|xpt)$", re.I)
-_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 _MAX_DEPTH = 3
 
 
@@ -69,6 +69,21 @@ class Source:
         self.facts[f"other_{kind}s"] = [t for i, t in enumerate(titles) if i != position][:100]
         return position
 
+    @contextlib.contextmanager
+    def opening(self) -> Iterator[None]:
+        """Word a library's failure to open the file."""
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
+                yield
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # a damaged file can make a library raise anything
+            raise InputError(
+                f"{self.name}: cannot be opened as {self.format} ({printable(error)[:200]}). It "
+                "may be incomplete or protected by a password; download or save it again."
+            ) from error
+
     def _names(self, title: str) -> bool:
         return _plain(self.choices[0]) in (_plain(title), _plain(PurePosixPath(title).stem))
 
@@ -77,30 +92,18 @@ def open_source(path: Any, choices: Sequence[str | int]) -> Source:
     """Read a file, and unpack it until it is no archive."""
     source = Source(*_read(path), list(choices))
     for _ in range(_MAX_DEPTH + 1):
-        kind = next((k for k, s in _SIGNATURES.items() if source.data.startswith(s)), "text")
-        try:
-            if kind == "zip":
-                kind = _unzip(source)
-            elif kind in _STREAMS:
-                _decompress(source, kind)
-        except InputError:
-            raise
-        except (*_DAMAGE, lzma.LZMAError) as error:
-            raise damaged(source.name, kind, error) from error
-        if kind != "zip" and kind not in _STREAMS:
-            source.format = kind
+        kinds = (kind for kind, start in _SIGNATURES.items() if source.data.startswith(start))
+        source.format = next(kinds, "text")
+        with source.opening():
+            if source.format == "zip":
+                _unzip(source)
+            elif source.format in _STREAMS:
+                _decompress(source)
+        if source.format not in ("zip", *_STREAMS):
             _refuse_foreign(source)
             return source
-        source.facts.setdefault("compression", kind)
+        source.facts.setdefault("compression", source.format)
     raise InputError(f"{source.name}: archives must be nested at most {_MAX_DEPTH} deep.")
-
-
-def damaged(file: str, kind: str, error: Exception) -> InputError:
-    """Word a library's failure to open a file."""
-    return InputError(
-        f"{file}: cannot be opened as {kind} ({printable(error)[:200]}). It may be incomplete or "
-        "protected by a password; download or save it again."
-    )
 
 
 def foreign(file: str, kind: str) -> InputError:
@@ -150,13 +153,14 @@ def _read(path: Any) -> tuple[str, bytes]:
         raise InputError(f"{name}: cannot be read ({error.strerror}).") from error
 
 
-def _unzip(source: Source) -> str:
+def _unzip(source: Source) -> None:
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         names = archive.namelist()
         if "xl/workbook.xml" in names:
             unzipped = sum(member.file_size for member in archive.infolist())
             require_size(source.name, unzipped, "the unzipped workbook")
-            return "xlsx"
+            source.format = "xlsx"
+            return
         if "mimetype" in names or "[Content_Types].xml" in names:
             raise InputError(f"{source.name}: this kind of document must be saved as CSV or XLSX.")
         names = [
@@ -173,7 +177,6 @@ def _unzip(source: Source) -> str:
         require_size(source.name, size, "the unzipped file")
         with archive.open(member) as stream:
             source.data = stream.read(size + 1)  # bounded, should the size be false
-    return "zip"
 
 
 def is_about(title: str) -> bool:
@@ -182,10 +185,10 @@ def is_about(title: str) -> bool:
     return name.startswith(("readme", "read me", "notes", "about", "metadata", "licen", "disclaim"))
 
 
-def _decompress(source: Source, kind: str) -> None:
+def _decompress(source: Source) -> None:
     # These formats declare no size that can be trusted, so count before keeping anything.
     size = 0
-    with _STREAMS[kind](io.BytesIO(source.data)) as stream:
+    with _STREAMS[source.format](io.BytesIO(source.data)) as stream:
         while block := stream.read(1 << 20):
             size += len(block)
             require_size(source.name, size, "the unzipped file")
