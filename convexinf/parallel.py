@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import contextvars
 import functools
 import itertools
@@ -64,11 +63,6 @@ def check_jobs(n_jobs: Any, progress: Any = False) -> None:
             f"n_jobs must be None, an integer from 1 to {_MAX_JOBS}, or -1 for every core; "
             f"received {received(n_jobs)}."
         )
-
-
-def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
-    """Limit the linear algebra libraries to one thread inside a `with` block."""
-    return _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
 
 
 @functools.cache
@@ -139,7 +133,7 @@ def _on_cluster(client: Any, task: Callable[[T], R], tasks: Sequence[T]) -> Iter
 def _run_one(function: Callable[[T], R], task: T) -> R:
     token = _in_task.set(True)
     try:
-        with one_blas_thread():
+        with _controller("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas"):
             return function(task)
     finally:
         _in_task.reset(token)
@@ -149,16 +143,8 @@ def _with_progress(results: Iterable[R], total: int, description: str) -> Iterat
     if not (sys.stderr.isatty() or "ipykernel" in sys.modules):
         yield from results
         return
-    from rich import progress
     from rich.console import Console
+    from rich.progress import Progress
 
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.TaskProgressColumn(),
-        progress.TimeRemainingColumn(),
-        console=Console(stderr=True),
-        transient=True,
-        redirect_stdout=False,
-    ) as bar:
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         yield from bar.track(results, total=total, description=description)

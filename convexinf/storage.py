@@ -55,7 +55,7 @@ def fields_to_json(record: Any) -> dict[str, Any]:
     return {name: to_json(getattr(record, name)) for name in names}
 
 
-def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None:
+def write_atomically(path: str | os.PathLike[str], content: str) -> None:
     """Write a file beside the target and rename it, so that readers see all of it or none."""
     target = Path(path)
     partial = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.partial"
@@ -63,7 +63,7 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> None
         file = partial.open("xb")
         try:
             with file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(content.encode())
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(target)

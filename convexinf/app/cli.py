@@ -20,6 +20,12 @@ from convexinf.app.commands.parsing import Command, with_groups
 from convexinf.errors import InputError, SolverError
 from convexinf.text import printable
 
+_COMMANDS: tuple[Any, ...] = (
+    *(general.demo, general.run, general.show, general.simulate),
+    *(dominance.dominance, dominance.welfare, forecasts.compare, forecasts.cspa),
+    *(risk.var, risk.backtest, sorts.sorts, sorts.portfolios, sorts.fama_macbeth),
+    *(allocation.allocate, models.fit, models.solvers),
+)
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
@@ -29,19 +35,8 @@ app = typer.Typer(
 )
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"convexinf {ci.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool,
-        Option("--version", callback=_print_version, is_eager=True, help="Print the version."),
-    ] = False,
-) -> None:
+@app.callback(invoke_without_command=True)
+def _root(version: Annotated[bool, Option("--version", help="Print the version.")] = False) -> None:
     """Dominance, forecast comparison, value at risk, sorts and portfolios, from your own files.
 
     Results go to standard output. The exit status is 0 whatever the verdict, 2 for bad input and 1
@@ -49,11 +44,13 @@ def _root(
 
     Example: convexinf demo
     """
+    if version:
+        print(f"convexinf {ci.__version__}")
+        raise typer.Exit
 
 
-for _family in (general, dominance, forecasts, risk, sorts, allocation, models):
-    for _command in _family.COMMANDS:
-        app.command(cls=Command)(with_groups(_command))
+for _command in _COMMANDS:
+    app.command(cls=Command)(with_groups(_command))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -14,7 +14,7 @@ from convexinf.app.problems.tables import describe_rows
 from convexinf.text import count
 
 
-def inspect_file(file: Path, options: dict[str, Any]) -> Run:
+def inspect_file(file: Path, options: dict[str, Any]) -> tuple[pd.DataFrame, Run]:
     """Read a file, and describe the reader's choices and each column."""
     check_keywords("--read", ci.read_table, options, skip=1)
     frame = ci.read_table(file, **options)
@@ -34,7 +34,7 @@ def inspect_file(file: Path, options: dict[str, Any]) -> Run:
         caption="Columns",
         conclusion=f"The table has {count(frame.shape[1], 'column')} and {describe_rows(frame)}.",
     )
-    return Run("", [Outcome("", "read_table", options, result)], tables={"file": frame})
+    return frame, Run("", [Outcome("", "read_table", options, result)])
 
 
 def _in_words(value: Any) -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,8 @@ from convexinf.errors import warn
 from convexinf.options import Array, check_choice
 from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.results import Description, Result, frozen
+from convexinf.simulation.cells import Cell
 from convexinf.text import count, display, plot_label
-
-if TYPE_CHECKING:
-    from convexinf.simulation.cells import Cell
 
 _MARKERS = "os^Dv<>P"
 

@@ -80,6 +80,3 @@ def allocate(
     analysis = {"procedure": procedure, "inputs": inputs, "options": options}
     result: Any = job.run(data, analysis, also=save).outcomes[0].result
     save_table(save, (result if window else result.weights).to_frame())
-
-
-COMMANDS = (allocate,)

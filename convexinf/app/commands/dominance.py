@@ -193,8 +193,7 @@ def welfare(
     data, analysis = _samples((file, second), outcomes, survey, job, [], "samples")
     lines = passed(poverty_line=poverty_line, median_share=median_share)
     options = job.options(**lines, alpha=alpha, **survey.options())
-    analysis |= {"procedure": "welfare_indices", "options": options}
-    job.run(data, analysis)
+    job.run(data, analysis | {"procedure": "welfare_indices", "options": options})
 
 
 def _samples(
@@ -237,6 +236,3 @@ def _samples(
     inputs = {name: job.table(name) for name in "xy"}
     inputs |= survey.inputs("file", job, "x_") | survey.inputs(data["y"]["from"], job, "y_")
     return data, {"inputs": inputs}
-
-
-COMMANDS = (dominance, welfare)

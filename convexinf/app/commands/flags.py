@@ -1,6 +1,5 @@
 """The flags that several commands share, and the specifications that they stand for."""
 
-import dataclasses
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -100,4 +99,4 @@ class Testing:
 
     def options(self) -> dict[str, Any]:
         """Return the options that were set."""
-        return passed(**dataclasses.asdict(self))
+        return passed(**vars(self))

@@ -142,6 +142,3 @@ def cspa(
         "options": job.options(benchmark=benchmark, horizon=columns.horizon) | testing.options(),
     }
     job.run(data, analysis)
-
-
-COMMANDS = (compare, cspa)

@@ -86,13 +86,8 @@ def simulate(
         raise InputError(f"{file} has no [simulation] table. Run it with: convexinf run {file}")
     check_targets(output, file, also=checkpoint)
     with on_cluster(workers.scheduler):
-        done = run_study(
-            study,
-            replications=replications,
-            seed=seed,
-            checkpoint=checkpoint,
-            n_jobs=workers.n_jobs,
-        )
+        running = passed(rng=seed, checkpoint=checkpoint, n_jobs=workers.n_jobs)
+        done = run_study(study, replications, **running)
     deliver(done, output)
     result: Any = done.outcomes[0].result
     if (result.table["measure"] == "none").any():
@@ -112,9 +107,6 @@ def show(
     from convexinf.app.inspection import inspect_file
 
     check_targets(output, Path(os.path.expanduser(file)))
-    done = inspect_file(file, reading.options())
+    table, done = inspect_file(file, reading.options())
     deliver(done, dataclasses.replace(output, csv=None))
-    save_table(output.csv, done.tables["file"])
-
-
-COMMANDS = (demo, run, show, simulate)
+    save_table(output.csv, table)

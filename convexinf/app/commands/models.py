@@ -180,8 +180,8 @@ def solvers(
     """
     if file is None and regression == ModelFlags():
         regression = ModelFlags(lags=12, penalty="lasso", strength="0.1")
-    if file is None:
-        regression = replace(regression, y=regression.y or "Mkt-RF")
+    if file is None and not regression.y:
+        regression = replace(regression, y="Mkt-RF")
     source = {"bundled": "frenchdata"} if file is None else job.file(file)
     job.run({"file": source}, _regression("compare_solvers", regression, job))
 
@@ -214,6 +214,3 @@ def _regression(
         "options": job.options(),
         "model": regression.model(),
     }
-
-
-COMMANDS = (fit, solvers)

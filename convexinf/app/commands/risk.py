@@ -234,6 +234,3 @@ def _preview(data: Spec, name: str) -> Any:
 
     declared = {key: validate(TableSection, table, "The flags") for key, table in data.items()}
     return Tables(declared, data_folders(Path())).named(name)
-
-
-COMMANDS = (var, backtest)

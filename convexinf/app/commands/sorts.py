@@ -236,6 +236,3 @@ def _one_of(**flags: Any) -> None:
     if all(flags.values()):
         first, second = (f"--{name.replace('_', '-')}" for name in flags)
         raise InputError(f"The flags must hold {first} or {second}; received both.")
-
-
-COMMANDS = (sorts, portfolios, fama_macbeth)

@@ -80,7 +80,6 @@ class Run:
     solver: str | None = None
     specification: Mapping[str, Any] | None = None
     notes: Sequence[str] = ()
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     lead: Sequence[int] = ()  # the outcomes that answer the question; JSON keeps its own order
     n_analyses: int | None = None  # scripts count on this many in "analyses"; the rest go apart
 

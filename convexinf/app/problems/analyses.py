@@ -71,7 +71,6 @@ def run_problem(problem: Problem, folders: list[Path], n_jobs: int | None = None
         solver=problem.solver,
         specification=problem.model_dump(by_alias=True, exclude_defaults=True),
         notes=tables.log,
-        tables=tables.built,
     )
 
 

@@ -24,10 +24,6 @@ def _date_text(value: Any) -> Any:
     return str(value) if isinstance(value, datetime.date | int) else value
 
 
-def _table_name(value: Any) -> Any:
-    return {"from": value} if isinstance(value, str) else value
-
-
 Names = Annotated[list[str], BeforeValidator(_listed)]
 Date = Annotated[str | None, BeforeValidator(_date_text)]
 
@@ -85,6 +81,11 @@ class TableSection(FileSection):
     end: Date = None
     last: int | None = Field(default=None, gt=0)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, given: Any) -> Any:
+        return {"from": given} if isinstance(given, str) else given
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if sum(map(bool, (self.file, self.bundled, self.sources))) != 1:
@@ -92,9 +93,6 @@ class TableSection(FileSection):
         if self.read and not self.file:
             raise ValueError("the key read belongs to a table that has a file.")
         return self
-
-
-TableReference = Annotated[TableSection, BeforeValidator(_table_name)]
 
 
 class ModelSection(FileSection):
@@ -134,7 +132,7 @@ class ModelSection(FileSection):
 class GroupsSection(FileSection):
     """The columns of a long table that hold the outcome, the group and the survey's design."""
 
-    table: TableReference
+    table: TableSection
     outcome: str
     by: str
     keep: Annotated[list[Any], BeforeValidator(_listed)] = []
@@ -149,7 +147,7 @@ class Analysis(FileSection):
 
     title: str = ""
     procedure: str
-    inputs: dict[str, TableReference] = {}
+    inputs: dict[str, TableSection] = {}
     groups: GroupsSection | None = None
     options: dict[str, Any] = {}
     model: ModelSection | None = None

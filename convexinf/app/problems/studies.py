@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import convexinf as ci
 from convexinf.app.output.outcomes import Outcome, Run
@@ -14,16 +14,10 @@ from convexinf.app.problems.spec import StudyFile
 from convexinf.errors import InputError
 
 
-def run_study(
-    study: StudyFile,
-    *,
-    replications: int | None = None,
-    seed: int | None = None,
-    checkpoint: Path | None = None,
-    n_jobs: int | None = None,
-) -> Run:
-    """Run a study. `replications` replaces every number of replications in the file."""
+def run_study(study: StudyFile, replications: int | None, **running: Any) -> Run:
+    """Run a study. `replications` replaces every such number in the file, and `rng` its seed."""
     head = study.simulation
+    running.setdefault("rng", head.seed)
     cells = None if study.cells is None else list(map(with_objects, study.cells))
     if replications is not None:
         cells = [{**cell, "replications": replications} for cell in cells or [{}]]
@@ -39,10 +33,8 @@ def run_study(
         grid=grid,
         cells=cells,
         replications=head.replications,
-        rng=head.seed if seed is None else seed,
-        checkpoint=checkpoint,
-        n_jobs=n_jobs,
         progress=True,
+        **running,
     )
     return Run(
         study.title,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,19 +45,19 @@ class Tables:
     ) -> None:
         self._declared, self._folders, self.shared = declared, folders, RunWide(**run_wide)
         self._open: list[str] = []
-        self.built: dict[str, pd.DataFrame] = {}
+        self._built: dict[str, pd.DataFrame] = {}
         self.log: list[str] = []
 
     def named(self, name: str) -> pd.DataFrame:
         """Return a declared table."""
-        if name not in self.built:
+        if name not in self._built:
             if name in self._open or len(self._open) > _MAX_DEPTH:
                 chain = " from ".join(map(repr, [*self._open, name]))
                 raise InputError(f"A table must not be made from itself; received {chain}.")
             self._open.append(name)
-            self.built[name] = self.build(look_up("table", name, self._declared), name)
+            self._built[name] = self.build(look_up("table", name, self._declared), name)
             self._open.pop()
-        return self.built[name]
+        return self._built[name]
 
     def build(self, spec: TableSection, name: str) -> pd.DataFrame:
         """Return the table that a specification describes."""
@@ -73,16 +73,13 @@ class Tables:
         except InputError as error:
             raise InputError(f"In {name!r}: {error}") from error
 
-    def named_in(self, keywords: Mapping[str, Any], keys: Iterable[str]) -> dict[str, pd.DataFrame]:
+    def named_in(self, keywords: Mapping[str, Any], keys: Sequence[str]) -> dict[str, pd.DataFrame]:
         """Build the tables that some of a step's keywords name or describe."""
         found = {}
-        for key in keywords.keys() & set(keys):
-            value = keywords[key]
-            if isinstance(value, str):
-                if key in _TEXT_OR_TABLE and value not in self._declared:
-                    continue
-                value = {"from": value}
-            found[key] = self.build(validate(TableSection, value, key), key)
+        for key, value in keywords.items():
+            text = key in _TEXT_OR_TABLE and isinstance(value, str) and value not in self._declared
+            if key in keys and not text:
+                found[key] = self.build(validate(TableSection, value, key), key)
         return found
 
     def warn(self, message: str) -> None:

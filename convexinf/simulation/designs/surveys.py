@@ -51,12 +51,10 @@ def survey_households(
     Sample
     """
     generator, n_strata = check_rng(rng), check_int("n_strata", n_strata, 1, 10_000)
-    sizes = (
-        check_int("households", households, 2 * n_strata, 10**6),
-        check_int("members", members, 1, 100),
-    )
+    households = check_int("households", households, 2 * n_strata, 10**6)
+    members = check_int("members", members, 1, 100)
     tilt = check_number("tilt", tilt, -3, 3)
-    x, y = (_survey(generator, *sizes, n_strata, sign * tilt) for sign in (-1, 1))
+    x, y = (_survey(generator, households, members, n_strata, sign * tilt) for sign in (-1, 1))
     spread = _SPREAD * check_number("inequality", inequality, 0, 10)
     data: dict[str, Any] = {
         "x": np.exp(check_number("growth", growth, -10, 10) + spread * x["score"]),
