@@ -51,6 +51,7 @@ def run_problem(problem: Problem, folders: list[Path], n_jobs: int | None = None
     outcomes = []
     for analysis, call in zip(problem.analysis, calls, strict=True):
         inputs = sample_arguments(analysis, tables.build)
+        _check_selection(analysis, tables)
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
             result = _solver_table(result)
@@ -96,6 +97,23 @@ def _prepare(analysis: Analysis, tables: Tables) -> functools.partial[Any]:
         options["X"] = None  # the intercept alone
     check_keywords(f"The procedure {name!r}", function, [*sorted(inputs), *options])
     return functools.partial(function, **tables.shared.accepted_by(function) | options)
+
+
+def _check_selection(analysis: Analysis, tables: Tables) -> None:
+    """Warn if `select` cut a survey's design. Only the user knows a subgroup from a wave."""
+    parts = ("clusters", "strata")
+    designs = [spec for name, spec in analysis.inputs.items() if name.endswith(parts)]
+    strata = [spec.columns for name, spec in analysis.inputs.items() if name.endswith("strata")]
+    if (groups := analysis.groups) and (groups.clusters or groups.strata):
+        designs, strata = [groups.table], [[groups.strata or ""]]
+    for step in (step for spec in designs for step in tables.steps(spec) if step.op == "select"):
+        if [column := step.keywords["column"]] not in strata:  # whole strata can go
+            tables.warn(
+                f"select drops rows by {column!r} before the survey's design is read, so the "
+                "standard errors lose the clusters and strata outside them. That is right only for "
+                "whole surveys or strata. For a subgroup keep every row: name it in groups, with "
+                "by and keep and the option sampling = 'joint', or give the others weight zero."
+            )
 
 
 def _follow_up(analysis: Analysis, result: Result, tables: Tables) -> list[Outcome]:

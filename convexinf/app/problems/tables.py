@@ -82,6 +82,14 @@ class Tables:
                 found[key] = self.build(validate(TableSection, value, key), key)
         return found
 
+    def steps(self, spec: TableSection) -> list[Step]:
+        """List the transformations behind a table that was built, with those of its sources."""
+        names, steps = [*spec.sources], [*spec.transform]
+        for name in names:
+            names += [source for source in self._declared[name].sources if source not in names]
+            steps += self._declared[name].transform
+        return steps
+
     def warn(self, message: str) -> None:
         """Warn once, and keep the warning for the report."""
         if WARNING + message not in self.log:

@@ -181,3 +181,31 @@ def test_every_layout_of_files_takes_replicate_weights(command, years):
     assert command("welfare", "2010.csv", *flags).results == [alone.to_dict()]
     found = command("dominance", "survey.csv", "--by", "year", *flags, *QUICK).results
     assert found == [ci.dominance_table(incomes, **design, **SAME).to_dict()]
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        'groups = {table="kept", outcome="income", by="year", clusters="id", strata="region"}',
+        'inputs.samples = {from="kept", columns="income"}\n'
+        'inputs.strata = {from="kept", columns="region"}',
+    ],
+)
+@pytest.mark.parametrize(("column", "value"), [("sex", "f"), ("region", "south")])
+def test_selecting_a_subgroup_of_a_design_warns(command, years, samples, column, value):
+    table = pd.concat(years.values()).assign(id=np.arange(360) // 3, sex=["f", "m"] * 180)
+    table.to_csv("survey.csv", index=False)
+    Path("study.toml").write_text(f"""
+        version = 1
+        data.all = {{ file = "survey.csv", read.date_column = false }}
+        data.kept = {{ from = "some" }}
+        [data.some]
+        from = "all"
+        transform = {{ op = "select", column = "{column}", values = "{value}" }}
+        [[analysis]]
+        procedure = "welfare_indices"
+        {samples}
+    """)
+    found = command("run", "study.toml", "--json")
+    for text in (found.err, " ".join(found.document["notes"])):
+        assert ("by and keep" in text) == (column == "sex")
