@@ -209,3 +209,18 @@ def test_run_wide_flags_that_nothing_takes_get_a_warning(command, returns):
     fit = ("fit", "returns.csv", "--y", "a", "--x", "b", "--solver", "CLARABEL")
     assert "no effect" not in command(*fit).err
     assert "n_jobs=2 has no effect" in command("allocate", "returns.csv", "--n-jobs", 2).err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "compare --outcome a --benchmark b --method d --state c --lag-state --n-resamples 39",
+        "cspa --benchmark b --state c --lag-state --n-resamples 39",
+        "fit --y a --x b --lags 1 --window 280",
+    ],
+)
+def test_a_horizon_given_as_an_option_lags_the_tables_too(command, returns, line):
+    returns.assign(d=0.0).to_csv("returns.csv")
+    flags = (*line.split(), "returns.csv", "--seed", 1, "--json")
+    as_option = command(*flags, "--option", "horizon=3").results
+    assert as_option == command(*flags, "--horizon", 3).results and "[t-3]" in str(as_option)

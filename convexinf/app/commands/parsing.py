@@ -9,6 +9,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperOption
 
+from convexinf.app.commands.flags import pairs
 from convexinf.errors import InputError, warn
 
 _BY_NAME = ("--option", "--read")  # these take NAME=VALUE, once for each name
@@ -70,6 +71,10 @@ class Command(TyperCommand):
             name = flag.partition(" ")[2]
             if (own := "--" + name.replace("_", "-")) in values:
                 warn(f"{own} and {flag} set the same thing, and only one is used. Give only one.")
+        # A command lags its tables by the horizon, so it must know the one that the procedure gets.
+        horizon = pairs("--option", ctx.params.get("option")).get("horizon")
+        if "horizon" in ctx.params and isinstance(horizon, int):
+            ctx.params["horizon"] = horizon
         return rest
 
     def invoke(self, ctx: Any) -> Any:
