@@ -104,8 +104,11 @@ def as_text(run: Run) -> str:
     blocks = [f"# {printable(run.title)}"] if run.title else []
     blocks += [wrap(run.source)] if run.source else []
     for outcome in run.shown:
+        summary = outcome.result.summary()
+        if outcome.procedure == "inference":  # the fit above may have ended in the same words
+            blocks[-1] = blocks[-1].removesuffix(summary[summary.rindex("\n\n") :])
         blocks += [f"## {printable(outcome.title)}"] if outcome.title else []
-        blocks.append(outcome.result.summary())
+        blocks.append(summary)
     return "\n\n".join(blocks)
 
 

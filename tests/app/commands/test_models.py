@@ -21,6 +21,7 @@ def test_categories_and_clusters_give_the_table_that_python_does(command, firms)
     expected = ci.Model().fit_formula("ret ~ size + region", firms).inference(groups="firm")
     printed = command(*flags).out
     assert str(expected) in printed
+    assert printed.count(str(expected).splitlines()[-1]) == 1
     assert "HC2" not in printed  # the fit's own summary shows the errors that were asked for
     assert str(expected) in command(*flags, "--x", "size", "--cov", "cluster").out
 
