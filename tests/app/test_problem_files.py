@@ -131,3 +131,14 @@ def test_several_levels_are_fitted_jointly_rolled_and_saved(command):
     assert low - 1e-9 <= saved["0.1"].iloc[-1] <= high + 1e-9
     Path("other.toml").write_text(FILE)
     assert "'rolling'" in command("run", "other.toml", "--forecasts", "out.csv", status=2).err
+
+
+def test_returns_are_not_shown_under_the_name_of_their_prices(command):
+    Path("risk.toml").write_text(
+        'version = 1\n[data.r]\nbundled = "sp500"\ncolumns = "Adj Close"\nlast = 300\n'
+        'transform = { op = "returns", units = "percent" }\n[[analysis]]\n'
+        'procedure = "risk_forecast"\ninputs.y = { from = "r", columns = "Adj Close" }\n'
+        'options.method = "historical"'
+    )
+    shown = " ".join(command("run", "risk.toml").out.split())
+    assert shown.count("Adj Close return") == shown.count("Adj Close") > 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import re
 import secrets
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -39,6 +40,7 @@ _FOLLOW_UPS = (
     *("butterfly_test", "shape_fit", "with_variance", "alphas", "recalibrated"),
 )
 _RUN_WIDE = {"rng": "the key seed", "n_jobs": "--n-jobs", "progress": "a terminal"}
+_PRICE = re.compile(r"^(adj(usted)?[ ._]*)?(close|open|high|low|last|price)$", re.IGNORECASE)
 
 
 def run_problem(problem: Problem, folders: list[Path], n_jobs: int | None = None) -> Run:
@@ -51,6 +53,7 @@ def run_problem(problem: Problem, folders: list[Path], n_jobs: int | None = None
     outcomes = []
     for analysis, call in zip(problem.analysis, calls, strict=True):
         inputs = sample_arguments(analysis, tables.build)
+        inputs |= _named_as_returns(analysis, inputs, tables)
         _check_selection(analysis, tables)
         result = call(**inputs)
         if isinstance(result, pd.DataFrame):
@@ -97,6 +100,17 @@ def _prepare(analysis: Analysis, tables: Tables) -> functools.partial[Any]:
         options["X"] = None  # the intercept alone
     check_keywords(f"The procedure {name!r}", function, [*sorted(inputs), *options])
     return functools.partial(function, **tables.shared.accepted_by(function) | options)
+
+
+def _named_as_returns(analysis: Analysis, inputs: dict[str, Any], tables: Tables) -> dict[str, Any]:
+    """Stop showing a series of returns under a price's name. Tables and saved files keep theirs."""
+    return {
+        key: inputs[key].rename(columns=lambda name: _PRICE.sub(r"\g<0> return", str(name)))
+        for key in analysis.inputs.keys() & inputs.keys() & {"x", "y", "benchmark"}
+        if inputs[key].shape[1] == 1
+        and not analysis.procedure.startswith("rolling")
+        and any(step.op == "returns" for step in tables.steps(analysis.inputs[key]))
+    }
 
 
 def _check_selection(analysis: Analysis, tables: Tables) -> None:
