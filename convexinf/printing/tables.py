@@ -113,19 +113,24 @@ def _column(
     if pvalues or str(frame.columns[j]).endswith("pvalue"):
         return [(_pvalue(value, digits), "") for value in values]
     usual = float(np.median(sizes)) if sizes else 1.0
-    decimals = max(digits - 3, 0) if usual >= 1000 else max(digits, _decimals(usual, digits - 1))
-    if error is None:
-        return [(_number(value, decimals, digits), "") for value in values]
-    ratios = str(frame.columns[error]).endswith("_t")
+    ratios = error is not None and str(frame.columns[error]).endswith("_t")
+    # The ends of an interval need the precision of their estimate.
+    bound = frame.columns[j] in ("lower", "upper") and "std_error" in frame.columns
+    source = list(frame.columns).index("std_error") if bound else error
+    spreads = [math.nan] * len(values) if source is None else frame.iloc[:, source].tolist()
     cells = []
-    for value, spread in zip(values, frame.iloc[:, error].tolist(), strict=True):
-        if not _is_fraction(spread):
-            cells.append((_number(value, decimals, digits), ""))
-            continue
-        # Terms differ in their units, so each row shows two digits of its own error.
-        own = decimals if ratios or not spread else max(digits, _decimals(spread, 2))
-        under = _number(spread, 2 if ratios else own, digits)
-        cells.append((_number(value, own, digits), Number(f"({under})")))
+    for value, spread in zip(values, spreads, strict=True):
+        measured = _is_fraction(spread) and spread and not ratios
+        size = max(abs(value) if _is_fraction(value) else 0, spread if measured else 0)
+        large = size >= (100 if usual >= 1000 else 1000)
+        decimals = max(digits - 3, 0) if large else max(digits, _decimals(usual, digits - 1))
+        if measured and (large or not bound):
+            # Terms differ in their units, so each row shows two digits of its own error.
+            decimals = max(decimals if large else digits, _decimals(spread, 2))
+        under = ""
+        if _is_fraction(spread) and not bound:
+            under = Number(f"({_number(spread, 2 if ratios else decimals, digits)})")
+        cells.append((_number(value, decimals, digits), under))
     return cells
 
 

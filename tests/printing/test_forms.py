@@ -137,3 +137,10 @@ def test_t_ratios_stand_under_their_means_on_screen():
     table = pd.DataFrame({"1": [0.5], "1_t": [2.0], "2": [0.7], "2_t": [-3.126]}, ["small"])
     lines = [line.split() for line in Shown(table=table).summary().splitlines()]
     assert lines[lines.index(["small", "0.5", "0.7"]) + 1] == ["(2.00)", "(-3.13)"]
+
+
+def test_large_numbers_lose_their_decimals_and_small_ones_beside_them_do_not():
+    rows = [[42808.228, 1237.002, 40383.7], [0.328, 0.01, 0.308], [1500.123, 0.2, 1499.731]]
+    latex = Shown(table=pd.DataFrame(rows, columns=["estimate", "std_error", "lower"])).to_latex()
+    assert "42,808 & 40,384 \\\\\n{}(1,237) & " in latex
+    assert "0.328 & 0.308" in latex and "1,500.12 & 1,499.73" in latex
