@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Annotated, Any
 
 import typer
@@ -26,16 +26,8 @@ _COMMANDS: tuple[Any, ...] = (
     *(risk.var, risk.backtest, sorts.sorts, sorts.portfolios, sorts.fama_macbeth),
     *(allocation.allocate, models.fit, models.solvers),
 )
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
 
 
-@app.callback(invoke_without_command=True)
 def _root(version: Annotated[bool, Option("--version", help="Print the version.")] = False) -> None:
     """Dominance, forecast comparison, value at risk, sorts and portfolios, from your own files.
 
@@ -49,8 +41,28 @@ def _root(version: Annotated[bool, Option("--version", help="Print the version."
         raise typer.Exit
 
 
-for _command in _COMMANDS:
-    app.command(cls=Command)(with_groups(_command))
+def _command_line(words: Container[str] | None = None) -> typer.Typer:
+    """Declare the commands. Flags take time, so with `words` only a command among them gets any."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback(invoke_without_command=True)(_root)
+    for command in _COMMANDS:
+        name = command.__name__.replace("_", "-")
+        runs = with_groups(command) if words is None or name in words else lambda: None
+        app.command(name, cls=Command, help=command.__doc__)(runs)
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """Give `app`, the whole command line, to those who inspect it."""
+    if name != "app":
+        raise AttributeError(name)
+    return _command_line()
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -58,13 +70,11 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    words = _with_latex_target(sys.argv[1:] if arguments is None else arguments)
     with warnings.catch_warnings(), _orderly_termination():
         warnings.showwarning = functools.partial(_show_warning, set())
         try:
-            app(
-                _with_latex_target(sys.argv[1:] if arguments is None else arguments),
-                prog_name="convexinf",
-            )
+            _command_line(words)(words, prog_name="convexinf")
         except InputError as error:
             _fail(str(error), 2)
         except (SolverError, ConnectionError, ChildProcessError) as error:
