@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from convexinf.deferred import cp, sparse
+from convexinf.deferred import cp
 from convexinf.programs import Program
 from convexinf.solvers import highs
 from convexinf.solvers.cvxpy_backend import ThroughCvxpy
@@ -52,7 +52,7 @@ def _needed(conflict: _Test, given: list[int], others: list[int]) -> list[int]:
 def _rows_conflict(program: Program, positions: Sequence[int]) -> bool:
     linear = program._stacked
     chosen, free = np.isin(linear.owner, positions), np.full(len(program.names) + 1, np.inf)
-    normals, upper = sparse.csr_array(linear.rows[chosen])[:, :-1], linear.limits[chosen]
+    normals, upper = linear.normals[chosen], linear.limits[chosen]
     limits = np.where(linear.equal[chosen], upper, -np.inf), upper
     rows = highs.new(presolve="on", simplex_scale_strategy=2)
     highs.load(rows, np.zeros(len(free)), (-free, free), normals, limits)
