@@ -24,6 +24,7 @@ T = TypeVar("T")
 MAX_RESAMPLES = 10_000_000
 MAX_CELLS = 500_000_000  # 4 GB of floats
 _ALWAYS_FITS = 10_000_000
+_LARGEST = 10**308  # an integer beyond it has no float
 
 
 class _DefaultInt(int):
@@ -95,7 +96,7 @@ def check_number(
 ) -> float:
     """Require a finite number from `low` to `high`, without the ends if `strict`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    real = real and -math.inf < value < math.inf and abs(int(value)) < 10**308
+    real = real and -math.inf < value < math.inf and abs(int(value)) < _LARGEST
     if not (real and (low < value < high if strict else low <= value <= high)):
         words = ("above", "below") if strict else ("at least", "at most")
         ends = [f" {w} {x:g}" for w, x in zip(words, (low, high), strict=True) if math.isfinite(x)]
