@@ -39,6 +39,12 @@ def filtered(values: Array, beta: Array) -> Array:
     return np.asarray(scipy.linalg.lapack.dtbtrs(bands.T, values, trans="T", diag="U")[0])
 
 
+def filtered_designs(columns: Array, betas: Array, rows: slice) -> Array:
+    """Return these rows of the columns as filtered by each row of `betas`, one design for each."""
+    series = np.ascontiguousarray(columns.T).T  # so that each filter runs along memory
+    return np.array([filtered(series, beta)[rows].T for beta in betas]).transpose(0, 2, 1)
+
+
 def radius(beta: Array) -> float:
     """Return the largest root modulus of z^q - beta_1 z^(q-1) - ... - beta_q."""
     (lags,) = beta.nonzero()

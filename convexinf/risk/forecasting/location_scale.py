@@ -15,9 +15,9 @@ from convexinf.options import Array
 from convexinf.programs import Program, Quantile
 from convexinf.risk.forecasting.process import Process, RegressorScale, Scale, total_scale
 from convexinf.risk.forecasting.shocks import ParetoTails, by_moments
-from convexinf.risk.persistence import fit_recursion
-from convexinf.risk.recursion import MAX_RADIUS, lagged, with_intercept
+from convexinf.risk.recursion import MAX_RADIUS, filtered_designs, lagged, with_intercept
 from convexinf.solvers import solve
+from convexinf.solvers.batch import batched_quantile_fits
 from convexinf.solvers.protocol import SolverSpec
 
 _LEVELS = (0.5, 0.75, 0.9)
@@ -72,27 +72,34 @@ def _fitted_rows(y: Array) -> slice:
 
 
 def _l1_scales(y: Array, solver: SolverSpec) -> tuple[list[Scale], dict[str, Program]]:
-    """Fit a recursion to several quantiles of the distance from the median."""
-    centre = float(np.median(y))
+    """Fit a recursion to several quantiles of the distance from the median.
+
+    Given its persistence a recursion is linear, so each value on the grid is a convex program.
+    """
+    centre, rows = float(np.median(y)), _fitted_rows(y)
     sizes, scales, programs = np.abs(y - centre), [], {}
     columns = with_intercept(lagged(np.maximum(np.outer(y - centre, [1, -1]), 0), 1)[:-1])
+    designs = filtered_designs(columns, _GRID[:, None], rows)
+    decays = _GRID[:, None] ** np.arange(rows.start + 1, len(y) + 1)  # of the starting value
     for level, start in zip(_LEVELS, np.quantile(sizes, _LEVELS), strict=True):
-        fit = fit_recursion(
-            sizes,
-            columns,
-            level,
-            rows=_fitted_rows(y),
-            start=start,
-            grid=_GRID,
-            refine=False,
-            constraints=[f"{name} >= 0" for name in _NAMES],
-            names=_NAMES,
-            solver=solver,
+        outcomes = sizes[rows] - start * decays
+        coefs, losses = batched_quantile_fits(
+            designs, outcomes, level, rows=-np.eye(3, 4), solver=solver, step="recursion"
         )
-        programs[f"scale at {level:g}"] = fit.program
-        if fit.coef.max() > 1e-6:  # where most rows are tied, a low quantile of the sizes is zero
-            constant, up, down = np.maximum(fit.coef, 0).tolist()
-            scales.append(Scale(1, constant, up, down, fit.persistence, float(fit.path[0]), centre))
+        best = losses.argmin()
+        programs[f"scale at {level:g}"] = Program(
+            designs[best],
+            outcomes[best],
+            loss=Quantile(level),
+            constraints=[f"{name} >= 0" for name in _NAMES],
+            intercept=False,
+            names=_NAMES,
+            step="recursion",
+        )
+        if coefs[best].max() > 1e-6:  # where most rows are tied, a low quantile of the sizes is 0
+            constant, up, down = np.maximum(coefs[best], 0).tolist()
+            b = float(_GRID[best])
+            scales.append(Scale(1, constant, up, down, b, constant + b * float(start), centre))
     if not scales:
         raise InputError(
             "y must differ from its median in more than a tenth of the rows; received "

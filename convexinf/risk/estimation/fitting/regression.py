@@ -23,8 +23,7 @@ from convexinf.programs.constraints import (
 )
 from convexinf.risk.estimation.fitting.window import ScaledSample
 from convexinf.risk.estimation.specification import Support
-from convexinf.risk.persistence import filtered_designs
-from convexinf.risk.recursion import MAX_RADIUS, STABLE, filtered, radius
+from convexinf.risk.recursion import MAX_RADIUS, STABLE, filtered, filtered_designs, radius
 from convexinf.solvers import solve
 from convexinf.solvers.batch import batched_quantile_fits
 
