@@ -2,63 +2,43 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows, align
+from convexinf.data.alignment import align
 from convexinf.data.inputs import require_variation
 from convexinf.data.plausibility import check_plausible
-from convexinf.options import Array, Missing, check_choice, check_number
+from convexinf.options import Missing, check_choice, check_number
 
 
-@dataclass(frozen=True, eq=False)
 class History:
-    """Aligned, unlagged data. `form` names the transformation of y that made x, if one did."""
+    """Aligned, unlagged data.
 
-    y: pd.Series
-    x: pd.DataFrame
-    drivers: pd.DataFrame | None
-    form: str | None
-    rows: Rows
+    If the regressors are given by name, `form` is that of the transformation of y that makes x.
+    `arrays` has y, x and the series that the first stage reads.
+    """
 
-    @property
-    def first_stage_inputs(self) -> pd.DataFrame:
-        """The series that the first stage reads."""
-        return self.x if self.drivers is None else self.drivers
-
-    @property
-    def arrays(self) -> list[Array]:
-        """y, x and the first stage's inputs."""
-        return [frame.to_numpy() for frame in (self.y, self.x, self.first_stage_inputs)]
-
-    def check_plausible(self) -> tuple[str, ...]:
-        """Warn of prices, of codes for missing values, and of lags across a gap in the dates."""
-        inputs = {"y": self.y, "regressors": None if self.form else self.x, "drivers": self.drivers}
-        return check_plausible(inputs, returns=["y"], serial=True)
-
-
-def read_history(y: Any, regressors: Any, drivers: Any, missing: Missing) -> History:
-    """Align the inputs, and build the regressors from y if they are given by name."""
-    form = None
-    if regressors is None or isinstance(regressors, str):
-        named = "absolute" if regressors is None else regressors
-        form = check_choice("regressors, if not data,", named, ("absolute", "asymmetric"))
-    data = align(
-        {"y": y, "regressors": None if form else regressors, "drivers": drivers},
-        optional=("regressors", "drivers"),
-        missing=missing,
-        prefixes={"regressors": "x", "drivers": "driver"},
-    )
-    series = data.series("y")
-    for name, frame in data.frames.items():
-        require_variation(name, series if name == "y" else frame)
-        for size in frame.abs().max():
-            check_number(f"The largest size in {name}", size, 1e-70, 1e70)  # squares must fit
-    x = transformed(series, form) if form else data.frames["regressors"]
-    return History(series, x, data.frames.get("drivers"), form, data.rows)
+    def __init__(self, y: Any, regressors: Any, drivers: Any, missing: Missing) -> None:
+        self.form = None
+        if regressors is None or isinstance(regressors, str):
+            named = "absolute" if regressors is None else regressors
+            self.form = check_choice("regressors, if not data,", named, ("absolute", "asymmetric"))
+        data = align(
+            {"y": y, "regressors": None if self.form else regressors, "drivers": drivers},
+            optional=("regressors", "drivers"),
+            missing=missing,
+            prefixes={"regressors": "x", "drivers": "driver"},
+        )
+        self.y, self.drivers, self.rows = data.series("y"), data.frames.get("drivers"), data.rows
+        for name, frame in data.frames.items():
+            require_variation(name, self.y if name == "y" else frame)
+            for size in np.abs(frame.to_numpy()).max(axis=0):
+                check_number(f"The largest size in {name}", size, 1e-70, 1e70)  # squares must fit
+        self.x = transformed(self.y, self.form) if self.form else data.frames["regressors"]
+        self.arrays = [v.to_numpy() for v in (self.y, self.x, data.frames.get("drivers", self.x))]
+        self.notes = check_plausible(data.frames, returns=["y"], serial=True)
 
 
 def transformed(y: pd.Series, form: str) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 from collections.abc import Callable
 from typing import Any, Literal
@@ -11,17 +10,17 @@ import numpy as np
 import pandas as pd
 
 from convexinf.errors import warn
-from convexinf.options import Array, Missing, Recipe, check_probability, refuse_unused, warn_unused
+from convexinf.options import Array, Missing, Recipe, check_probability, warn_unused
 from convexinf.programs import Program
 from convexinf.programs.constraints import Constraints
 from convexinf.programs.row_bound import check_row_free
 from convexinf.risk.estimation.calibrated import select_and_refit
 from convexinf.risk.estimation.covariance import band, covariance
 from convexinf.risk.estimation.fitting.window import CaviarFit, ScaledSample
-from convexinf.risk.estimation.history import History, read_history
+from convexinf.risk.estimation.history import History
 from convexinf.risk.estimation.paper import two_step
 from convexinf.risk.estimation.result import CaviarResult
-from convexinf.risk.estimation.specification import FEW_HITS, CaviarOptions, Specification, specify
+from convexinf.risk.estimation.specification import FEW_HITS, Specification
 from convexinf.risk.recursion import radius
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.text import count
@@ -131,7 +130,11 @@ def caviar(
     ['intercept', 'abs(y)[t-1]', 'q[t-1]']
     """
     alpha = check_probability("alpha", alpha, 0.5)
-    options = CaviarOptions(
+    history = History(y, regressors, drivers, missing)
+    spec = Specification(
+        history,
+        len(history.y),
+        "y",
         tau=tau,
         p=p,
         q=q,
@@ -144,9 +147,7 @@ def caviar(
         strength=strength,
         solver=solver,
     )
-    history = read_history(y, regressors, drivers, missing)
-    spec = specify(history, options, len(history.y), "y")
-    notes = history.check_plausible() + _unused(spec, history)
+    notes = history.notes + _unused(spec, history)
     values, x, inputs = history.arrays
     found = _estimate(spec, values, x, inputs)
     path, spread = found.quantiles(x, inputs), covariance(found, inputs)
@@ -169,21 +170,18 @@ def caviar(
         _estimate=found,
         _history=history,
         _forecast=float(path[-1]),
-        _recursive_forecast=float(found.recursion(x)[-1]) if size < 1 else np.nan,
     )
 
 
 def window_forecaster(
-    history: History, window: int, options: CaviarOptions, *, select: bool
+    history: History, spec: Specification, *, select: bool
 ) -> Callable[[slice], Array]:
-    """Return a function that fits the first `window` of some rows, and forecasts after them.
+    """Return a function that fits the first window of some rows, and forecasts after them.
 
     It forecasts each later row and the next period. Without `select` the model is the (1,1) one.
     """
-    spec = specify(history, options, window, "window")
     if not select:
-        refuse_unused("with method='caviar11'", support=options.support)
-        spec = dataclasses.replace(spec, support=spec.first_order)
+        spec.support = spec.first_order
         if spec.burn_in > spec.p + spec.q:  # else p sets the rows that start the lags
             warn_unused(caviar, "with method='caviar11', which has one lag", p=spec.p)
         warn_unused(caviar, "with method='caviar11', which has no penalty", strength=spec.strength)
@@ -210,7 +208,7 @@ def _unused(spec: Specification, history: History) -> tuple[str, ...]:
 
 def _forecasts(spec: Specification, arrays: list[Array], rows: slice) -> Array:
     y, x, inputs = (array[rows] for array in arrays)
-    end = spec.length
+    end = spec.rows.stop
     return _estimate(spec, y[:end], x[:end], inputs[:end]).quantiles(x, inputs)[end:]
 
 

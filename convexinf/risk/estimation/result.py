@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import dataclasses
+import copy
 import functools
 from typing import Any, Literal
 
@@ -70,7 +70,6 @@ class CaviarResult(Result):
     _estimate: CaviarFit
     _history: History
     _forecast: float
-    _recursive_forecast: float
 
     @property
     def table(self) -> pd.DataFrame:
@@ -138,7 +137,7 @@ class CaviarResult(Result):
                 f"method must be None when the recursion explodes, as it does at radius "
                 f"{self.radius:.3f}; received 'recursion'. Refit with stationary=True."
             )
-        return self._recursive_forecast
+        return float(self._estimate.recursion(self._history.x.to_numpy())[-1])
 
     def forecast_interval(self, alpha: float = 0.05, rng: Seed = 0) -> tuple[float, float]:
         """Return a confidence interval for the true quantile of the period after the last row.
@@ -162,7 +161,8 @@ class CaviarResult(Result):
         alpha, generator = check_probability("alpha", alpha, 0.5), check_rng(rng)
         found = self._estimate
         if self.recipe == "paper":
-            spec = dataclasses.replace(found.window.spec, recipe="calibrated", strength=None)
+            spec = copy.copy(found.window.spec)
+            spec.recipe = "calibrated"
             found = select_and_refit(ScaledSample(spec, *self._history.arrays))
         known = found is self._estimate and alpha == self.alpha and rng == _SEED
         ends = self._intervals if known else intervals(found, alpha, generator)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import pandas as pd
 from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, received, warn
 from convexinf.options import (
-    Recipe,
     check_choice,
     check_flag,
     check_int,
@@ -30,59 +28,78 @@ from convexinf.programs.constraints import (
     bind_constraints,
 )
 from convexinf.risk.estimation.history import History
-from convexinf.solvers.protocol import Solver, SolverSpec
+from convexinf.solvers.protocol import SolverSpec
 from convexinf.solvers.registry import resolve_solver
 
 Support = tuple[int, ...]  # positions among the terms, in order; 0 is the intercept
 
-_SPLINE_COLUMNS = 4
+_COLUMNS_EACH = {"lags": 1, "bspline": 4}  # in the first stage, for one lag of one input
 FEW_HITS = 5
 _COPIES = 10  # of the widest design alive at once: lags, rescalings, folds and kept programs
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class CaviarOptions:
-    """The options of `caviar` that shape a fit, as the user gave them."""
+class Specification:
+    """The options of `caviar`, checked against one another and against samples of `length` rows.
 
-    tau: float = 0.05
-    p: int = 10
-    q: int = 5
-    first_stage: str = "lags"
-    support: Any = None
-    constraints: Constraints = None
-    stationary: bool = False
-    margin: float = 0.0
-    recipe: Recipe = "calibrated"
-    strength: float | str | None = None
-    solver: SolverSpec = None
+    Terms run: intercept, lags of each column, lags of the quantile. Those last start at `split`.
+    The `n` fitted `rows` are those that enter every loss after the first stage.
+    """
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Specification(CaviarOptions):
-    """Checked options for one sample length. Terms run: intercept, lags of each column, of q."""
-
-    support: Support | None
-    constraints: tuple[Constraint, ...]
-    solver: Solver | None
-    names: tuple[str, ...]
-    length: int
-    burn_in: int
-    first_stage_lags: int
-
-    @property
-    def split(self) -> int:
-        """The position of the first quantile lag."""
-        return len(self.names) - self.q
-
-    @property
-    def rows(self) -> slice:
-        """The rows that enter every loss after the first stage."""
-        return slice(self.burn_in + self.q, self.length)
-
-    @property
-    def n(self) -> int:
-        """The number of those rows."""
-        return self.length - self.burn_in - self.q
+    def __init__(
+        self,
+        history: History,
+        length: int,
+        length_name: str,
+        *,
+        tau: float,
+        p: int,
+        q: int,
+        first_stage: str,
+        support: Any,
+        constraints: Constraints,
+        stationary: bool,
+        margin: float,
+        recipe: str,
+        strength: float | str | None,
+        solver: SolverSpec,
+    ) -> None:
+        self.tau, self.recipe = check_probability("tau", tau), check_recipe(recipe)
+        self.p, self.q = check_int("p", p, 1, 10_000), check_int("q", q, 0, 10_000)
+        self.first_stage = check_choice("first_stage", first_stage, _COLUMNS_EACH)
+        self.margin = check_number("margin", margin, 0)
+        if recipe == "paper":
+            refuse_unused("with recipe='paper', which scores no models", margin=margin or None)
+        require_variation("regressors", history.x)
+        if q and "q" in history.x.columns:
+            raise InputError(
+                "regressors must not have a column named 'q', which names the lagged quantiles; "
+                "received one."
+            )
+        self.burn_in = max(math.floor(10 * math.log10(length)), self.p + self.q)
+        self.first_stage_lags = self.burn_in if history.drivers is None else 1
+        self.rows, self.n = slice(self.burn_in + self.q, length), length - self.burn_in - self.q
+        self.split = 1 + history.x.shape[1] * self.p
+        width = history.arrays[-1].shape[1] * self.first_stage_lags * _COLUMNS_EACH[first_stage]
+        width = max(1 + width, self.split + self.q)
+        if self.n <= width:
+            raise InputError(
+                f"{length_name} must have more than {width + self.rows.start:,} rows, "
+                f"{self.rows.start:,} to start the lags and {width:,} for the coefficients; "
+                f"received {length:,}. Supply more rows, or lower p and q."
+            )
+        check_size("p and q", _COPIES * (length + width) * width)
+        self.names = (
+            "intercept",
+            *(f"{column}[t-{lag}]" for column in history.x.columns for lag in range(1, self.p + 1)),
+            *(f"q[t-{lag}]" for lag in range(1, self.q + 1)),
+        )
+        self.support = _read_support(support, self.names, self.split)
+        self.constraints = _read_constraints(constraints, self.names[1:], self.n)
+        self.stationary = check_flag("stationary", stationary)
+        if recipe != "paper" or support is not None:
+            refuse_unused("unless recipe='paper' selects the terms", strength=strength)
+        self.strength = None if strength is None else _read_strength(strength)
+        self.solver = resolve_solver(solver)
 
     @property
     def variance(self) -> float:
@@ -122,57 +139,6 @@ class Specification(CaviarOptions):
         return (warn(message),) if self.n * self.variance < FEW_HITS else ()
 
 
-def specify(
-    history: History, options: CaviarOptions, length: int, length_name: str
-) -> Specification:
-    """Check the options against one another and against samples of `length` rows."""
-    tau, recipe = check_probability("tau", options.tau), check_recipe(options.recipe)
-    p, q = check_int("p", options.p, 1, 10_000), check_int("q", options.q, 0, 10_000)
-    spline = check_choice("first_stage", options.first_stage, ("lags", "bspline")) == "bspline"
-    margin = check_number("margin", options.margin, 0)
-    if recipe == "paper":
-        refuse_unused("with recipe='paper', which scores no models", CaviarOptions, margin=margin)
-    require_variation("regressors", history.x)
-    if q and "q" in history.x.columns:
-        raise InputError(
-            "regressors must not have a column named 'q', which names the lagged quantiles; "
-            "received one."
-        )
-    burn_in = max(math.floor(10 * math.log10(length)), p + q)
-    lags = burn_in if history.drivers is None else 1
-    width = history.first_stage_inputs.shape[1] * lags * (_SPLINE_COLUMNS if spline else 1)
-    width = 1 + max(width, history.x.shape[1] * p + q)
-    if length - burn_in - q <= width:
-        raise InputError(
-            f"{length_name} must have more than {width + burn_in + q:,} rows, {burn_in + q:,} to "
-            f"start the lags and {width:,} for the coefficients; received {length:,}. "
-            "Supply more rows, or lower p and q."
-        )
-    check_size("p and q", _COPIES * (length + width) * width)
-    names = (
-        "intercept",
-        *(f"{column}[t-{lag}]" for column in history.x.columns for lag in range(1, p + 1)),
-        *(f"q[t-{lag}]" for lag in range(1, q + 1)),
-    )
-    return Specification(
-        tau=tau,
-        p=p,
-        q=q,
-        names=names,
-        length=length,
-        burn_in=burn_in,
-        first_stage_lags=lags,
-        first_stage=options.first_stage,
-        support=_read_support(options.support, names, len(names) - q),
-        constraints=_read_constraints(options.constraints, names[1:], length - burn_in - q),
-        stationary=check_flag("stationary", options.stationary),
-        margin=margin,
-        recipe=recipe,
-        strength=_read_strength(options),
-        solver=resolve_solver(options.solver),
-    )
-
-
 def _read_constraints(given: Constraints, names: tuple[str, ...], n: int) -> tuple[Constraint, ...]:
     """Bind the constraints, and read affine functions as rows once instead of in every step."""
     constraints = list(bind_constraints(given, names))
@@ -186,14 +152,10 @@ def _read_constraints(given: Constraints, names: tuple[str, ...], n: int) -> tup
     return tuple(constraints)
 
 
-def _read_strength(options: CaviarOptions) -> float | str | None:
-    if options.strength is None:
-        return None
-    if options.recipe != "paper" or options.support is not None:
-        refuse_unused("unless recipe='paper' selects the terms", strength=options.strength)
-    if isinstance(options.strength, str):
-        return check_choice("strength, if not a number,", options.strength, ("cv", "rule"))
-    return float(check_number("strength", options.strength, 0, 1e70))
+def _read_strength(strength: float | str) -> float | str:
+    if isinstance(strength, str):
+        return check_choice("strength, if not a number,", strength, ("cv", "rule"))
+    return check_number("strength", strength, 0, 1e70)
 
 
 def _read_support(support: Any, names: tuple[str, ...], split: int) -> Support | None:

@@ -25,9 +25,9 @@ from convexinf.options import (
     warn_unused,
 )
 from convexinf.programs.constraints import Constraints
-from convexinf.risk.estimation.history import read_history
+from convexinf.risk.estimation.history import History
 from convexinf.risk.estimation.procedure import window_forecaster
-from convexinf.risk.estimation.specification import CaviarOptions
+from convexinf.risk.estimation.specification import Specification
 from convexinf.risk.forecasting.choices import check_suits, choose_forecaster
 from convexinf.risk.forecasting.inputs import RiskData, read_risk_data
 from convexinf.risk.forecasting.methods import (
@@ -192,23 +192,13 @@ def rolling_var(
     shortest = QUANTILE_METHODS | METHODS
     method, tau = check_choice("method", method, shortest), check_probability("tau", tau)
     window = check_int(f"window, for method {method!r},", window, shortest[method])
-    options = CaviarOptions(
-        tau=tau,
-        p=p,
-        q=q,
-        first_stage=first_stage,
-        support=support,
-        constraints=constraints,
-        stationary=check_flag("stationary", stationary),
-        margin=margin,
-        recipe=recipe,
-        strength=strength,
-        solver=solver,
-    )
+    reason, stationary = f"with method={method!r}", check_flag("stationary", stationary)
+    if method != "caviar":
+        refuse_unused(reason, support=support)
     if not method.startswith("caviar"):
-        solver, reason = resolve_solver(solver), f"with method={method!r}"
+        solver = resolve_solver(solver)
         refuse_unused(reason, regressors=None if method in CONVEX else regressors, drivers=drivers)
-        refuse_unused(reason, support=support, constraints=constraints, strength=strength)
+        refuse_unused(reason, constraints=constraints, strength=strength)
         refuse_unused(reason, rolling_var, stationary=stationary)
         unused = {"p": p, "q": q, "first_stage": first_stage, "margin": margin, "recipe": recipe}
         warn_unused(rolling_var, reason, **unused)
@@ -217,12 +207,27 @@ def rolling_var(
         data = read_risk_data(y, None, regressors, missing, window)
         forecasts = _roll(rolling_var, chosen, data, refit_every, n_jobs=n_jobs, progress=progress)
     else:
-        history = read_history(y, regressors, drivers, missing)
-        history.check_plausible()
+        history = History(y, regressors, drivers, missing)
         schedule = Schedule.rolling(history.y.index, window, refit_every=refit_every)
         forecaster: Any = functools.partial(qar, history.y.to_numpy(), window, tau, solver)
         if method != "qar":
-            forecaster = window_forecaster(history, window, options, select=method == "caviar")
+            spec = Specification(
+                history,
+                window,
+                "window",
+                tau=tau,
+                p=p,
+                q=q,
+                first_stage=first_stage,
+                support=support,
+                constraints=constraints,
+                stationary=stationary,
+                margin=margin,
+                recipe=recipe,
+                strength=strength,
+                solver=solver,
+            )
+            forecaster = window_forecaster(history, spec, select=method == "caviar")
         fit = functools.partial(_quantiles_of_window, forecaster)
         forecasts = _run(schedule, fit, method, history.rows, n_jobs=n_jobs, progress=progress)
     forecasts.attrs["tau"] = tau
