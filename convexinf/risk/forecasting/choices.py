@@ -1,4 +1,4 @@
-"""The options of a risk forecast: checking them, and warning where they do not suit the data."""
+"""Warning where the options of a risk forecast do not suit the data."""
 
 from __future__ import annotations
 
@@ -8,47 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.errors import InputError, warn
-from convexinf.options import (
-    check_choice,
-    check_int,
-    check_levels,
-    check_size,
-    refuse_unused,
-    warn_unused,
-)
+from convexinf.errors import warn
+from convexinf.options import refuse_unused, warn_unused
 from convexinf.risk.forecasting.idle import warn_of_zeros
 from convexinf.risk.forecasting.inputs import RiskData
-from convexinf.risk.forecasting.methods import (
-    CONVEX,
-    METHODS,
-    QUANTILE_METHODS,
-    UNFITTED,
-    Forecaster,
-)
+from convexinf.risk.forecasting.methods import CONVEX, UNFITTED, Forecaster
 from convexinf.risk.forecasting.process import PATHS
-from convexinf.solvers.protocol import SolverSpec
-from convexinf.solvers.registry import resolve_solver
 from convexinf.text import label
 
 _WILD = 40
-
-
-def choose_forecaster(
-    method: str, length_name: str, length: int, tau: Any, horizon: int, solver: SolverSpec
-) -> Forecaster:
-    """Check the options of a forecast from `length` rows."""
-    if isinstance(method, str) and method in QUANTILE_METHODS:
-        raise InputError(
-            f"method must give a shortfall; received {method!r}, which models one quantile. "
-            "Use rolling_var for it."
-        )
-    method = check_choice("method", method, METHODS)
-    length = check_int(f"{length_name}, for method {method!r},", length, METHODS[method])
-    horizon = check_int("horizon", horizon, 1, length - 1)
-    check_size("horizon", 4 * horizon * PATHS)
-    levels = np.array(check_levels("tau", tau))
-    return Forecaster(method, length, levels, resolve_solver(solver), horizon)
 
 
 def check_suits(
@@ -86,10 +54,9 @@ def _warn_of_a_far_tail(forecaster: Forecaster) -> tuple[str, ...]:
     if beyond >= 2 or not (sampled or simulated):
         return ()
     source = "simulated paths" if simulated else "separate outcomes in the window"
-    return (
-        warn(
-            f"Too few {source} lie beyond a quantile with {tail:g} in its tail, so method "
-            f"{method!r} may understate the risk. Use a less extreme tau"
-            + ("." if simulated else ", a longer window or method='combined'.")
-        ),
+    advice = "." if simulated else ", a longer window or method='combined'."
+    message = (
+        f"Too few {source} lie beyond a quantile with {tail:g} in its tail, so method {method!r} "
+        f"may understate the risk. Use a less extreme tau{advice}"
     )
+    return (warn(message),)

@@ -6,18 +6,18 @@ is for the period after y ends. None reads a row at or after the first that it f
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from convexinf.data.inputs import require_variation
 from convexinf.errors import InputError, SolverError
-from convexinf.options import Array
+from convexinf.options import Array, check_choice, check_int, check_levels, check_size
 from convexinf.programs import Program, Quantile
 from convexinf.risk.forecasting.garch import garch_scale, gjr_scale
 from convexinf.risk.forecasting.idle import activity
 from convexinf.risk.forecasting.location_scale import location_scale
-from convexinf.risk.forecasting.process import Process, riskmetrics_scale, total_scale
+from convexinf.risk.forecasting.process import PATHS, Process, riskmetrics_scale, total_scale
 from convexinf.risk.forecasting.shocks import (
     Gaussian,
     Observed,
@@ -29,6 +29,7 @@ from convexinf.risk.forecasting.shocks import (
 from convexinf.risk.hits import moving_sums
 from convexinf.solvers import solve
 from convexinf.solvers.protocol import SolverSpec
+from convexinf.solvers.registry import resolve_solver
 
 # The methods that give a whole distribution, each with the shortest window it can be fitted on.
 METHODS = {"combined": 100, "location-scale": 100, "gjr-fhs": 100, "garch": 50, "garch-t": 50}
@@ -40,18 +41,24 @@ CONVEX = ("combined", "location-scale")  # the methods that solve programs
 _EVT_SHARE = 0.1
 
 
-@dataclass(frozen=True, eq=False)
 class Forecaster:
-    """One of `METHODS`, with its options."""
+    """One of `METHODS` with its checked options. `name` is what errors call the window."""
 
-    method: str
-    window: int
-    levels: Array
-    solver: SolverSpec
-    horizon: int = 1
-    shortfalls: bool = True
+    shortfalls = True
 
-    def __post_init__(self) -> None:
+    def __init__(
+        self, method: str, name: str, window: int, tau: Any, horizon: int, solver: SolverSpec
+    ) -> None:
+        if isinstance(method, str) and method in QUANTILE_METHODS:
+            raise InputError(
+                f"method must give a shortfall; received {method!r}, which models one quantile. "
+                "Use rolling_var for it."
+            )
+        self.method = check_choice("method", method, METHODS)
+        self.window = check_int(f"{name}, for method {method!r},", window, METHODS[method])
+        self.horizon = check_int("horizon", horizon, 1, self.window - 1)
+        check_size("horizon", 4 * self.horizon * PATHS)
+        self.levels, self.solver = np.array(check_levels("tau", tau)), resolve_solver(solver)
         inner = self.levels[(self.levels > _EVT_SHARE) & (self.levels < 1 - _EVT_SHARE)]
         if self.method.endswith("evt") and inner.size:
             raise InputError(

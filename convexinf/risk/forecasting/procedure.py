@@ -9,7 +9,7 @@ import pandas as pd
 
 from convexinf.errors import InputError, received
 from convexinf.options import Array, Missing
-from convexinf.risk.forecasting.choices import check_suits, choose_forecaster
+from convexinf.risk.forecasting.choices import check_suits
 from convexinf.risk.forecasting.contributions import contributions
 from convexinf.risk.forecasting.inputs import RiskData, read_risk_data
 from convexinf.risk.forecasting.methods import Forecaster, require_finite
@@ -109,7 +109,7 @@ def risk_forecast(
     if not isinstance(units, str):
         raise InputError(f"units must be text; received {received(units)}.")
     data = read_risk_data(y, positions, regressors, missing)
-    forecaster = choose_forecaster(method, "The length of y", data.rows.used, tau, horizon, solver)
+    forecaster = Forecaster(method, "The length of y", data.rows.used, tau, horizon, solver)
     notes = data.notes + check_suits(risk_forecast, forecaster, data)
     values, process = forecast_rows(forecaster, data, slice(None))
     levels, parts = pd.Index(forecaster.levels, name="tau"), data.parts(slice(None))

@@ -28,7 +28,7 @@ from convexinf.programs.constraints import Constraints
 from convexinf.risk.estimation.history import History
 from convexinf.risk.estimation.procedure import window_forecaster
 from convexinf.risk.estimation.specification import Specification
-from convexinf.risk.forecasting.choices import check_suits, choose_forecaster
+from convexinf.risk.forecasting.choices import check_suits
 from convexinf.risk.forecasting.inputs import RiskData, read_risk_data
 from convexinf.risk.forecasting.methods import (
     CONVEX,
@@ -101,7 +101,7 @@ def rolling_risk(
     250     -3.01      -3.45
     251     -2.92      -3.35
     """
-    forecaster = choose_forecaster(method, "window", window, tau, horizon, solver)
+    forecaster = Forecaster(method, "window", window, tau, horizon, solver)
     data = read_risk_data(y, positions, regressors, missing, forecaster.window)
     check_size("tau", 6 * data.rows.used * len(forecaster.levels))
     forecasts = _roll(rolling_risk, forecaster, data, refit_every, n_jobs=n_jobs, progress=progress)
@@ -203,7 +203,8 @@ def rolling_var(
         unused = {"p": p, "q": q, "first_stage": first_stage, "margin": margin, "recipe": recipe}
         warn_unused(rolling_var, reason, **unused)
     if method in METHODS:
-        chosen = Forecaster(method, window, np.array([tau]), solver, shortfalls=False)
+        chosen = Forecaster(method, "window", window, tau, 1, solver)
+        chosen.shortfalls = False
         data = read_risk_data(y, None, regressors, missing, window)
         forecasts = _roll(rolling_var, chosen, data, refit_every, n_jobs=n_jobs, progress=progress)
     else:
