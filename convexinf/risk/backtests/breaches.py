@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,6 @@ _REFERENCE_SUMS = 2**21
 _DECAYS = np.linspace(0, 1, 21)
 
 
-@dataclass(frozen=True, eq=False)
 class Record:
     """One forecast and its outcomes, turned so that a breach is ``y < quantile``.
 
@@ -28,8 +26,8 @@ class Record:
     ----------
     y, quantiles : array
     shortfalls : array or None
-    tail : float
-        The chance of a breach, at most 0.5.
+    tau, tail : float
+        The level as given, and the chance of a breach, which is at most 0.5.
     days : array
         Where each row's span ends, counted in periods.
     span : int
@@ -41,22 +39,27 @@ class Record:
         The outcomes of single periods, in which `days` are positions. None if y is no sum of them.
     path : DataFrame
         As given and in time order: y, quantile, any shortfall, and breached.
+    hits : array
+        Whether each row of `path` is below its quantile, whichever the tail.
+    breaches : Breaches
+        The observed sequence.
     """
 
-    y: Array
-    quantiles: Array
-    shortfalls: Array | None
-    tail: float
-    days: Array
-    span: int
-    decay: float
-    periods: Array | None
-    path: pd.DataFrame
-
-    @functools.cached_property
-    def breaches(self) -> Breaches:
-        """The observed sequence."""
-        return Breaches(find_hits(self.y, self.quantiles)[None])
+    def __init__(
+        self, path: pd.DataFrame, tau: float, days: Array, horizon: int, periods: Array | None
+    ) -> None:
+        self.tau, self.tail, self.periods = tau, min(tau, 1 - tau), periods
+        self.hits = find_hits(path["y"].to_numpy(), path["quantile"].to_numpy())
+        self.span = horizon if np.diff(days).min() < horizon else 1
+        order = np.argsort((days - days.min()) % self.span, kind="stable")
+        turned = path.to_numpy().T * (1 if tau <= 0.5 else -1)
+        breached = find_hits(turned[0], turned[1])
+        self.path, self.breaches = path.assign(breached=breached), Breaches(breached[None, order])
+        self.y, self.quantiles, *beyond = turned[:, order]
+        self.shortfalls = beyond[0] if beyond else None
+        self.days, self.decay = days[order], 1.0
+        if periods is None and self.span > 1:
+            self.decay = fitted_decay(self.y - self.quantiles, self.days, self.span)
 
 
 class Breaches:

@@ -13,23 +13,39 @@ import pandas as pd
 from convexinf.data import lags
 from convexinf.data.alignment import Aligned, Rows, align, in_time_order
 from convexinf.data.forecasts import likeness_to_sums, numbered
-from convexinf.data.inputs import as_frame, has_labels, locate, only_column
+from convexinf.data.inputs import as_frame, as_table, has_labels, locate, only_column
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, warn
-from convexinf.options import Array, Missing, check_int
-from convexinf.risk.backtests.breaches import Record, fitted_decay
+from convexinf.options import Missing, check_int
+from convexinf.risk.backtests.breaches import Record
 from convexinf.risk.backtests.forecasts import PREFIXES, Forecasts
-from convexinf.risk.hits import find_hits, moving_sums
-from convexinf.text import count, listing
+from convexinf.risk.hits import moving_sums
+from convexinf.text import count, label, listing
 
 
 class Paired(NamedTuple):
     """The forecasts of one series, each beside its outcomes."""
 
     outcome: str
-    records: dict[str, Record]
+    records: dict[Any, Record]
     rows: Rows
     notes: tuple[str, ...]
+
+
+def split_desks(inputs: dict[str, Any], by: Any) -> tuple[str, dict[str, dict[str, Any]]]:
+    """Return the heading of `by`, and each desk's own rows of a long table's inputs."""
+    desks = only_column("by", as_table("by", by, prefix="desk"))
+    if lost := int(desks.isna().sum()):
+        raise InputError(f"by must name a desk in every row; received {count(lost, 'blank')}.")
+    codes, names = pd.factorize(desks.convert_dtypes(), sort=True)
+    numbered = pd.Series(codes, desks.index) if has_labels(by, desks.to_frame()) else codes
+    joined = align(
+        inputs | {"by": numbered}, keep_missing=inputs, allow_repeats=True, prefixes=PREFIXES
+    )
+    return str(desks.name), {
+        label(desk): {name: joined.frames[name][joined.series("by") == code] for name in inputs}
+        for code, desk in enumerate(names)
+    }
 
 
 def pair(given: dict[str, Any], forecasts: Forecasts, missing: Missing) -> Paired:
@@ -62,14 +78,11 @@ def pair(given: dict[str, Any], forecasts: Forecasts, missing: Missing) -> Paire
         serial=True,
     )
     shortfalls, records = _shortfalls(data.frames.get("shortfalls"), table, levels), {}
+    outcomes = data.series("y")
     periods = series.to_numpy() if forecasts.summed else None
     for name, tau in levels.items():
-        columns = {
-            "y": data.series("y"),
-            "quantile": table[name],
-            "shortfall": shortfalls.get(name),
-        }
-        records[name] = _record(pd.concat(columns, axis=1), tau, days, horizon, periods)
+        columns = {"y": outcomes, "quantile": table[name], "shortfall": shortfalls.get(name)}
+        records[name] = Record(pd.concat(columns, axis=1), tau, days, horizon, periods)
     rows = Rows(data.rows.used, matched.rows.unmatched + int((~whole).sum()), data.rows.missing)
     if likeness_to_sums(series.to_numpy(), terms) > 0.85:
         message = (
@@ -78,20 +91,6 @@ def pair(given: dict[str, Any], forecasts: Forecasts, missing: Missing) -> Paire
         )
         notes += (warn(message),)
     return Paired(str(series.name), records, rows, notes)
-
-
-def _record(
-    path: pd.DataFrame, tau: float, days: Array, horizon: int, periods: Array | None
-) -> Record:
-    """Turn and order one forecast as the tests read it."""
-    span = horizon if np.diff(days).min() < horizon else 1
-    order = np.argsort((days - days.min()) % span, kind="stable")
-    turned = path.to_numpy().T * (1 if tau <= 0.5 else -1)
-    path["breached"] = find_hits(turned[0], turned[1])
-    (y, quantiles, *beyond), days = turned[:, order], days[order]
-    decay = fitted_decay(y - quantiles, days, span) if periods is None and span > 1 else 1.0
-    shortfalls, tail = beyond[0] if beyond else None, min(tau, 1 - tau)
-    return Record(y, quantiles, shortfalls, tail, days, span, decay, periods, path)
 
 
 def _for_later_rows(name: str, value: Any, horizon: int) -> pd.DataFrame:

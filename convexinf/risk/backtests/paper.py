@@ -11,6 +11,7 @@ from convexinf.risk.backtests import clustering, coverage
 from convexinf.risk.backtests.breaches import Record
 from convexinf.risk.backtests.calibrated import t_ratio
 from convexinf.risk.backtests.result import SHORTFALL_TESTS, TESTS
+from convexinf.solvers.batch import batched_least_squares
 
 
 def asymptotic_tests(record: Record) -> pd.DataFrame:
@@ -40,5 +41,4 @@ def _calibration(record: Record, shortfalls: Array) -> float:
         [record.tail - hit, shortfalls - q + hit * (q - record.y) / record.tail]
     )
     # n mean' inverse(second moments) mean is the explained sum of squares of a column of ones.
-    moments /= np.maximum(np.abs(moments).max(axis=0), 1e-300)
-    return float((moments @ np.linalg.lstsq(moments, np.ones(len(hit)))[0]).sum())
+    return float(batched_least_squares(moments, np.ones((len(hit), 1))).predict(moments).sum())

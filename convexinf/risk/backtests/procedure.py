@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -24,14 +24,12 @@ from convexinf.programs import Quantile
 from convexinf.risk.backtests import basel, coverage
 from convexinf.risk.backtests.breaches import Record
 from convexinf.risk.backtests.calibrated import Findings, simulated_tests
-from convexinf.risk.backtests.desks import split_desks
 from convexinf.risk.backtests.forecast_checks import check_forecast
 from convexinf.risk.backtests.forecasts import Forecasts, read_forecasts
-from convexinf.risk.backtests.inputs import Paired, pair
+from convexinf.risk.backtests.inputs import Paired, pair, split_desks
 from convexinf.risk.backtests.paper import asymptotic_tests
 from convexinf.risk.backtests.result import BacktestResult
 from convexinf.risk.book import profit_and_loss
-from convexinf.risk.hits import find_hits
 
 
 def backtest(
@@ -163,7 +161,7 @@ def backtest(
     parts, forecasts = read_forecasts(quantiles, shortfalls, tau, horizon, summed, next_row)
     inputs = {"y": y if positions is None else profit_and_loss(y, positions), **parts}
     heading, desks = ("", {"": inputs}) if by is None else split_desks(inputs, by)
-    tested: dict[Any, _Tested] = {}
+    records, findings = {}, []
     notes, counts = list(forecasts.notes), []
     for desk, own in desks.items():
         where = f"For {heading} {desk!r}: " if heading else ""
@@ -171,25 +169,16 @@ def backtest(
             data = pair(own, forecasts, missing)
             draws, doubts = _draws(data, pvalues, n_resamples, alpha), data.notes
             for name, record in data.records.items():
-                level, found = forecasts.levels[name], _tests(record, draws, seed)
+                found = _tests(record, draws, seed)
                 if draws and n_resamples is None and found.too_close(alpha):
                     found = _tests(record, 10 * draws + 9, seed)
-                row = _table_row(record.path, level, found)
-                tested[(desk, name) if heading else name] = _Tested(record, found, row)
-                doubts += check_tail(level, row["hit_rate"]) or check_forecast(name, record)
+                records[(desk, name) if heading else name] = record
+                findings.append(found)
+                doubts += check_tail(record.tau, record.hits.mean()) or check_forecast(name, record)
         notes += [where + doubt for doubt in doubts]
         counts.append(dataclasses.astuple(data.rows))
-    names, rows = (
-        [heading] * bool(heading) + ["forecast"],
-        Rows(*map(sum, zip(*counts, strict=True))),
-    )
-    return _result(tested, names, rows, notes, forecasts, alpha, data.outcome)
-
-
-class _Tested(NamedTuple):
-    record: Record
-    found: Findings
-    row: dict[str, Any]
+    whole = Paired(data.outcome, records, Rows(*map(sum, zip(*counts, strict=True))), tuple(notes))
+    return _result(whole, findings, heading, forecasts, alpha)
 
 
 def _tests(record: Record, draws: int | None, seed: int) -> Findings:
@@ -200,16 +189,12 @@ def _tests(record: Record, draws: int | None, seed: int) -> Findings:
 
 
 def _result(
-    tested: dict[Any, _Tested],
-    names: list[str],
-    rows: Rows,
-    notes: list[str],
-    forecasts: Forecasts,
-    alpha: float,
-    outcome: str,
+    data: Paired, findings: list[Findings], heading: str, forecasts: Forecasts, alpha: float
 ) -> BacktestResult:
-    records, findings, table = zip(*tested.values(), strict=True)
-    index = pd.Index(list(tested)).set_names(names)
+    """Tabulate the findings, one for each record of all the desks together."""
+    records, notes = data.records.values(), list(data.notes)
+    names = [heading] * bool(heading) + ["forecast"]
+    index = pd.Index(list(data.records)).set_names(names)
     tests = pd.concat([found.tests for found in findings], keys=index, names=[*names, "test"])
     rules = [forecasts.horizon == 1 and basel.last_year(record) for record in records]
     draws = max(found.n_resamples or 0 for found in findings)
@@ -218,37 +203,37 @@ def _result(
             "Asymptotic p-values can reject correct forecasts far too often when breaches are "
             "rare. Decide by the default ones."
         )
-    if any(rules) and rows.missing:
+    if any(rules) and data.rows.missing:
         notes.append("Rows with missing values are left out. FRTB counts each as a breach.")
     if tests["pvalue"].isna().any():
         notes.append("A test is untestable with too few breaches, or too few other rows.")
     return BacktestResult(
         tests=tests.droplevel(0) if len(index) == len(names) == 1 else tests,
-        table=pd.DataFrame(table, index),
+        table=pd.DataFrame(map(_table_row, records, findings), index),
         basel=pd.DataFrame(filter(None, rules), index[list(map(bool, rules))], basel.COLUMNS),
         alpha=alpha,
         horizon=forecasts.horizon,
         summed=forecasts.summed,
         n_resamples=draws or None,
-        rows=rows,
+        rows=data.rows,
         notes=tuple(dict.fromkeys(notes)),
-        _outcome=outcome,
-        _paths={key: item.record.path for key, item in tested.items()},
+        _outcome=data.outcome,
+        _paths={key: record.path for key, record in data.records.items()},
         _overlapping=any(record.span > 1 for record in records),
     )
 
 
-def _table_row(path: pd.DataFrame, tau: float, found: Findings) -> dict[str, Any]:
-    y, quantiles, pvalues = path["y"].to_numpy(), path["quantile"].to_numpy(), found.tests["pvalue"]
-    n, hits, breaches = len(y), int(find_hits(y, quantiles).sum()), int(path["breached"].sum())
+def _table_row(record: Record, found: Findings) -> dict[str, Any]:
+    path, tau, pvalues = record.path, record.tau, found.tests["pvalue"]
+    n, hits, breaches = len(path), int(record.hits.sum()), int(path["breached"].sum())
     return {
         "tau": tau,
         "hits": hits,
         "hit_rate": hits / n,
         "coverage_pvalue": coverage.published_pvalue(hits, n, tau),
         "dq_pvalue": pvalues["dq"],
-        "traffic_light": coverage.traffic_light(breaches, n, min(tau, 1 - tau), found.inflation),
-        "check_loss": float(Quantile(tau).value(y - quantiles).mean()),
+        "traffic_light": coverage.traffic_light(breaches, n, record.tail, found.inflation),
+        "check_loss": float(Quantile(tau).value((path["y"] - path["quantile"]).to_numpy()).mean()),
         "breaches": breaches,
         "pvalue": pvalues["overall"],
         "pvalue_error": found.error(),
