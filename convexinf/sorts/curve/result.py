@@ -17,7 +17,7 @@ from convexinf.plotting import Axes
 from convexinf.programs import Program, Programs
 from convexinf.resampling import Draws
 from convexinf.resampling.options import ResamplingOptions
-from convexinf.results import Description, Result, frozen
+from convexinf.results import Description, frozen
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.curve.classical import Classical, classical_sort
 from convexinf.sorts.curve.hypotheses import Contrasts
@@ -27,6 +27,7 @@ from convexinf.sorts.curve.shapes import ShapeFit, fit_shape
 from convexinf.sorts.curve.summary import both_bands, curve_table, describe_sort
 from convexinf.sorts.curve.variances import Variance, VarianceName, make_variance
 from convexinf.sorts.portfolios.crossing import LONG_SHORT
+from convexinf.sorts.portfolios.sections import PanelResult
 from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.pricing.alpha_table import AlphaTable, factor_models, tabulate
 from convexinf.sorts.pricing.alphas import Alphas, fit_alphas
@@ -37,7 +38,7 @@ _AGAINST = {"increasing": (1, "falls"), "decreasing": (-1, "rises")}
 
 
 @frozen
-class BetaSorts(Result):
+class BetaSorts(PanelResult):
     """Average portfolio returns as a function of estimated beta, or of another signal.
 
     The tests take `recipe`, `alpha`, `n_resamples` and `rng` from the sort unless given their
@@ -78,10 +79,6 @@ class BetaSorts(Result):
     covariance: pd.DataFrame
     critical_value: float
     draws: Draws
-    periods: pd.DataFrame
-    skipped_periods: pd.Series
-    skipped_rows: Mapping[str, int]
-    missing_returns: int
     sort_on: tuple[str, ...]
     weighting: str
     variance: str
@@ -173,15 +170,12 @@ class BetaSorts(Result):
         Gibbons, M. R., Ross, S. A. and Shanken, J. (1989). A test of the efficiency of a given
         portfolio. Econometrica 57, 1121-1152. doi:10.2307/1913625
         """
-        own, study = (
-            self._asked(alpha=alpha, n_resamples=n_resamples, rng=rng).resampling,
-            self._study,
-        )
+        own = self._asked(alpha=alpha, n_resamples=n_resamples, rng=rng).resampling
         errors, classical = check_errors(cov, lags, own.alpha), self._classical
 
         def fit(table: Any) -> Alphas:
-            aligned = study.timeline.match(classical.returns, "factors", table, missing)
-            return fit_alphas(study, aligned, errors, own)
+            aligned = self._study.timeline.match(classical.returns, "factors", table, missing)
+            return fit_alphas(self._study, aligned, errors, own)
 
         several = factor_models(factors, models)
         return fit(factors) if several is None else tabulate(several, fit)
@@ -296,7 +290,7 @@ class BetaSorts(Result):
         return classical_sort(self._study, self._contrasts.variance)
 
     def _row(self, period: Any) -> int:
-        row = self._study.account.find(period, self._study.timeline.index, "sorted")
+        row = self._find(period, self._study.timeline.index, "sorted")
         return int(np.searchsorted(self._study.path.positions, row))
 
     def _asked(self, along: str | None = None, **given: Any) -> Contrasts:
@@ -306,12 +300,9 @@ class BetaSorts(Result):
         margin = self._study.path.grid.margin(along)
         return dataclasses.replace(self._contrasts, resampling=resampling, margin=margin)
 
-    def _counts(self) -> dict[str, int]:
-        return {"Observations": int(self.periods["assets"].sum()), "Periods": self.n_periods}
-
     def _describe(self) -> Description:
         parts = self.curve, self.critical_value, self.bands, self._classical
-        return describe_sort(self._study, self._contrasts, *parts)
+        return describe_sort(self._study, self._contrasts, *parts, self._skipped_facts())
 
 
 def infer(study: Study, rule: Variance, resampling: ResamplingOptions) -> BetaSorts:
@@ -327,9 +318,7 @@ def infer(study: Study, rule: Variance, resampling: ResamplingOptions) -> BetaSo
         critical_value=uniform,
         draws=draws,
         periods=study.periods,
-        skipped_periods=study.account.skipped_periods,
-        skipped_rows=study.account.skipped_rows,
-        missing_returns=study.account.missing_returns,
+        **study.account,
         sort_on=path.grid.names,
         weighting=path.sort.weighting,
         variance=rule.name,

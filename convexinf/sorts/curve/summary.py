@@ -61,6 +61,7 @@ def describe_sort(
     uniform: float,
     bands: pd.DataFrame | None,
     classical: Classical,
+    skipped: list[tuple[str, object]],
 ) -> Description:
     """Describe a sort whose band is `uniform` standard errors either side."""
     grid, sort, periods = study.path.grid, study.path.sort, study.periods
@@ -68,7 +69,7 @@ def describe_sort(
     facts: list[tuple[str, object]] = [
         ("Periods", study.timeline.rows),
         ("Sorted", dates_in_words(dates)),
-        *study.account.facts(),
+        *skipped,
         ("Assets", f"{span(periods['assets'])} in a period"),
         *_construction(study),
         ("Betas" if grid.noun == "beta" else "Signal", study.origin),

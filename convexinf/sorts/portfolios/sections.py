@@ -12,6 +12,7 @@ import pandas as pd
 from convexinf.data.dates.calendar import find_period
 from convexinf.errors import InputError
 from convexinf.options import Array
+from convexinf.results import Result, frozen
 from convexinf.sorts.panel.records import Records
 from convexinf.sorts.panel.timeline import Timeline
 from convexinf.text import count, label, listing, percent
@@ -104,8 +105,13 @@ class Selection:
         reasons[np.cumsum(numbers.known) == 0] = f"before the first {self.noun}"
         return reasons
 
-    def account(self, tallies: Array, reasons: Array, held: bool = False) -> Account:
-        """Count what was left out. Of `held` portfolios the tallies only tell who is in them."""
+    def account(
+        self, tallies: Array, reasons: Array, held: bool = False
+    ) -> tuple[dict[str, Any], tuple[str, ...]]:
+        """Count what was left out, as fields of a `PanelResult` and its notes.
+
+        Of `held` portfolios the tallies only tell who is in them.
+        """
         kept = reasons == ""
         total = Tally(*tallies[kept].sum(axis=0).tolist())
         rows = {
@@ -124,18 +130,23 @@ class Selection:
                 "at delistings, the results are biased.",
             )
         periods = pd.Series(reasons[~kept], self.timeline.index[~kept], name="reason", dtype=object)
-        return Account(periods, rows, total.vanished, notes)
+        left = {"skipped_periods": periods, "skipped_rows": rows, "missing_returns": total.vanished}
+        return left, notes
 
 
-class Account(NamedTuple):
-    """What a procedure left out, and why."""
+@frozen
+class PanelResult(Result):
+    """The base of the results that account for every period and return of a panel."""
 
+    periods: pd.DataFrame
     skipped_periods: pd.Series
     skipped_rows: Mapping[str, int]
     missing_returns: int
-    notes: tuple[str, ...]
 
-    def find(self, period: Any, calendar: pd.Index, verb: str) -> int:
+    def _counts(self) -> dict[str, int]:
+        return {"Observations": int(self.periods["assets"].sum()), "Periods": len(self.periods)}
+
+    def _find(self, period: Any, calendar: pd.Index, verb: str) -> int:
         """Give the row in the calendar of a period that was not skipped."""
         row = find_period("period", period, calendar)
         if calendar[row] in self.skipped_periods.index:
@@ -145,15 +156,12 @@ class Account(NamedTuple):
             )
         return row
 
-    def facts(self) -> list[tuple[str, object]]:
-        """Return the lines of a summary."""
+    def _skipped_facts(self) -> list[tuple[str, object]]:
         periods = self.skipped_periods.value_counts(sort=False).to_dict()
+        skipped = {"Periods skipped": periods, "Returns left out": self.skipped_rows}
         return [
             (name, "; ".join(f"{n:,} {reason}" for reason, n in counts.items() if n) or "none")
-            for name, counts in (
-                ("Periods skipped", periods),
-                ("Returns left out", self.skipped_rows),
-            )
+            for name, counts in skipped.items()
         ]
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,6 @@ from convexinf.sorts.portfolios.cohorts import Cohorts, Holdings
 from convexinf.sorts.portfolios.grid import CurvePath, SignalGrid, make_grid
 from convexinf.sorts.portfolios.plan import Plan
 from convexinf.sorts.portfolios.sections import (
-    Account,
     CrossSection,
     Selection,
     Tally,
@@ -41,7 +41,7 @@ class Study:
     path: CurvePath
     solver: Solver | None
     periods: pd.DataFrame
-    account: Account
+    account: Mapping[str, Any]
     programs: Mapping[str, Program | Callable[[], Program]]
     notes: tuple[str, ...]
     origin: str
@@ -82,7 +82,7 @@ def run_sort(
     require_periods(reasons, "sorted", advice)
     path = path if complete.all() else path.subset(complete)
 
-    account = selection.account(tallies, reasons, held=plan.holds)
+    account, vanished = selection.account(tallies, reasons, held=plan.holds)
     periods = {
         "assets": tallies[path.positions, Tally._fields.index("usable")],
         "portfolios": np.count_nonzero((path.held or path.sort).members, axis=1),
@@ -103,7 +103,7 @@ def run_sort(
         notes=(
             *timeline.notes,
             *_sort_notes(path.sort, plan, selection.noun, int((~complete).sum())),
-            *account.notes,
+            *vanished,
             *_grid_notes(path),
         ),
     )

@@ -15,14 +15,14 @@ from convexinf.errors import InputError, warn
 from convexinf.options import Array, Missing
 from convexinf.plotting import Axes, finish, line_style, one_panel, time_axis
 from convexinf.programs import Program, Programs
-from convexinf.results import Description, Result, frozen
+from convexinf.results import Description, frozen
 from convexinf.solvers import solve
 from convexinf.solvers.batch import batched_least_squares, named_solver
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.panel.inputs import PanelOptions
 from convexinf.sorts.portfolios.sections import (
-    Account,
     CrossSection,
+    PanelResult,
     Selection,
     dates_in_words,
     require_periods,
@@ -37,7 +37,7 @@ _FEWEST_PERIODS = 5
 
 
 @frozen
-class FamaMacBeth(Result):
+class FamaMacBeth(PanelResult):
     """The average over time of each period's regression of returns on signals.
 
     Attributes
@@ -61,22 +61,16 @@ class FamaMacBeth(Result):
 
     table: pd.DataFrame
     slopes: pd.DataFrame
-    periods: pd.DataFrame
-    skipped_periods: pd.Series
-    skipped_rows: Mapping[str, int]
-    missing_returns: int
     weighting: str
     method: str
     alpha: float
     rows: Rows
     _selection: Selection
-    _account: Account
 
     def program(self, period: Any) -> Program:
         """Return one period's regression. Its `problem` is the CVXPY problem."""
-        return _program(
-            self._selection, self._account.find(period, self._selection.timeline.index, "fitted")
-        )
+        row = self._find(period, self._selection.timeline.index, "fitted")
+        return _program(self._selection, row)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each slope's sum over time, in its own standard deviations."""
@@ -87,9 +81,6 @@ class FamaMacBeth(Result):
         ax.axhline(0, color="black", linewidth=0.6)
         y = "Cumulative slope, in standard deviations"
         return finish(ax, title="Fama-MacBeth slopes over time", x="Period", y=y, legend="outside")
-
-    def _counts(self) -> dict[str, int]:
-        return {"Observations": int(self.periods["assets"].sum()), "Periods": len(self.periods)}
 
     def _describe(self) -> Description:
         dates, slopes = self.periods.index, self.table.iloc[1:]
@@ -102,7 +93,7 @@ class FamaMacBeth(Result):
             facts=[
                 ("Periods", self.rows),
                 ("Fitted", dates_in_words(dates)),
-                *self._account.facts(),
+                *self._skipped_facts(),
                 ("Assets", f"{assets} in a period, {self.weighting}-weighted"),
                 ("Measure", self._selection.timeline.measure),
                 ("Mean R-squared", self.periods["r_squared"].mean()),
@@ -208,29 +199,26 @@ def fama_macbeth(
     singular = (reasons == "") & np.isnan(fits[:, 0])
     reasons[singular] = "with constant or collinear signals"
     require_periods(reasons, "fitted", fewest=_FEWEST_PERIODS)
-    rows, account = np.flatnonzero(reasons == ""), selection.account(np.array(tallies), reasons)
+    rows = np.flatnonzero(reasons == "")
+    account, notes = selection.account(np.array(tallies), reasons)
     for row in rows.tolist() if chosen else ():
         solution = solve(_program(selection, row), solver=chosen)
         fits[row, :-1] = solution.intercept, *solution.coef
 
-    terms, index, notes = ["intercept", *named], timeline.index[rows], account.notes
+    terms, index = ["intercept", *named], timeline.index[rows]
     table, method = errors.of_means(terms, fits[rows, :-1])
     if singular.any():
-        first = label(timeline.index[singular][0])
-        notes += (
-            warn(
-                f"The signals are constant or collinear in {singular.sum():,} of the periods, "
-                f"first in {first}. Those are left out for every signal."
-            ),
+        message = (
+            f"The signals are constant or collinear in {singular.sum():,} of the periods, first in "
+            f"{label(timeline.index[singular][0])}. Those are left out for every signal."
         )
+        notes += (warn(message),)
     sizes = [tallies[row].usable for row in rows]
     return FamaMacBeth(
         table=table,
         slopes=pd.DataFrame(fits[rows, :-1], index, terms),
         periods=pd.DataFrame({"assets": sizes, "r_squared": fits[rows, -1]}, index),
-        skipped_periods=account.skipped_periods,
-        skipped_rows=account.skipped_rows,
-        missing_returns=account.missing_returns,
+        **account,
         weighting="equal" if weights is None else "value",
         method=method,
         alpha=errors.alpha,
@@ -238,7 +226,6 @@ def fama_macbeth(
         notes=(*timeline.notes, *notes),
         programs=Programs({"cross-section": functools.partial(_program, selection, rows[-1])}),
         _selection=selection,
-        _account=account,
     )
 
 
