@@ -47,9 +47,10 @@ def classical_sort(study: Study, variance: Variance) -> Classical:
     path, timeline = study.path, study.timeline
     sort, grid, shape = path.sort.at_widest(), path.grid, path.sort.shape
     if path.held:
-        returns, traded = mean_of_known(path.held.returns, 1), path.held.turnover
+        returns = mean_of_known(path.held.returns[path.positions], 1)
+        members, traded = path.held.members[path.positions], path.held.turnover[path.positions]
     else:
-        returns = sort.returns(study.solver)
+        returns, members = sort.returns(study.solver), sort.members
         traded = sort.turnover(path.positions, timeline.unit, len(timeline.assets))
     returns, traded = _with_long_short(returns, shape), _with_long_short(traded, shape, 0.5, 0.5)
     inner = [f"{LONG_SHORT}, {rank + 1}" for rank in range(shape[1])] if shape[1:] else []
@@ -63,7 +64,7 @@ def classical_sort(study: Study, variance: Variance) -> Classical:
     )
     noun = "beta" if grid.noun == "beta" else "signal"
     means = [mean_of_known(_with_long_short(values, shape), 0) for values in sort.levels]
-    members, average = (path.held or sort).members, mean_of_known(returns, 0)
+    average = mean_of_known(returns, 0)
     members = mean_of_known(np.where(members > 0, members, np.nan), 0)
     frame = functools.partial(pd.DataFrame, index=study.periods.index, columns=names)
     spread = frame(returns).std().to_numpy() / np.sqrt(periods_per_year(timeline.index) or np.nan)

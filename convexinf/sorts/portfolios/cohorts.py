@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -31,24 +30,34 @@ class _Period(NamedTuple):
     places: Array  # and in one by cell and asset
 
 
-@dataclass(frozen=True, eq=False)
 class Cohorts:
-    """The rule for holding a sort's formations, which were made for the calendar rows `formed`.
+    """What a sort's formations, made for the calendar rows `formed`, held and earned in every row.
 
     `rounds` counts the formations due by each row. A cohort stays for `slots` rounds. Its value
     weights grow with their assets' returns, and its equal weights are reset in every period. An
     asset is left out of any period in which it has no return.
+
+    Attributes
+    ----------
+    formations : array by row and slot
+        The number of each cohort's formation, or -1.
+    returns : array by row, slot and portfolio
+    members, turnover : arrays by row and portfolio
+    tallies : array with a `Tally` for each row
     """
 
-    timeline: Timeline
-    sort: Sort
-    formed: Array
-    rounds: Array
-    slots: int
-
-    def hold(self, solver: Solver | None) -> Holdings:
-        """Follow every cohort through the calendar."""
-        n, size, width = len(self.rounds), self.sort.size, len(self.timeline.assets)
+    def __init__(
+        self,
+        timeline: Timeline,
+        sort: Sort,
+        formed: Array,
+        rounds: Array,
+        holding: int,
+        solver: Solver | None,
+    ) -> None:
+        self.timeline, self.sort, self.formed, self.rounds = timeline, sort, formed, rounds
+        self.slots = min(holding, int(rounds[-1]))
+        n, size, width = len(rounds), sort.size, len(timeline.assets)
         check_size("holding", (4 * self.slots + size) * (width + n * size))
         found, assets = [], np.zeros(0, dtype=int)
         drifted, worth, alive = np.zeros((size, 0)), np.zeros(size), np.zeros(0, dtype=bool)
@@ -67,7 +76,19 @@ class Cohorts:
             worth, alive = pooled @ period.growth, held & (period.growth > 0)
             np.multiply(pooled, period.growth, out=drifted)
             drifted *= 1 / np.where(worth > 0, worth, np.inf)[:, None]
-        return Holdings(self, np.arange(n), *map(np.array, zip(*found, strict=True)))
+        columns = map(np.array, zip(*found, strict=True))
+        self.formations, self.returns, self.members, self.turnover, self.tallies = columns
+
+    def at_cells(self, cells: Array, values: Array | None = None) -> Array:
+        """Average over cohorts the returns of some `cells`, or their `values` at formation.
+
+        Both arguments have a row for each formation.
+        """
+        found = np.take_along_axis(self.returns, cells[self.formations], axis=2)
+        if values is not None:
+            own = np.take_along_axis(values, cells, axis=1)[self.formations]
+            found = np.where(np.isnan(found), np.nan, own)
+        return mean_of_known(found, 1)
 
     def program(self, row: int) -> Program:
         """State one period's portfolio returns, with the cohorts pooled."""
@@ -129,44 +150,6 @@ def _moved(values: Array, assets: Array, others: Array) -> Array:
     _, old, new = np.intersect1d(assets, others, assume_unique=True, return_indices=True)
     moved[..., new] = values[..., old]
     return moved
-
-
-@dataclass(frozen=True, eq=False)
-class Holdings:
-    """What the cohorts held and earned in the calendar rows `positions`.
-
-    Attributes
-    ----------
-    formations : array by period and slot
-        The number of each cohort's formation, or -1.
-    returns : array by period, slot and portfolio
-    members, turnover : arrays by period and portfolio
-    tallies : array with a `Tally` for each period
-    """
-
-    cohorts: Cohorts
-    positions: Array
-    formations: Array
-    returns: Array
-    members: Array
-    turnover: Array
-    tallies: Array
-
-    def subset(self, keep: Array) -> Holdings:
-        """Keep the periods marked True."""
-        cohorts, *arrays = vars(self).values()
-        return Holdings(cohorts, *(values[keep] for values in arrays))
-
-    def at_cells(self, cells: Array, values: Array | None = None) -> Array:
-        """Average over cohorts the returns of some `cells`, or their `values` at formation.
-
-        Both arguments have a row for each formation.
-        """
-        found = np.take_along_axis(self.returns, cells[self.formations], axis=2)
-        if values is not None:
-            own = np.take_along_axis(values, cells, axis=1)[self.formations]
-            found = np.where(np.isnan(found), np.nan, own)
-        return mean_of_known(found, 1)
 
 
 def mean_of_known(values: Array, axis: int) -> Array:

@@ -17,7 +17,7 @@ from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_int, find_name
 from convexinf.programs import Program
-from convexinf.sorts.portfolios.cohorts import Holdings
+from convexinf.sorts.portfolios.cohorts import Cohorts
 from convexinf.sorts.portfolios.sorting import Sort
 
 _MOST_POINTS = {1: 101, 2: 21}
@@ -95,7 +95,7 @@ class CurvePath:
         The sorted periods' rows in the calendar.
     cells : array by formation and point
     returns : array by period and point
-    held : Holdings or None
+    held : Cohorts or None
         None if each formation is held for just its own period.
     """
 
@@ -104,7 +104,7 @@ class CurvePath:
     positions: Array
     cells: Array
     returns: Array
-    held: Holdings | None = None
+    held: Cohorts | None = None
 
     @property
     def follows_table(self) -> bool:
@@ -114,21 +114,19 @@ class CurvePath:
     def at_points(self, values: Array) -> Array:
         """Pick, from values by formation and cell, those of the grid's portfolios."""
         if self.held:
-            return self.held.at_cells(self.cells, values)
+            return self.held.at_cells(self.cells, values)[self.positions]
         return np.take_along_axis(values, self.cells, axis=1)
 
     def subset(self, keep: Array) -> CurvePath:
         """Keep the periods marked True."""
         path = replace(self, positions=self.positions[keep], returns=self.returns[keep])
-        if self.held:
-            return replace(path, held=self.held.subset(keep))
+        if self.held:  # formations are not by period
+            return path
         return replace(path, sort=self.sort.subset(keep), cells=self.cells[keep])
 
     def program(self, row: int) -> Program:
         """State the regression whose coefficients are one period's portfolio returns."""
-        return (
-            self.held.cohorts.program(self.positions[row]) if self.held else self.sort.program(row)
-        )
+        return self.held.program(self.positions[row]) if self.held else self.sort.program(row)
 
     @functools.cached_property
     def betas(self) -> Array:

@@ -15,7 +15,7 @@ from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.solvers import Solver
 from convexinf.sorts.panel.timeline import Timeline
-from convexinf.sorts.portfolios.cohorts import Cohorts, Holdings
+from convexinf.sorts.portfolios.cohorts import Cohorts
 from convexinf.sorts.portfolios.grid import CurvePath, SignalGrid, make_grid
 from convexinf.sorts.portfolios.plan import Plan
 from convexinf.sorts.portfolios.sections import (
@@ -68,11 +68,10 @@ def run_sort(
     formed = np.flatnonzero(reasons == "")
     sort, grid, cells = _form([sections[row] for row in formed], plan, selection.noun)
     if plan.holds:
-        slots = min(plan.holding, int(rounds[-1]))
-        held = Cohorts(timeline, sort, formed, rounds, slots).hold(solver)
+        held = Cohorts(timeline, sort, formed, rounds, plan.holding, solver)
         tallies, reasons = held.tallies, _held_reasons(held, plan, reasons)
-        held = held.subset(reasons == "")
-        path = CurvePath(grid, sort, held.positions, cells, held.at_cells(cells), held)
+        rows = np.flatnonzero(reasons == "")
+        path = CurvePath(grid, sort, rows, cells, held.at_cells(cells)[rows], held)
     else:
         returns = np.take_along_axis(sort.returns(solver), cells, axis=1)
         path = CurvePath(grid, sort, formed, cells, returns)
@@ -83,14 +82,15 @@ def run_sort(
     path = path if complete.all() else path.subset(complete)
 
     account, vanished = selection.account(tallies, reasons, held=plan.holds)
+    members = path.held.members[path.positions] if path.held else path.sort.members
     periods = {
         "assets": tallies[path.positions, Tally._fields.index("usable")],
-        "portfolios": np.count_nonzero((path.held or path.sort).members, axis=1),
+        "portfolios": np.count_nonzero(members, axis=1),
     }
     if selection.breakpoints is not None:  # of the latest formation
         periods["breakpoint_assets"] = setters[formed[formed.searchsorted(path.positions + 1) - 1]]
     if path.held:
-        periods["cohorts"] = np.count_nonzero(path.held.formations >= 0, axis=1)
+        periods["cohorts"] = np.count_nonzero(path.held.formations[path.positions] >= 0, axis=1)
     return Study(
         timeline=timeline,
         plan=plan,
@@ -126,14 +126,14 @@ def _form(sections: list[CrossSection], plan: Plan, noun: str) -> tuple[Sort, Si
     return sort, grid, sort.cells_at(points)
 
 
-def _held_reasons(held: Holdings, plan: Plan, formations: Array) -> Array:
+def _held_reasons(held: Cohorts, plan: Plan, formations: Array) -> Array:
     """Say why nothing is held in a period, which is mostly why its last formation failed."""
-    rounds, (present, _, _, usable, _) = held.cohorts.rounds, held.tallies.T
+    rounds, (present, _, _, usable, _) = held.rounds, held.tallies.T
     reasons = np.where(usable > 0, "", formations[rounds.searchsorted(rounds)])
     reasons[(usable == 0) & (reasons == "")] = "without returns"
-    reasons[np.isnan(held.cohorts.timeline.factors).any(axis=1)] = "without the factor"
+    reasons[np.isnan(held.timeline.factors).any(axis=1)] = "without the factor"
     reasons[present == 0] = "without returns"
-    early = rounds < int(rounds[held.cohorts.formed[0]]) + min(plan.holding, len(rounds)) - 1
+    early = rounds < int(rounds[held.formed[0]]) + min(plan.holding, len(rounds)) - 1
     reasons[early] = (
         "before the first portfolios" if plan.holding == 1 else "before a full set of cohorts"
     )
