@@ -12,7 +12,7 @@ from convexinf.solvers.protocol import SolverSpec
 from convexinf.sorts.curve.result import BetaSorts, infer
 from convexinf.sorts.curve.variances import VarianceName, check_variance, make_variance
 from convexinf.sorts.panel.inputs import PanelOptions
-from convexinf.sorts.portfolios.plan import plan_sort
+from convexinf.sorts.portfolios.plan import Plan
 from convexinf.sorts.portfolios.signals import name_signals, select
 from convexinf.sorts.portfolios.study import run_sort
 
@@ -141,7 +141,7 @@ def portfolio_sorts(
     resampling = ResamplingOptions(alpha=alpha, n_resamples=n_resamples, recipe=recipe, rng=seed)
     check_variance(variance, predictors, lags)
     signals = name_signals("signal", signal, 2)
-    plan = plan_sort(
+    plan = Plan(
         list(signals),
         n_portfolios=n_portfolios,
         percentiles=percentiles,

@@ -31,7 +31,7 @@ from convexinf.sorts.curve.result import BetaSorts, infer
 from convexinf.sorts.curve.variances import VarianceName, check_variance, make_variance
 from convexinf.sorts.panel.inputs import PanelOptions, read_inputs
 from convexinf.sorts.panel.timeline import Timeline
-from convexinf.sorts.portfolios.plan import plan_sort
+from convexinf.sorts.portfolios.plan import Plan
 from convexinf.sorts.portfolios.sections import Selection
 from convexinf.sorts.portfolios.study import run_sort
 from convexinf.text import listing
@@ -183,7 +183,7 @@ def beta_sorts(
         returns, "factor", factor, how, screens | (tables or {"betas": betas}), late
     )
     names = _sorting_names(sort_on, betas, several, timeline)
-    plan = plan_sort(
+    plan = Plan(
         names,
         n_portfolios=n_portfolios,
         percentiles=percentiles,

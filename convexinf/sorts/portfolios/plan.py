@@ -4,39 +4,54 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from convexinf.data.dates.calendar import as_stamps, periods_per_year
+from convexinf.data.dates.spellings import MONTHS
 from convexinf.data.inputs import as_array
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_flag, check_int, find_name, refuse_unused
 from convexinf.sorts.portfolios.grid import check_grid
 from convexinf.text import listing
 
-_MONTHS = (
-    *("January", "February", "March", "April", "May", "June", "July", "August", "September"),
-    *("October", "November", "December"),
-)
+_MONTHS = MONTHS | {str(number): number for number in range(1, 13)}
 
 
-class Plan(NamedTuple):
-    """How to sort. In a dependent sort, the first of `names` is cut within the second.
+class Plan:
+    """The checked options of a sort on one or two named signals.
 
-    `cuts` has each signal's percentiles, or None for `most` equal shares.
+    In a dependent sort, the first of `names` is cut within the second. `cuts` has each signal's
+    percentiles, or None for `most` equal shares. `month` names the one in which to `rebalance`.
     """
 
-    names: Sequence[str]
-    axes: Sequence[int | Array]
-    most: Sequence[int]
-    cuts: Sequence[Array | None]
-    vary: bool
-    dependent: bool
-    ranks: bool
-    holding: int
-    month: str | None
+    def __init__(
+        self,
+        names: Sequence[str],
+        *,
+        n_portfolios: Any,
+        percentiles: Any,
+        holding: Any,
+        rebalance: Any,
+        within: Any,
+        grid: Any,
+        vary_portfolios: Any,
+        ranks: Any = False,
+    ) -> None:
+        most, cuts = _portfolios(names, n_portfolios, percentiles)
+        if len(names) != 2:
+            refuse_unused("unless it is a double sort", within=within)
+        if within is not None and find_name("within", within, names) == 0:
+            names, most, cuts = names[::-1], most[::-1], cuts[::-1]
+        self.names, self.most, self.cuts, self.dependent = names, most, cuts, within is not None
+        self.axes, self.ranks = check_grid(grid, names), check_flag("ranks", ranks)
+        if ranks and grid is None:
+            self.axes = list(map(_middles, most, cuts))
+        self.vary = check_flag("vary_portfolios", vary_portfolios)
+        self.holding = check_int("holding", holding, 1)
+        self.month = None if rebalance is None else _month(rebalance)
 
     @property
     def holds(self) -> bool:
@@ -47,7 +62,7 @@ class Plan(NamedTuple):
         """Count the formations that are due by the start of each period."""
         if self.month is None:
             return np.arange(len(index)) + 1
-        month, per_year = _MONTHS.index(self.month) + 1, periods_per_year(index)
+        month, per_year = _MONTHS[self.month.casefold()], periods_per_year(index)
         if per_year is None:
             raise InputError(
                 f"returns must be indexed by date to use rebalance; received {received(index[0])}."
@@ -62,19 +77,10 @@ class Plan(NamedTuple):
         return np.asarray(since // 12 - (since[0] - 1) // 12)
 
 
-def plan_sort(
-    names: Sequence[str],
-    *,
-    n_portfolios: Any,
-    percentiles: Any,
-    holding: Any,
-    rebalance: Any,
-    within: Any,
-    grid: Any,
-    vary_portfolios: Any,
-    ranks: Any = False,
-) -> Plan:
-    """Check the options of a sort on one or two named signals."""
+def _portfolios(
+    names: Sequence[str], n_portfolios: Any, percentiles: Any
+) -> tuple[list[int], list[Array | None]]:
+    """Return each signal's number of portfolios, and its percentiles if it has any."""
     if isinstance(percentiles, Mapping):
         named = {find_name("A key of percentiles", k, names): v for k, v in percentiles.items()}
         percentiles = [named.get(j) for j in range(len(names))]
@@ -95,17 +101,7 @@ def plan_sort(
         else len(own) + 1
         for n, own in zip(counts, cuts, strict=True)
     ]
-    if len(names) != 2:
-        refuse_unused("unless it is a double sort", within=within)
-    if within is not None and find_name("within", within, names) == 0:
-        names, most, cuts = names[::-1], most[::-1], cuts[::-1]
-    axes = check_grid(grid, names)
-    if check_flag("ranks", ranks) and grid is None:
-        axes = list(map(_middles, most, cuts))
-    vary, holding = check_flag("vary_portfolios", vary_portfolios), check_int("holding", holding, 1)
-    return Plan(
-        names, axes, most, cuts, vary, within is not None, ranks, holding, _month(rebalance)
-    )
+    return most, cuts
 
 
 def _one_each(option: str, value: Any, names: Sequence[str]) -> Sequence[Any]:
@@ -137,13 +133,7 @@ def _middles(number: int, cuts: Array | None) -> Array:
     return np.asarray(np.round(50 * (np.append(0, cuts) + np.append(cuts, 1)), 10))
 
 
-def _month(given: Any) -> str | None:
-    for number, name in enumerate(_MONTHS, 1):
-        spellings = (name.casefold(), name[:3].casefold(), str(number))
-        if isinstance(given, str | numbers.Integral) and str(given).casefold() in spellings:
-            return name
-    if given is not None:
-        raise InputError(
-            f"rebalance must be a month, such as 'June' or 6; received {received(given)}."
-        )
-    return None
+def _month(given: Any) -> str:
+    if isinstance(given, str | numbers.Integral) and str(given).casefold() in _MONTHS:
+        return pd.Timestamp(2000, _MONTHS[str(given).casefold()], 1).month_name()
+    raise InputError(f"rebalance must be a month, such as 'June' or 6; received {received(given)}.")
