@@ -11,11 +11,13 @@ from convexinf.data.alignment import Rows
 from convexinf.errors import warn
 from convexinf.options import Recipe
 from convexinf.programs import Programs
+from convexinf.resampling.null import decided
 from convexinf.results import Description, TestResult, frozen
 from convexinf.sorts.curve.hypotheses import Contrasted, Contrasts, contrast_table
 from convexinf.sorts.curve.variances import LONG_RUN, THESE_PERIODS
 from convexinf.sorts.portfolios.study import Study
 
+_ANSWER = ["variance", "statistic", "critical_value", "pvalue"]
 _AS_PUBLISHED = {
     "High-minus-low": "ignores that the highest and lowest points were picked from the data",
     "Butterfly": "assumes that common factors cancel in a 1, -2, 1 contrast",
@@ -94,12 +96,7 @@ def run_test(
         notes = (*notes, warn(flaw))
 
     def answer(evidence: Contrasted) -> dict[str, Any]:
-        statistic = float(evidence.strength.max())
-        return {
-            "statistic": statistic,
-            "critical_value": evidence.draws.critical_value(alpha),
-            "pvalue": evidence.draws.pvalue(statistic),
-        }
+        return decided(evidence.strength.max(), evidence.draws, alpha)
 
     def variance(contrasts: Contrasts) -> str:
         plug_in = name == "Butterfly" and contrasts.variance.name == "plug-in"
@@ -109,13 +106,11 @@ def run_test(
         question: {"variance": variance(other), **answer(found if other is asked else weigh(other))}
         for question, other in ({} if own_variance else asked.questions()).items()
     }
-    table = pd.DataFrame.from_dict(answers, orient="index").rename_axis("question")
+    table = pd.DataFrame(answers.values(), pd.Index(answers, name="question"), _ANSWER)
     return SortTest(
         name=name,
         null=f"the expected return {claims[0]}",
         **answer(found),
-        alpha=alpha,
-        draws=found.draws,
         contrasts=contrast_table(asked.path, asked.margin, found),
         answers=table if answers else None,
         variance=variance(asked),

@@ -31,7 +31,7 @@ from convexinf.sorts.portfolios.sections import PanelResult
 from convexinf.sorts.portfolios.study import Study
 from convexinf.sorts.pricing.alpha_table import AlphaTable, factor_models, tabulate
 from convexinf.sorts.pricing.alphas import Alphas, fit_alphas
-from convexinf.sorts.pricing.errors import Covariance, check_errors
+from convexinf.sorts.pricing.errors import Covariance, ErrorRule
 from convexinf.text import label
 
 _AGAINST = {"increasing": (1, "falls"), "decreasing": (-1, "rises")}
@@ -171,7 +171,7 @@ class BetaSorts(PanelResult):
         portfolio. Econometrica 57, 1121-1152. doi:10.2307/1913625
         """
         own = self._asked(alpha=alpha, n_resamples=n_resamples, rng=rng).resampling
-        errors, classical = check_errors(cov, lags, own.alpha), self._classical
+        errors, classical = ErrorRule(cov, lags, own.alpha), self._classical
 
         def fit(table: Any) -> Alphas:
             aligned = self._study.timeline.match(classical.returns, "factors", table, missing)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -15,9 +13,8 @@ from convexinf.sorts.panel.records import Records
 from convexinf.text import label
 
 
-@dataclass(frozen=True, eq=False)
 class Stacking:
-    """How the rows of a long table become records.
+    """How the rows of a long table become records, with its dates and assets numbered.
 
     Attributes
     ----------
@@ -27,13 +24,29 @@ class Stacking:
         The rows that repeat an asset and date, and the records that they repeat.
     """
 
-    dates: pd.Index
-    assets: pd.Index
-    order: Array | None
-    places: Array
-    sizes: Array
-    repeats: Array
-    originals: Array
+    def __init__(self, name: str, dates: pd.Index, assets: pd.Series) -> None:
+        rows, dates = _codes(name, "a date", as_dates(dates, name))
+        if not (is_dated(dates) or dates.dtype.kind in "iuf"):
+            raise InputError(
+                f"{name} must have dates or period numbers, so that their order is known; received "
+                f"{received(dates[0])}. Convert them with pandas.to_datetime."
+            )
+        places, self.assets = _codes(name, "an asset", assets)
+        check_size(name, len(dates) * len(self.assets) // 8)  # each period scans every asset
+        rows, self.dates = one_stamp_a_month(rows, dates, places)
+        order = _order(rows, places)
+        self.sizes = np.bincount(rows, minlength=len(self.dates))
+        if order is not None:
+            places = places[order]
+        again = np.append(False, places[1:] == places[:-1])
+        again[self.sizes.cumsum()[:-1]] = False
+        spots = np.flatnonzero(again)
+        self.repeats, self.originals = spots, spots - np.arange(1, len(spots) + 1)
+        if spots.size:
+            order = np.arange(len(rows)) if order is None else order
+            self.repeats, order, places = order[spots], order[~again], places[~again]
+            self.sizes -= np.bincount(rows[self.repeats], minlength=len(self.dates))
+        self.order, self.places = order, places
 
     def records(self, name: str, values: Array) -> Records:
         """Arrange one column, requiring repeated rows to agree in it."""
@@ -49,32 +62,6 @@ class Stacking:
                 f"with {one[at]:g} and {other[at]:g}."
             )
         return Records.in_order(ordered, self.places, self.sizes, len(self.assets))
-
-
-def stack(name: str, dates: pd.Index, assets: pd.Series) -> Stacking:
-    """Number a long table's dates and assets, and find the rows that repeat both."""
-    rows, dates = _codes(name, "a date", as_dates(dates, name))
-    if not (is_dated(dates) or dates.dtype.kind in "iuf"):
-        raise InputError(
-            f"{name} must have dates or period numbers, so that their order is known; received "
-            f"{received(dates[0])}. Convert them with pandas.to_datetime."
-        )
-    places, names = _codes(name, "an asset", assets)
-    check_size(name, len(dates) * len(names) // 8)  # each period is scanned for every asset
-    rows, dates = one_stamp_a_month(rows, dates, places)
-    order = _order(rows, places)
-    sizes = np.bincount(rows, minlength=len(dates))
-    if order is not None:
-        places = places[order]
-    again = np.append(False, places[1:] == places[:-1])
-    again[sizes.cumsum()[:-1]] = False
-    spots = np.flatnonzero(again)
-    repeats, originals = spots, spots - np.arange(1, len(spots) + 1)
-    if spots.size:
-        order = np.arange(len(rows)) if order is None else order
-        repeats, order, places = order[spots], order[~again], places[~again]
-        sizes = sizes - np.bincount(rows[repeats], minlength=len(dates))
-    return Stacking(dates, names, order, places, sizes, repeats, originals)
 
 
 def _codes(name: str, kind: str, labels: pd.Index | pd.Series) -> tuple[Array, pd.Index]:

@@ -14,7 +14,7 @@ from convexinf.data.inputs import as_frame, as_table, has_labels
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_choice, check_size, find_name
 from convexinf.sorts.panel.crsp import DERIVED, Crsp
-from convexinf.sorts.panel.long import stack
+from convexinf.sorts.panel.long import Stacking
 from convexinf.sorts.panel.records import Records
 from convexinf.text import count, label, listing
 
@@ -264,7 +264,7 @@ def _from_long(
     name: str, table: pd.DataFrame, asset: str, wanted: Mapping[str, Any], crsp: Crsp
 ) -> Wide:
     """Read the columns that `wanted` names or holds, of which the last is the panel's own."""
-    stacking = stack(name, table.index, table[asset])
+    stacking = Stacking(name, table.index, table[asset])
 
     def floats(argument: str, column: Any) -> Array:
         if not isinstance(column, str):

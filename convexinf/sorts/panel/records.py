@@ -42,28 +42,20 @@ class Records:
     def __len__(self) -> int:
         return len(self.first)
 
-    @property
-    def sizes(self) -> Array:
-        """The number of records in each row."""
-        return np.asarray(self.last - self.first)
-
     def row(self, row: int) -> tuple[Array, Array]:
         """Return one row's assets and values."""
         part = slice(self.first[row], self.last[row])
         return self.assets[part], self.values[part]
 
-    def line(self, row: int) -> Array:
-        """Return one row's value for every asset, with NaN where it has none."""
-        line, (assets, values) = np.empty(self.width + 1), self.row(row)
-        line.fill(np.nan)
-        line[assets.astype(np.intp)] = values
-        return line[:-1]
-
     def at(self, row: int, assets: Array) -> Array:
-        """Return one row's values for some assets, which are often just the ones that it has."""
+        """Return one row's values or NaN for some assets, which are often just its own."""
         own, values = self.row(row)
-        same = len(own) == len(assets) and own.tobytes() == assets.tobytes()
-        return values if same else self.line(row).take(assets)
+        if len(own) == len(assets) and own.tobytes() == assets.tobytes():
+            return values
+        line = np.empty(self.width + 1)
+        line.fill(np.nan)
+        line[own.astype(np.intp)] = values
+        return line.take(assets)
 
     def dense(self, columns: Array | None = None) -> Array:
         """Return the period-by-asset array, of all assets or of those numbered in `columns`."""
@@ -103,7 +95,7 @@ class Records:
         in_order = self.first[0] == 0 and (self.first[1:] == self.last[:-1]).all()
         if scale == 1 and shifts is None and in_order and not np.isnan(self.values).any():
             return replace(self, values=self.values.astype(float, copy=False))
-        total, sizes, end = int(self.sizes.sum()), np.zeros(len(self), dtype=int), 0
+        total, sizes, end = int((self.last - self.first).sum()), np.zeros(len(self), dtype=int), 0
         values, assets = np.empty(total), np.empty(total, dtype=np.int32)
         for row in range(len(self)):
             own, found = self.row(row)

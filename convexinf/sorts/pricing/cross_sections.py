@@ -29,7 +29,7 @@ from convexinf.sorts.portfolios.sections import (
     span,
 )
 from convexinf.sorts.portfolios.signals import name_signals, select
-from convexinf.sorts.pricing.errors import Covariance, check_errors, threshold
+from convexinf.sorts.pricing.errors import Covariance, ErrorRule, threshold
 from convexinf.text import label, listing, percent, plot_label
 
 _MOST_SIGNALS = 200
@@ -179,7 +179,7 @@ def fama_macbeth(
     >>> (fit.table["pvalue"] < 0.05).to_dict()
     {'intercept': False, 'value': True, 'size': False}
     """
-    errors, chosen = check_errors(cov, lags, alpha), named_solver(solver)
+    errors, chosen = ErrorRule(cov, lags, alpha), named_solver(solver)
     named = name_signals("signals", signals, _MOST_SIGNALS)
     if "intercept" in named:
         raise InputError("signals must not use the name of the constant; received 'intercept'.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -16,12 +16,14 @@ from convexinf.text import percent
 Covariance: TypeAlias = Literal["hac", "robust"]
 
 
-class ErrorRule(NamedTuple):
+class ErrorRule:
     """How to measure the sampling error of a regression over time."""
 
-    cov: Covariance
-    lags: int | None
-    alpha: float
+    def __init__(self, cov: Any, lags: int | None, alpha: float) -> None:
+        self.cov, self.lags = check_choice("cov", cov, get_args(Covariance)), lags
+        if cov != "hac":
+            refuse_unused("unless cov='hac'", lags=lags)
+        self.alpha = check_probability("alpha", alpha, 0.5)
 
     def of_coefficients(
         self, terms: Iterable[str], coef: Array, X: Array, residuals: Array
@@ -44,11 +46,3 @@ def threshold(table: pd.DataFrame, alpha: float) -> str:
     needed = (table["upper"] - table["lower"]) / (2 * table["std_error"])
     ends = dict.fromkeys(f"{value:.2f}" for value in (needed.min(), needed.max()))
     return f"a t-ratio must reach {' to '.join(ends)} at the {percent(alpha)} level"
-
-
-def check_errors(cov: Any, lags: Any, alpha: Any) -> ErrorRule:
-    """Require a covariance for time series, and lags only with "hac"."""
-    name: Covariance = check_choice("cov", cov, get_args(Covariance))
-    if name != "hac":
-        refuse_unused("unless cov='hac'", lags=lags)
-    return ErrorRule(name, lags, check_probability("alpha", alpha, 0.5))
