@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,24 +16,20 @@ from convexinf.errors import InputError, warn
 from convexinf.forecasts import sources
 from convexinf.forecasts.average.confidence_set import confidence_set
 from convexinf.forecasts.average.result import ModelConfidenceSet
-from convexinf.forecasts.conditional.procedure import superior_set
+from convexinf.forecasts.conditional.paper import SeriesOptions
+from convexinf.forecasts.conditional.procedure import PreparedLosses, superior_among
 from convexinf.forecasts.conditional.result import SuperiorSet
-from convexinf.forecasts.inputs import (
-    find_benchmark,
-    loss_doubts,
-    own_horizon,
-    read_losses,
-    sample_facts,
-)
+from convexinf.forecasts.inputs import find_benchmark, read_losses
 from convexinf.forecasts.losses import LossSpec, score_forecasts
 from convexinf.forecasts.pairwise.procedure import compare_pair
 from convexinf.forecasts.pairwise.result import PairwiseResult
 from convexinf.forecasts.plots import plot_cumulative
+from convexinf.forecasts.result import ResultOnLosses
 from convexinf.forecasts.states import read_comparison
 from convexinf.options import Missing, Recipe, Seed, default, warn_unused
 from convexinf.plotting import Axes
 from convexinf.resampling.options import ResamplingOptions
-from convexinf.results import Description, Result, frozen
+from convexinf.results import Description, frozen
 from convexinf.solvers.protocol import SolverSpec
 from convexinf.text import listing, percent
 
@@ -40,7 +37,7 @@ _STRAY = 10  # times the best mean loss
 
 
 @frozen
-class ForecastComparison(Result):
+class ForecastComparison(ResultOnLosses):
     """The result of `compare_forecasts`.
 
     Attributes
@@ -68,9 +65,6 @@ class ForecastComparison(Result):
     average: ModelConfidenceSet
     conditional: SuperiorSet | None
     alpha: float
-    horizon: int
-    rows: Rows
-    recipe: Recipe
     _loss: str
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -107,7 +101,7 @@ class ForecastComparison(Result):
             facts[3:3] = next(filter(None, (test._why() for test in self.pairwise.values())), [])
         return Description(
             title="Comparison of forecasts",
-            facts=[*facts, *sample_facts(self.recipe, self.rows, self.horizon)],
+            facts=[*facts, *self._sample_facts()],
             tables={f"Mean {self._loss} of each method": table},
             conclusion=conclusion + ".",
         )
@@ -192,45 +186,37 @@ def compare_forecasts(
     if scored.losses.shape[1] < 2:
         raise InputError("forecasts must have a column for each of 2 or more methods; received 1.")
     if state is None:
-        frames, rows = read_losses(scored.losses, missing)
-        losses = frames["losses"]
+        sample = read_losses(scored.losses, horizon, missing)
     else:
         state = _labelled(state, outcome, forecasts, scored.levels)
-        losses, _, rows = read_comparison(scored.losses, state, None, missing)
+        sample, _ = read_comparison(scored.losses, state, None, horizon, missing)
+    losses, rows = sample.table, sample.rows
     # The state's other dates are no loss to the comparison, so they are not counted.
     absent = scored.rows.used - rows.used - rows.missing
     rows = Rows(rows.used, scored.rows.unmatched + absent, scored.rows.missing + rows.missing)
+    sample = replace(sample, rows=rows)
     position, conditional = find_benchmark(benchmark, losses.columns), None
-    horizon, notes = own_horizon(horizon, scored.losses, rows.used)
     name, means = losses.columns[position], losses.mean().rename_axis("method")
-    notes += scored.notes or (_stray_columns(means) if scored.has_zero else ())
+    notes = sample.notes + (scored.notes or (_stray_columns(means) if scored.has_zero else ()))
     if state is None:
-        notes = notes or loss_doubts(losses, position)  # a wrong input would explain them
+        notes = notes or sample.doubts(position)  # a wrong input would explain them
         notes += warn_unused(compare_forecasts, "without a state", solver=solver)
     else:
-        conditional = superior_set(
-            losses,
-            state,
-            pairwise=False,
-            horizon=horizon,
-            recipe=recipe,
-            alpha=alpha,
-            n_resamples=n_resamples,
-            rng=rng,
-            solver=solver,
-            n_jobs=n_jobs,
-            progress=progress,
-            missing=missing,
+        ready = PreparedLosses(
+            losses, state, None, sample.horizon, None, options, SeriesOptions(), solver, missing
         )
+        conditional = superior_among(ready, pairwise=False)
         # Each conditional test leaves out its benchmark's copies, but this table keeps them.
         left_out = {note for test in conditional.tests.values() for note in test.notes}
         notes += tuple(note for note in conditional.notes if note not in left_out)
 
     pairwise = {
-        rival: compare_pair(losses[[name, rival]], rows, horizon, "two-sided", recipe, alpha)
+        rival: compare_pair(
+            replace(sample, table=losses[[name, rival]]), "two-sided", recipe, alpha
+        )
         for rival in losses.columns.drop(name)
     }
-    average = confidence_set(losses, rows, horizon, options)
+    average = confidence_set(sample, options)
     table = means.to_frame("mean_loss").assign(
         ratio=means / means[name] if scored.has_zero and means[name] else np.nan,
         difference=means - means[name],
@@ -247,9 +233,7 @@ def compare_forecasts(
         average=average,
         conditional=conditional,
         alpha=options.alpha,
-        horizon=horizon,
-        rows=rows,
-        recipe=options.recipe,
+        **sample.fields(options.recipe),
         notes=tuple(dict.fromkeys(notes)),
         programs={} if conditional is None else conditional.programs,
         _loss=scored.words,

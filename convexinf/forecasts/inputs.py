@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows, align
+from convexinf.data.alignment import Aligned, Rows, align
 from convexinf.data.inputs import locate
 from convexinf.data.plausibility import check_plausible
 from convexinf.errors import InputError, warn
 from convexinf.forecasts.scores import few_dates_share
 from convexinf.forecasts.sources import longest_horizon
-from convexinf.options import Array, Missing, check_int, find_name, given
+from convexinf.options import Array, Missing, Recipe, check_int, find_name, given
 from convexinf.text import count, listing
 
 MIN_ROWS = 20
@@ -69,16 +69,57 @@ class Differences:
             pool=name,
         )
 
-    def notes(self, *, pairwise: bool = False) -> list[str]:
+    def notes(self) -> list[str]:
         """Say which rivals are copies of the benchmark."""
         if not self.identical:
             return []
-        if pairwise:
-            return [f"{self.identical[0]} and {self.benchmark} are identical, so p is 1."]
         return [f"Left out as identical to {self.benchmark}: {listing(self.identical)}."]
 
 
-def read_losses(losses: Any, missing: Missing, **others: Any) -> tuple[dict[str, Any], Rows]:
+@dataclass(frozen=True, eq=False)
+class LossTable:
+    """Checked losses, with the horizon that they are tested at and any warning about it."""
+
+    table: pd.DataFrame
+    rows: Rows
+    horizon: int
+    notes: tuple[str, ...]
+
+    def fields(self, recipe: Recipe) -> dict[str, Any]:
+        """Fill the fields of a `ResultOnLosses`."""
+        return {"horizon": self.horizon, "rows": self.rows, "recipe": recipe}
+
+    def doubts(self, benchmark: int = 0) -> tuple[str, ...]:
+        """Give the warnings that every test on average losses shares."""
+        notes = self.notes + check_plausible({"losses": self.table}, serial=True)
+        return notes + ruled_by_few_days(self.table, benchmark)
+
+    def pair(self, benchmark: Any, argument: str = "losses") -> LossTable:
+        """Require exactly two methods, and put the benchmark first."""
+        if self.table.shape[1] != 2:
+            raise InputError(
+                f"{argument} must have 2 columns, the benchmark's and one rival's; received "
+                f"{listing(self.table.columns)}. Select two, or use compare_forecasts for several."
+            )
+        if find_benchmark(benchmark, self.table.columns) == 0:
+            return self
+        return dataclasses.replace(self, table=self.table.iloc[:, ::-1])
+
+    def difference(self) -> tuple[dict[str, Any], Array, float, tuple[str, ...]]:
+        """Give a pair's names by their roles, its `unit_differences`, and a note if it has none."""
+        benchmark, rival = self.table.columns
+        values, scale = unit_differences(self.table.to_numpy(), 0)
+        notes = () if scale.item() else (f"{rival} and {benchmark} are identical, so p is 1.",)
+        return {"benchmark": benchmark, "rival": rival}, values, scale.item(), notes
+
+
+def read_losses(losses: Any, horizon: Any, missing: Missing) -> LossTable:
+    """Check a table with one column for each method."""
+    data = align_losses(losses, missing)
+    return at_horizon(data.frames["losses"], data.rows, horizon, losses)
+
+
+def align_losses(losses: Any, missing: Missing, **others: Any) -> Aligned:
     """Align a table with one column for each method, and other inputs."""
     inputs = {"losses": losses, **others}
     data = align(inputs, missing=missing, min_rows=MIN_ROWS, prefixes={"losses": "method"})
@@ -86,17 +127,7 @@ def read_losses(losses: Any, missing: Missing, **others: Any) -> tuple[dict[str,
         raise InputError(
             "losses must have one column for each of at least 2 methods; received 1 column."
         )
-    return dict(data.frames), data.rows
-
-
-def order_pair(name: str, table: pd.DataFrame, benchmark: Any) -> pd.DataFrame:
-    """Require exactly two methods, and put the benchmark first."""
-    if table.shape[1] != 2:
-        raise InputError(
-            f"{name} must have 2 columns, the benchmark's and one rival's; received "
-            f"{listing(table.columns)}. Select two, or use compare_forecasts for several."
-        )
-    return table.iloc[:, ::-1] if find_benchmark(benchmark, table.columns) else table
+    return data
 
 
 def check_horizon(horizon: Any, n: int) -> int:
@@ -104,26 +135,24 @@ def check_horizon(horizon: Any, n: int) -> int:
     return check_int(f"horizon, with {count(n, 'row')},", horizon, 1, n // 4)
 
 
-def own_horizon(horizon: Any, losses: Any, n: int) -> tuple[int, tuple[str, ...]]:
-    """Check `horizon`, whose default is the one that `forecast_losses` recorded.
-
-    Returns it with the warnings given.
-    """
-    own = longest_horizon(losses)
+def at_horizon(table: pd.DataFrame, rows: Rows, horizon: Any, source: Any) -> LossTable:
+    """Check `horizon`, whose default is the one that `forecast_losses` recorded in `source`."""
+    own, n = longest_horizon(source), rows.used
     used = check_horizon(horizon if given(horizon) else min(own, n // 4), n)
     if used >= own:
-        return used, ()
+        return LossTable(table, rows, used, ())
     message = (
         f"The forecasts were made for horizon={own}, but are tested at horizon={used}"
         f"{'' if given(horizon) else f', the most that {n} rows allow'}. The p-values are too "
         "small unless the forecasts were thinned out to overlap less."
     )
-    return used, (warn(message),)
+    return LossTable(table, rows, used, (warn(message),))
 
 
-def ruled_by_few_days(differences: Differences) -> tuple[str, ...]:
+def ruled_by_few_days(losses: pd.DataFrame, benchmark: int) -> tuple[str, ...]:
     """Warn if a few dates hold much of the variance of some rival's loss difference."""
-    n, shares = len(differences.values), few_dates_share(differences.values)
+    differences = loss_differences(losses, benchmark)
+    n, shares = len(losses), few_dates_share(differences.values)
     ruled = np.flatnonzero(shares)
     if not len(ruled):
         return ()
@@ -134,18 +163,6 @@ def ruled_by_few_days(differences: Differences) -> tuple[str, ...]:
         "fewer such dates could give another verdict, which no p-value can allow for."
     )
     return (warn(message),)
-
-
-def loss_doubts(losses: pd.DataFrame, benchmark: int = 0) -> tuple[str, ...]:
-    """Give the warnings that every test on average losses shares."""
-    notes = check_plausible({"losses": losses}, serial=True)
-    return notes + ruled_by_few_days(loss_differences(losses, benchmark, None))
-
-
-def sample_facts(recipe: str, rows: Rows, horizon: int) -> list[tuple[str, object]]:
-    """Give the lines that end every summary."""
-    ahead = [("Horizon", f"{horizon} periods")] * (horizon > 1)
-    return [("Recipe", recipe), ("Rows", str(rows)), *ahead]
 
 
 def refuse(rule: str, frame: pd.DataFrame, flagged: Array, kind: str) -> None:
@@ -161,7 +178,9 @@ def find_benchmark(benchmark: Any, methods: pd.Index) -> int:
     return find_name("benchmark", benchmark, methods)
 
 
-def loss_differences(losses: pd.DataFrame, benchmark: int, used: Array | None) -> Differences:
+def loss_differences(
+    losses: pd.DataFrame, benchmark: int, used: Array | None = None
+) -> Differences:
     """Subtract the benchmark's losses on the dates `used`, and put zero on the others."""
     values, scale = unit_differences(losses.to_numpy(), benchmark, used)
     names, differs = np.delete(losses.columns.to_numpy(), benchmark), scale > 0

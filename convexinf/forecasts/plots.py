@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from convexinf.plotting import ALERT, Axes, finish, line_style, name_rows, one_panel, time_axis
-from convexinf.text import percent, plot_label
+from convexinf.plotting import Axes, finish, line_style, one_panel, time_axis
+from convexinf.text import plot_label
 
 MAX_NAMED = 12
 
@@ -28,22 +27,3 @@ def plot_cumulative(ax: Any, differences: pd.DataFrame, benchmark: str, what: st
         y=f"Cumulative {what} minus {benchmark}'s",
         legend="outside",
     )
-
-
-def plot_pvalues(ax: Any, methods: pd.DataFrame, alpha: float, title: str) -> Axes:
-    """Draw each method's p-value beside the level."""
-    ax = one_panel(ax)
-    pvalues, inside = methods["pvalue"].to_numpy(), methods["included"].to_numpy()
-    place = np.arange(len(pvalues))
-    for chosen, name, marker, color in (
-        (inside, "In the set", "o", line_style(0)["color"]),
-        (~inside, "Rejected", "X", ALERT),
-    ):
-        if chosen.any():
-            ax.plot(pvalues[chosen], place[chosen], marker, ms=9, color=color, label=name)
-    ax.axvline(alpha, color="black", linestyle="--", label=f"{percent(alpha)} level")
-    ax.set_xscale("log")
-    ax.set_xlim(min(pvalues.min(), alpha) / 2, 1.5)
-    name_rows(ax, methods.index)
-    ax.grid(axis="y", linewidth=0.4)
-    return finish(ax, title=title, x="p-value", y="Method", legend="outside")

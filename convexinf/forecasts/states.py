@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows
 from convexinf.data.inputs import as_table, has_labels
 from convexinf.data.regions import region_mask
 from convexinf.errors import InputError
-from convexinf.forecasts.inputs import MIN_ROWS, read_losses
+from convexinf.forecasts.inputs import MIN_ROWS, LossTable, align_losses, at_horizon
 from convexinf.options import Array, Missing
 from convexinf.text import count
 
@@ -59,8 +58,8 @@ class States:
 
 
 def read_comparison(
-    losses: Any, state: Any, region: Any, missing: Missing
-) -> tuple[pd.DataFrame, States, Rows]:
+    losses: Any, state: Any, region: Any, horizon: Any, missing: Missing
+) -> tuple[LossTable, States]:
     """Align losses and states, code the categories and find the region."""
     table = as_table("state", state)
     if table.shape[1] > _MAX_STATES:
@@ -72,9 +71,9 @@ def read_comparison(
     if any(categories):
         coded = dict(zip(table.columns, columns, strict=True))
         state = pd.DataFrame(coded, index=table.index) if has_labels(state, table) else coded
-    frames, rows = read_losses(losses, missing, state=state)
-    frame = frames["state"]
-    inside = np.ones(rows.used, dtype=bool)
+    data = align_losses(losses, missing, state=state)
+    frame = data.frames["state"]
+    inside = np.ones(len(frame), dtype=bool)
     if region is not None:
         kinds = zip(frame.columns, categories, strict=True)
         # A range of category codes would mean nothing, and `region_mask` refuses objects.
@@ -85,7 +84,7 @@ def read_comparison(
                 f"{count(int(inside.sum()), 'row')}."
             )
     states = States(tuple(frame.columns), frame.to_numpy(), categories, inside)
-    return frames["losses"], states, rows
+    return at_horizon(data.frames["losses"], data.rows, horizon, losses), states
 
 
 def midranks(values: Array) -> Array:

@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from convexinf.data.alignment import Rows
 from convexinf.forecasts.average.options import block_length, follow_scheme, repeatable
 from convexinf.forecasts.average.result import ModelConfidenceSet
-from convexinf.forecasts.inputs import ROUNDING, loss_doubts, own_horizon, read_losses
+from convexinf.forecasts.inputs import ROUNDING, LossTable, read_losses
 from convexinf.forecasts.scores import overall_averages, typical_bias
 from convexinf.options import (
     Array,
@@ -92,7 +91,7 @@ def model_confidence_set(
     >>> ci.model_confidence_set(losses, rng=0).included
     ['a', 'b']
     """
-    frames, rows = read_losses(losses, missing)
+    sample = read_losses(losses, horizon, missing)
     options = ResamplingOptions(
         alpha=alpha,
         n_resamples=n_resamples,
@@ -102,21 +101,19 @@ def model_confidence_set(
         n_jobs=n_jobs,
         progress=progress,
     )
-    table, options = frames["losses"], follow_scheme(options)
-    horizon, notes = own_horizon(horizon, losses, rows.used)
+    options = follow_scheme(options)
+    result = confidence_set(sample, options)
+    notes = sample.doubts(int(result.methods["mean_loss"].argmin()))
     if options.recipe == "paper":
         notes += warn_unused(model_confidence_set, "with recipe='paper'", n_jobs=n_jobs)
-    result = confidence_set(table, rows, horizon, options)
-    notes += loss_doubts(table, int(result.methods["mean_loss"].argmin()))
     return dataclasses.replace(result, notes=notes + result.notes, _prints_paper=True)
 
 
-def confidence_set(
-    table: pd.DataFrame, rows: Rows, horizon: int, options: ResamplingOptions
-) -> ModelConfidenceSet:
+def confidence_set(sample: LossTable, options: ResamplingOptions) -> ModelConfidenceSet:
     """Run the elimination on checked losses."""
-    names, values = table.columns, table.to_numpy()
-    pvalues, twins = set_pvalues(values, horizon, options)
+    names, values = sample.table.columns, sample.table.to_numpy()
+    run = functools.partial(set_pvalues, values, sample.horizon)
+    pvalues, twins = run(options)
     methods = pd.DataFrame(
         {"mean_loss": values.mean(axis=0), "pvalue": pvalues, "included": pvalues > options.alpha},
         names.rename("method"),
@@ -125,16 +122,14 @@ def confidence_set(
         included=list(names[methods["included"]]),
         methods=methods,
         alpha=options.alpha,
-        horizon=horizon,
-        rows=rows,
-        recipe=options.recipe,
+        **sample.fields(options.recipe),
         notes=tuple(
             f"{name} is identical to {twin}, and shares its p-value."
             for name, twin in zip(names, names[twins], strict=True)
             if name != twin
         ),
-        _losses=table,
-        _paper=functools.partial(set_pvalues, values, horizon, repeatable(options, "paper")),
+        _losses=sample.table,
+        _paper=functools.partial(run, repeatable(options, "paper")),
     )
 
 

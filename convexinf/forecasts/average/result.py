@@ -8,20 +8,16 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from convexinf.data.alignment import Rows
-from convexinf.forecasts.inputs import sample_facts
-from convexinf.forecasts.plots import plot_pvalues
-from convexinf.forecasts.textbook import textbook_fact, why_they_differ
-from convexinf.options import Array, Recipe
-from convexinf.plotting import Axes
-from convexinf.results import Description, Result, TestResult, frozen
+from convexinf.forecasts.result import ResultOnLosses, SetOfMethods, textbook_fact, why_they_differ
+from convexinf.options import Array
+from convexinf.results import Description, TestResult, frozen
 from convexinf.text import listing, percent
 
 _MOST_FOR_TEXTBOOK = 30  # methods, beyond which printing would wait on the bootstrap
 
 
 @frozen
-class SPAResult(TestResult):
+class SPAResult(TestResult, ResultOnLosses):
     """The result of `spa_test`. Its `pvalue` is Hansen's consistent one.
 
     Attributes
@@ -43,9 +39,6 @@ class SPAResult(TestResult):
     rivals: pd.DataFrame
     pvalue_bounds: tuple[float, float]
     block_length: int
-    horizon: int
-    rows: Rows
-    recipe: Recipe
     _variance: str
     _strongest: pd.Series  # the loss difference behind the statistic
     _paper: Callable[[], float]
@@ -67,7 +60,7 @@ class SPAResult(TestResult):
                 *facts,
                 ("Lower and upper p-values", self.pvalue_bounds),
                 ("Variance", self._variance),
-                *sample_facts(self.recipe, self.rows, self.horizon),
+                *self._sample_facts(),
             ],
             tables={title: self.rivals} if len(self.rivals) else {},
             conclusion=self._verdict(f"a rival beats {self.benchmark} on average"),
@@ -75,7 +68,7 @@ class SPAResult(TestResult):
 
 
 @frozen
-class ModelConfidenceSet(Result):
+class ModelConfidenceSet(SetOfMethods, ResultOnLosses):
     """The result of `model_confidence_set`.
 
     Attributes
@@ -90,30 +83,16 @@ class ModelConfidenceSet(Result):
     recipe : str
     """
 
-    included: list[str]
-    methods: pd.DataFrame
-    alpha: float
-    horizon: int
-    rows: Rows
-    recipe: Recipe
     _losses: pd.DataFrame
     _paper: Callable[[], tuple[Array, Array]]
     _prints_paper: bool = False
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Each method's p-value: it is in the set at every level below that."""
-        return self.methods["pvalue"]
+    _question = "Which methods could be best on average?"
 
     @functools.cached_property
     def paper_pvalues(self) -> pd.Series:
         """The p-values of ``recipe="paper"``, which are drawn when first asked for."""
         values = self.pvalues if self.recipe == "paper" else self._paper()[0]
         return pd.Series(values, self.methods.index, name="paper_pvalue")
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each method's p-value beside the level."""
-        return plot_pvalues(ax, self.methods, self.alpha, "Which methods could be best on average?")
 
     def _describe(self) -> Description:
         level, names = percent(1 - self.alpha), listing(self.included)
@@ -126,11 +105,7 @@ class ModelConfidenceSet(Result):
             reasons = why_they_differ(own[j], paper[j], self.alpha, difference, self.horizon)
         return Description(
             title="Model confidence set, on average over all dates",
-            facts=[
-                (f"{level} set", self.included),
-                *reasons,
-                *sample_facts(self.recipe, self.rows, self.horizon),
-            ],
+            facts=[(f"{level} set", self.included), *reasons, *self._sample_facts()],
             tables={"Each method": table},
             conclusion=f"With {level} confidence the method with the lowest expected loss is "
             + (

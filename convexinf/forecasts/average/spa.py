@@ -11,13 +11,7 @@ import pandas as pd
 
 from convexinf.forecasts.average.options import block_length, follow_scheme, repeatable
 from convexinf.forecasts.average.result import SPAResult
-from convexinf.forecasts.inputs import (
-    find_benchmark,
-    loss_differences,
-    loss_doubts,
-    own_horizon,
-    read_losses,
-)
+from convexinf.forecasts.inputs import find_benchmark, loss_differences, read_losses
 from convexinf.forecasts.scores import Averages, normal_score, overall_averages, typical_bias
 from convexinf.options import Array, Missing, Recipe, Seed, check_size, default
 from convexinf.resampling import Draws, Scheme, Stationary
@@ -92,7 +86,7 @@ def spa_test(
     >>> ci.spa_test(losses, benchmark="usual", rng=0).rivals["beats"].to_dict()
     {'alike': False, 'new': True}
     """
-    frames, rows = read_losses(losses, missing)
+    sample = read_losses(losses, horizon, missing)
     options = ResamplingOptions(
         alpha=alpha,
         n_resamples=n_resamples,
@@ -102,10 +96,9 @@ def spa_test(
         n_jobs=n_jobs,
         progress=progress,
     )
-    table, options = frames["losses"], follow_scheme(options)
-    horizon, notes = own_horizon(horizon, losses, rows.used)
-    position = find_benchmark(benchmark, table.columns)
-    differences = loss_differences(table, position, None)
+    options, horizon = follow_scheme(options), sample.horizon
+    position = find_benchmark(benchmark, sample.table.columns)
+    differences = loss_differences(sample.table, position)
     values, scheme, variance = differences.values, None, "not needed"
     ratios, maxima, block = np.zeros(0), np.zeros((options.n_resamples, 3)), 1
     if options.recipe == "paper":
@@ -116,7 +109,7 @@ def spa_test(
         distinct = values[:, first]
         found = overall_averages(distinct, horizon, typical_bias(distinct, horizon))
         ratios, variance = found.score[copies], cosines_in_words(found.df)
-        maxima, block = _draw_maxima(distinct, found, options), round(rows.used / found.df.min())
+        maxima, block = _draw_maxima(distinct, found, options), round(len(values) / found.df.min())
     lower, draws, upper = (Draws(column, scheme) for column in maxima.T)
     statistic = float(ratios.max(initial=0.0))
     pvalues = np.array([draws.pvalue(ratio) for ratio in ratios])
@@ -138,10 +131,8 @@ def spa_test(
         ),
         pvalue_bounds=(lower.pvalue(statistic), upper.pvalue(statistic)),
         block_length=block,
-        horizon=horizon,
-        rows=rows,
-        recipe=options.recipe,
-        notes=(*notes, *loss_doubts(table, position), *differences.notes()),
+        **sample.fields(options.recipe),
+        notes=(*sample.doubts(position), *differences.notes()),
         _variance=variance,
         _strongest=strongest,
         _paper=functools.partial(_paper_pvalue, values, horizon, repeatable(options, "paper")),

@@ -22,7 +22,6 @@ from convexinf.forecasts.inputs import (
     Differences,
     find_benchmark,
     loss_differences,
-    own_horizon,
     ruled_by_few_days,
 )
 from convexinf.forecasts.states import read_comparison
@@ -144,10 +143,10 @@ def cspa_test(
         progress=progress,
     )
     series = SeriesOptions(terms, basis, trim, prewhiten)
-    sample = _PreparedLosses(losses, state, region, horizon, lags, options, series, solver, missing)
-    position = find_benchmark(benchmark, sample.losses.columns)
-    result = sample.test(position)
-    return dataclasses.replace(result, notes=sample.notes_for(position) + result.notes)
+    ready = PreparedLosses(losses, state, region, horizon, lags, options, series, solver, missing)
+    position = find_benchmark(benchmark, ready.losses.columns)
+    result = ready.test(position)
+    return dataclasses.replace(result, notes=ready.notes_for(position) + result.notes)
 
 
 def superior_set(
@@ -223,12 +222,19 @@ def superior_set(
         progress=progress,
     )
     series = SeriesOptions(terms, basis, trim, prewhiten)
-    sample = _PreparedLosses(losses, state, region, horizon, lags, options, series, solver, missing)
-    check_flag("pairwise", pairwise)
-    names, means = sample.losses.columns, sample.losses[sample.layout.inside].mean().to_numpy()
-    notes = sample.notes_for(means.argmin())
-    run = partial(run_tasks, n_jobs=n_jobs, progress=progress, description="Testing")
-    results = list(run(sample.test, range(len(names))))
+    ready = PreparedLosses(losses, state, region, horizon, lags, options, series, solver, missing)
+    return superior_among(ready, pairwise=check_flag("pairwise", pairwise))
+
+
+def superior_among(ready: PreparedLosses, *, pairwise: bool) -> SuperiorSet:
+    """Test every method as the benchmark."""
+    names, means = ready.losses.columns, ready.losses[ready.layout.inside].mean().to_numpy()
+    notes = ready.notes_for(means.argmin())
+    options = ready.options
+    run = partial(
+        run_tasks, n_jobs=options.n_jobs, progress=options.progress, description="Testing"
+    )
+    results = list(run(ready.test, range(len(names))))
     tests: dict[str, CSPAResult] = dict(zip(names, results, strict=True))
     methods = pd.DataFrame(
         [(test.statistic, test.pvalue, test.bound, not test.reject) for test in results],
@@ -241,27 +247,27 @@ def superior_set(
         pairs = list(itertools.permutations(range(len(names)), 2))
         pvalues = np.full((len(names), len(names)), np.nan)
         pvalues[tuple(np.transpose(pairs))] = (
-            list(run(sample.pairwise_pvalue, pairs))
-            if recipe == "paper"  # its series and its covariance are chosen for all rivals at once
+            list(run(ready.pairwise_pvalue, pairs))
+            if options.recipe == "paper"  # its series and covariance are chosen for all at once
             else [results[j]._evidence.alone.get(names[i], 1.0) for i, j in pairs]
         )
         table = pd.DataFrame(pvalues, names.rename("rival"), names.rename("benchmark"))
-        methods["loses_to"] = np.sum(pvalues <= sample.options.alpha, axis=0)
+        methods["loses_to"] = np.sum(pvalues <= options.alpha, axis=0)
     return SuperiorSet(
         included=list(names[methods["included"]]),
         methods=methods,
         pairwise=table,
         tests=tests,
-        alpha=sample.options.alpha,
-        rows=sample.rows,
-        recipe=recipe,
+        alpha=options.alpha,
+        rows=ready.sample.rows,
+        recipe=options.recipe,
         notes=(*notes, *(note for test in results for note in test.notes)),
         programs=Programs.of_each(tests, "{} against {}"),
         _scope=results[0]._scope,
     )
 
 
-class _PreparedLosses:
+class PreparedLosses:
     """Checked losses and states, with all the work that does not depend on the benchmark."""
 
     def __init__(
@@ -280,9 +286,9 @@ class _PreparedLosses:
             refuse_unused("unless recipe='paper', which fits a series", cspa_test, **vars(series))
         seed = int(check_rng(options.rng).integers(2**63))  # one serves every test of a call
         self.options = options = dataclasses.replace(options, rng=seed)
-        self.losses, states, self.rows = read_comparison(losses, state, region, missing)
-        horizon, notes = own_horizon(horizon, losses, self.rows.used)
-        overlap, chosen = check_overlap(horizon, lags, self.rows.used), named_solver(solver)
+        self.sample, states = read_comparison(losses, state, region, horizon, missing)
+        self.losses, horizon, notes = self.sample.table, self.sample.horizon, self.sample.notes
+        overlap, chosen = check_overlap(horizon, lags, len(self.losses)), named_solver(solver)
         layout: StateWindows | Bases
         if options.recipe == "paper":
             layout = build_bases(states, series)
@@ -291,7 +297,7 @@ class _PreparedLosses:
             layout = build_windows(states)
             averager = LocalAverager(layout, self.losses, overlap)
             recipe = partial(local_evidence, averager, options, chosen)
-        self.states, self.layout, self.horizon, self._recipe = states, layout, horizon, recipe
+        self.states, self.layout, self._recipe = states, layout, recipe
 
         if lags is not None and lags + 1 < horizon:
             notes += warn_unused(cspa_test, f"with horizon={horizon}, which needs more", lags=lags)
@@ -304,8 +310,7 @@ class _PreparedLosses:
 
     def notes_for(self, benchmark: int) -> tuple[str, ...]:
         """Return the warnings given, and add one if a few dates rule this method's comparisons."""
-        tested = self.losses[self.layout.inside]
-        return self._notes + ruled_by_few_days(loss_differences(tested, benchmark, None))
+        return self._notes + ruled_by_few_days(self.losses[self.layout.inside], benchmark)
 
     def test(self, benchmark: int) -> CSPAResult:
         """Test one benchmark."""
@@ -323,9 +328,7 @@ class _PreparedLosses:
             region_rows=int(self.states.inside.sum()),
             trimmed=int(self.states.inside.sum() - self.layout.inside.sum()),
             terms=evidence.terms,
-            horizon=self.horizon,
-            rows=self.rows,
-            recipe=self.options.recipe,
+            **self.sample.fields(self.options.recipe),
             notes=tuple(differences.notes()),
             programs=Programs(evidence.programs),
             _differences=differences,

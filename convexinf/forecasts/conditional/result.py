@@ -12,17 +12,17 @@ from convexinf.data.alignment import Rows
 from convexinf.forecasts.conditional.cells import narrowest_ranges
 from convexinf.forecasts.conditional.evidence import Evidence
 from convexinf.forecasts.conditional.plots import plot_differences
-from convexinf.forecasts.inputs import Differences, sample_facts
-from convexinf.forecasts.plots import plot_pvalues
+from convexinf.forecasts.inputs import Differences
+from convexinf.forecasts.result import ResultOnLosses, SetOfMethods
 from convexinf.forecasts.states import States
 from convexinf.options import Recipe
 from convexinf.plotting import Axes
-from convexinf.results import Description, Result, TestResult, frozen
+from convexinf.results import Description, TestResult, frozen
 from convexinf.text import listing, percent
 
 
 @frozen
-class CSPAResult(TestResult):
+class CSPAResult(TestResult, ResultOnLosses):
     """The result of `cspa_test`. A difference is a rival's loss minus the benchmark's.
 
     A place in the state space is given in words as "where", and in the state's units as "low" and
@@ -49,9 +49,6 @@ class CSPAResult(TestResult):
     region_rows: int
     trimmed: int
     terms: int | None
-    horizon: int
-    rows: Rows
-    recipe: Recipe
     _differences: Differences
     _evidence: Evidence
     _states: States
@@ -141,8 +138,8 @@ class CSPAResult(TestResult):
         """
         return plot_differences(ax, self._differences, self._evidence, self._states, self.alpha)
 
-    def _data_facts(self) -> list[tuple[str, object]]:
-        facts = sample_facts(self.recipe, self.rows, self.horizon)
+    def _sample_facts(self) -> list[tuple[str, object]]:
+        facts = super()._sample_facts()
         if self.region_rows < self.rows.used:
             facts.append(("Rows in the region", f"{self.region_rows:,}"))
         if self.trimmed:
@@ -172,14 +169,14 @@ class CSPAResult(TestResult):
             )
         return Description(
             title="Conditional superior predictive ability",
-            facts=[*facts, *self._data_facts(), *self._evidence.facts],
+            facts=[*facts, *self._sample_facts(), *self._evidence.facts],
             tables=tables,
             conclusion=conclusion,
         )
 
 
 @frozen
-class SuperiorSet(Result):
+class SuperiorSet(SetOfMethods):
     """The result of `superior_set`.
 
     Attributes
@@ -198,24 +195,12 @@ class SuperiorSet(Result):
     recipe : str
     """
 
-    included: list[str]
-    methods: pd.DataFrame
     pairwise: pd.DataFrame | None
     tests: Mapping[str, CSPAResult]
-    alpha: float
     rows: Rows
     recipe: Recipe
     _scope: str
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Each method's p-value as the benchmark against all the others."""
-        return self.methods["pvalue"]
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each method's p-value beside the level."""
-        title = "Which methods could be best in every state?"
-        return plot_pvalues(ax, self.methods, self.alpha, title)
+    _question = "Which methods could be best in every state?"
 
     def _describe(self) -> Description:
         tables = {"Each method against all the others": self.methods}
@@ -232,7 +217,7 @@ class SuperiorSet(Result):
             title="Confidence set for the method that is best in every state",
             facts=[
                 (f"{percent(1 - self.alpha)} set", self.included or "empty"),
-                *next(iter(self.tests.values()))._data_facts(),
+                *next(iter(self.tests.values()))._sample_facts(),
             ],
             tables=tables,
             conclusion=conclusion,

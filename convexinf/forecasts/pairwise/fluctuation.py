@@ -11,16 +11,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from convexinf.data.alignment import Rows
-from convexinf.forecasts.inputs import (
-    loss_differences,
-    loss_doubts,
-    order_pair,
-    own_horizon,
-    read_losses,
-    sample_facts,
-)
+from convexinf.forecasts.inputs import read_losses
 from convexinf.forecasts.pairwise.procedure import HYPOTHESES
+from convexinf.forecasts.result import ResultOnLosses
 from convexinf.options import (
     Array,
     Missing,
@@ -50,7 +43,7 @@ _EVIDENCE: dict[str, Callable[[Array], Array]] = {
 
 
 @frozen
-class FluctuationResult(TestResult):
+class FluctuationResult(TestResult, ResultOnLosses):
     """The result of `fluctuation_test`.
 
     Attributes
@@ -75,9 +68,6 @@ class FluctuationResult(TestResult):
     peak: Any
     window: int
     alternative: str
-    horizon: int
-    rows: Rows
-    recipe: Recipe
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the path between its critical values."""
@@ -110,7 +100,7 @@ class FluctuationResult(TestResult):
             facts=[
                 *self._test_facts(),
                 ("Window", count(self.window, "row")),
-                *sample_facts(self.recipe, self.rows, self.horizon),
+                *self._sample_facts(),
             ],
             conclusion=conclusion,
         )
@@ -190,31 +180,27 @@ def fluctuation_test(
         n_jobs=n_jobs,
         progress=progress,
     )
-    frames, rows = read_losses(losses, missing)
-    pair, n = order_pair("losses", frames["losses"], benchmark), rows.used
-    horizon, notes = own_horizon(horizon, losses, n)
+    pair = read_losses(losses, horizon, missing).pair(benchmark)
+    n, horizon = pair.rows.used, pair.horizon
     if not isinstance(window, numbers.Integral):
         window = round(n * check_number("window, as a share of the rows,", window, 0.05, 0.95))
     window = check_int(f"window, in rows of the {n:,},", window, _MIN_WINDOW, n - 1)
-    differences = loss_differences(pair, 0, None)
-    values = differences.values.sum(axis=1, keepdims=True)
+    names, values, scale, notes = pair.difference()
     variance, paths = (_published if recipe == "paper" else _calibrated)(values, window, horizon)
     path = _standardized_sums(values, window, variance)[:, 0]
     batch = functools.partial(_largest, paths, evidence)
     draws, statistic = Draws(options.draw(batch, cells=max(n, _STEPS))), evidence(path).max()
-    names = dict(zip(("benchmark", "rival"), pair.columns, strict=True))
+    ends = pair.table.index[window - 1 :]
     return FluctuationResult(
-        **decided(statistic, draws, options.alpha, None if differences.rivals else 1.0),
+        **decided(statistic, draws, options.alpha, None if scale else 1.0),
         null=f"{HYPOTHESES[alternative][0].format(**names)} at any one time",
         **names,
-        path=pd.Series(path, pair.index[window - 1 :], name="fluctuation"),
-        peak=pair.index[window - 1 + evidence(path).argmax()],
+        path=pd.Series(path, ends, name="fluctuation"),
+        peak=ends[evidence(path).argmax()],
         window=window,
         alternative=alternative,
-        horizon=horizon,
-        rows=rows,
-        recipe=options.recipe,
-        notes=(*notes, *loss_doubts(pair), *differences.notes(pairwise=True)),
+        **pair.fields(options.recipe),
+        notes=pair.doubts() + notes,
     )
 
 

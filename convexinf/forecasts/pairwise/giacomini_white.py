@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from convexinf.errors import warn
-from convexinf.forecasts.inputs import loss_differences, loss_doubts, order_pair, own_horizon
 from convexinf.forecasts.pairwise.result import GiacominiWhiteResult
 from convexinf.forecasts.scores import overall_averages
 from convexinf.forecasts.states import States, midranks, read_comparison
@@ -91,11 +90,10 @@ def giacomini_white_test(
     True
     """
     recipe, alpha = check_recipe(recipe), check_probability("alpha", alpha, 0.5)
-    table, states, rows = read_comparison(losses, state, None, missing)
-    pair = order_pair("losses", table, benchmark)
-    horizon, notes = own_horizon(horizon, losses, rows.used)
-    differences = loss_differences(pair, 0, None)
-    values, scale = differences.values.sum(axis=1), differences.scale.sum()
+    sample, states = read_comparison(losses, state, None, horizon, missing)
+    pair, horizon = sample.pair(benchmark), sample.horizon
+    names, column, scale, notes = pair.difference()
+    values = column[:, 0]
     columns = _columns(states)
     paper, paper_law = _published(values, columns.to_numpy(), horizon)
     statistic, law = paper, paper_law
@@ -108,10 +106,9 @@ def giacomini_white_test(
     return GiacominiWhiteResult(
         **decided(statistic, law, alpha),
         paper_pvalue=paper_law.pvalue(paper),
-        null=f"{pair.columns[1]} and {pair.columns[0]} have the same expected loss "
+        null="{rival} and {benchmark} have the same expected loss ".format(**names)
         + states.scope(states.inside).replace("any", "every", 1),
-        benchmark=pair.columns[0],
-        rival=pair.columns[1],
+        **names,
         mean_difference=float(values.mean() * scale),
         coefficients=pd.Series(
             [line.intercept, *line.coef],
@@ -119,17 +116,10 @@ def giacomini_white_test(
             name="estimate",
         ),
         benchmark_share=float(np.mean(line.intercept + columns.to_numpy() @ line.coef > 0)),
-        horizon=horizon,
-        rows=rows,
-        recipe=recipe,
-        notes=(
-            *notes,
-            *loss_doubts(pair),
-            *map(warn, states.cautions(states.inside)),
-            *differences.notes(pairwise=True),
-        ),
+        **pair.fields(recipe),
+        notes=(*pair.doubts(), *map(warn, states.cautions(states.inside)), *notes),
         programs=Programs({_STEP: build}),
-        _differences=pd.Series(values * scale, pair.index),
+        _differences=pd.Series(values * scale, pair.table.index),
     )
 
 

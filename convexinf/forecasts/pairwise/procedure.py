@@ -10,16 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from convexinf.data.alignment import Rows
 from convexinf.errors import warn
-from convexinf.forecasts.inputs import (
-    MIN_ROWS,
-    loss_doubts,
-    order_pair,
-    own_horizon,
-    read_losses,
-    unit_differences,
-)
+from convexinf.forecasts.inputs import MIN_ROWS, LossTable, at_horizon, read_losses
 from convexinf.forecasts.losses import score_forecasts
 from convexinf.forecasts.pairwise.result import PairwiseResult
 from convexinf.forecasts.scores import Averages, overall_averages
@@ -115,11 +107,9 @@ def diebold_mariano_test(
     (True, True)
     """
     check_choice("alternative", alternative, HYPOTHESES)
-    frames, rows = read_losses(losses, missing)
-    pair = order_pair("losses", frames["losses"], benchmark)
-    horizon, notes = own_horizon(horizon, losses, rows.used)
-    result = compare_pair(pair, rows, horizon, alternative, recipe, alpha)
-    return dataclasses.replace(result, notes=notes + loss_doubts(pair) + result.notes)
+    pair = read_losses(losses, horizon, missing).pair(benchmark)
+    result = compare_pair(pair, alternative, recipe, alpha)
+    return dataclasses.replace(result, notes=pair.doubts() + result.notes)
 
 
 def clark_west_test(
@@ -181,15 +171,15 @@ def clark_west_test(
     True
     """
     scored = score_forecasts(outcome, forecasts, "squared", None, None, missing, min_rows=MIN_ROWS)
-    pair = order_pair("forecasts", scored.losses, benchmark)
-    horizon, notes = own_horizon(horizon, scored.losses, len(pair))
-    noise = estimation_noise(scored.forecasts[pair.columns].to_numpy(), 0)
-    adjusted = pair - noise
-    result = compare_pair(adjusted, scored.rows, horizon, "less", recipe, alpha, noise[:, 1:])
+    sample = at_horizon(scored.losses, scored.rows, horizon, scored.losses)
+    pair = sample.pair(benchmark, "forecasts")
+    noise = estimation_noise(scored.forecasts[pair.table.columns].to_numpy(), 0)
+    adjusted = dataclasses.replace(pair, table=pair.table - noise)
+    result = compare_pair(adjusted, "less", recipe, alpha, noise[:, 1:])
     return dataclasses.replace(
         result,
         null=f"{result.rival} adds no information to {result.benchmark}",
-        notes=scored.notes + notes + loss_doubts(adjusted) + result.notes,
+        notes=scored.notes + adjusted.doubts() + result.notes,
         _title="Clark-West test of nested forecasts",
         _finding=f"{result.rival} adds information to {result.benchmark}",
         _what="adjusted squared error",
@@ -214,28 +204,19 @@ def calibrated_averages(values: Array, horizon: int, noise: Array | None) -> Ave
 
 
 def compare_pair(
-    pair: pd.DataFrame,
-    rows: Rows,
-    horizon: int,
-    alternative: Any,
-    recipe: Recipe,
-    alpha: float,
-    noise: Array | None = None,
+    pair: LossTable, alternative: Any, recipe: Recipe, alpha: float, noise: Array | None = None
 ) -> PairwiseResult:
     """Test the mean of the second column of checked losses minus the first.
 
     `noise` marks a nested comparison, and has been taken off those losses.
     """
     recipe, alpha = check_recipe(recipe), check_probability("alpha", alpha, 0.5)
-    names = dict(zip(("benchmark", "rival"), pair.columns, strict=True))
-    values, sizes = unit_differences(pair.to_numpy(), 0)
-    paper, fell_back = textbook_averages(values, horizon, noise)
-    found = paper if recipe == "paper" else calibrated_averages(values, horizon, noise)
-    law, scale, notes = KnownLaw(found.df.item(), alternative), sizes.item(), []
-    if not scale:
-        notes.append(f"{names['rival']} and {names['benchmark']} are identical, so p is 1.")
-    elif recipe == "paper" and fell_back:
-        notes.append(warn(FELL_BACK))
+    names, values, scale, notes = pair.difference()
+    paper, fell_back = textbook_averages(values, pair.horizon, noise)
+    found = paper if recipe == "paper" else calibrated_averages(values, pair.horizon, noise)
+    law = KnownLaw(found.df.item(), alternative)
+    if recipe == "paper" and fell_back:
+        notes += (warn(FELL_BACK),)
     lower, upper = (found.bound(side * special.ndtri(alpha / 2)).item() for side in (1, -1))
     null, finding = (text.format(**names) for text in HYPOTHESES[alternative])
     return PairwiseResult(
@@ -248,11 +229,9 @@ def compare_pair(
         interval=(lower * scale, upper * scale),
         freedom=law.df,
         alternative=alternative,
-        horizon=horizon,
-        rows=rows,
-        recipe=recipe,
-        notes=tuple(notes),
-        _differences=pd.Series(values[:, 0] * scale, pair.index),
+        **pair.fields(recipe),
+        notes=notes,
+        _differences=pd.Series(values[:, 0] * scale, pair.table.index),
         _title="Diebold-Mariano test of equal predictive ability",
         _finding=finding,
     )

@@ -4,25 +4,19 @@ from __future__ import annotations
 
 import pandas as pd
 
-from convexinf.data.alignment import Rows
-from convexinf.forecasts.inputs import sample_facts
 from convexinf.forecasts.plots import plot_cumulative
-from convexinf.forecasts.textbook import textbook_fact, why_they_differ
-from convexinf.options import Recipe
+from convexinf.forecasts.result import ResultOnLosses, textbook_fact, why_they_differ
 from convexinf.plotting import Axes
 from convexinf.results import Description, TestResult, frozen
 from convexinf.text import percent
 
 
 @frozen
-class _TwoForecasts(TestResult):
+class _TwoForecasts(TestResult, ResultOnLosses):
     benchmark: str
     rival: str
     mean_difference: float
     paper_pvalue: float
-    horizon: int
-    rows: Rows
-    recipe: Recipe
     _differences: pd.Series
     _what: str = "loss"
 
@@ -92,7 +86,7 @@ class PairwiseResult(_TwoForecasts):
                 *self._test_facts(),
                 ("Standard error", self.std_error),
                 (f"{percent(1 - self.alpha)} interval", "{:.4g} to {:.4g}".format(*self.interval)),
-                *sample_facts(self.recipe, self.rows, self.horizon),
+                *self._sample_facts(),
             ],
             conclusion=conclusion,
         )
@@ -133,7 +127,7 @@ class GiacominiWhiteResult(_TwoForecasts):
         title = f"Loss of {self.rival} minus that of {self.benchmark}, regressed on the state"
         return Description(
             title="Giacomini-White test of equal conditional predictive ability",
-            facts=[*self._test_facts(), *sample_facts(self.recipe, self.rows, self.horizon)],
+            facts=[*self._test_facts(), *self._sample_facts()],
             tables={title: self.coefficients.to_frame()},
             conclusion=conclusion,
         )
