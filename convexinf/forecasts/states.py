@@ -88,9 +88,8 @@ def read_comparison(
 
 
 def midranks(values: Array) -> Array:
-    """Return (rank - 1/2) / n, where ties share their mean rank."""
-    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return np.asarray((counts.cumsum() - counts / 2)[which] / len(values))
+    """Return (rank - 1/2) / n in each column, where ties share their mean rank."""
+    return (pd.DataFrame(values).rank().to_numpy() - 0.5) / len(values)
 
 
 def _coded(column: pd.Series) -> tuple[Any, tuple[str, ...] | None]:

@@ -24,9 +24,9 @@ _DRAW_CELLS = 128  # the same for any number of rivals, so that a seed gives the
 
 def local_evidence(
     averager: LocalAverager,
+    differences: Differences,
     options: ResamplingOptions,
     solver: Solver | None,
-    differences: Differences,
 ) -> Evidence:
     """Score every pair of a window and a rival, and draw the largest score under the null."""
     windows, solved = averager.windows, None

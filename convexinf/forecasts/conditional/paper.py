@@ -49,9 +49,10 @@ class SeriesOptions:
             check_number("trim, unless None or inf,", self.trim, 0, strict=True)
 
 
-@dataclass(frozen=True, eq=False)
 class Bases:
     """Everything that depends on the states alone, and so serves every benchmark.
+
+    The states are trimmed and mapped to [-1, 1], and each candidate basis is evaluated there.
 
     Attributes
     ----------
@@ -61,61 +62,53 @@ class Bases:
         A basis of full rank on those dates, for each number of terms on offer.
     grid : array
         The positions, among those dates, of the states to test at.
+    lags : int
+        Of the long-run covariance.
     """
 
-    inside: Array
-    candidates: dict[int, Array]
-    grid: Array
-    cells: Cells
-    notes: tuple[str, ...] = ()
-
-
-def build_bases(states: States, series: SeriesOptions) -> Bases:
-    """Trim the states, map them to [-1, 1], and evaluate each candidate basis."""
-    numeric = np.array([labels is None for labels in states.categories])
-    if series.basis == "bspline" and numeric.tolist() != [True]:
-        raise InputError(
-            f"basis='bspline' must have one numeric state; received {listing(states.names)}."
-        )
-    inside = states.inside.copy()
-    if series.trim is not None and math.isfinite(series.trim):
-        spread = _to_unit_range(states.values[inside][:, numeric])
-        distance = np.abs(spread - spread.mean(axis=0))
-        inside[inside] = (distance <= series.trim * spread.std(axis=0) + 1e-12).all(axis=1)
-    values = states.values[inside]
-    if len(values) < MIN_ROWS:
-        raise InputError(
-            f"trim must leave at least {MIN_ROWS} rows; received {series.trim:g}, which leaves "
-            f"{len(values)}."
-        )
-    states.require_common_categories(inside)
-    offered = (4, 5) if series.basis == "bspline" else (3, 4, 5)
-    candidates = {}
-    for terms in offered if series.terms is None else (series.terms,):
-        columns = _columns(values, numeric, terms, series.basis)
-        if columns is not None:
-            candidates[terms] = _independent(columns)
-    if not candidates:
-        raise InputError(
-            f"The series must have at least {_ROWS_PER_COLUMN} rows for each column of its basis; "
-            f"received {len(values)} rows. Lower terms, or use fewer states."
-        )
-    grid = _grid(values)
-    points, everywhere = values[grid], np.ones((len(grid), values.shape[1]), dtype=bool)
-    return Bases(inside, candidates, grid, Cells(points, points, points, everywhere, everywhere))
+    def __init__(
+        self, states: States, series: SeriesOptions, horizon: int, lags: int | None
+    ) -> None:
+        numeric = np.array([labels is None for labels in states.categories])
+        if series.basis == "bspline" and numeric.tolist() != [True]:
+            raise InputError(
+                f"basis='bspline' must have one numeric state; received {listing(states.names)}."
+            )
+        self.inside = inside = states.inside.copy()
+        if series.trim is not None and math.isfinite(series.trim):
+            spread = _to_unit_range(states.values[inside][:, numeric])
+            distance = np.abs(spread - spread.mean(axis=0))
+            inside[inside] = (distance <= series.trim * spread.std(axis=0) + 1e-12).all(axis=1)
+        values = states.values[inside]
+        if len(values) < MIN_ROWS:
+            raise InputError(
+                f"trim must leave at least {MIN_ROWS} rows; received {series.trim:g}, which "
+                f"leaves {len(values)}."
+            )
+        states.require_common_categories(inside)
+        offered = (4, 5) if series.basis == "bspline" else (3, 4, 5)
+        self.candidates: dict[int, Array] = {}
+        for terms in offered if series.terms is None else (series.terms,):
+            columns = _columns(values, numeric, terms, series.basis)
+            if columns is not None:
+                self.candidates[terms] = _independent(columns)
+        if not self.candidates:
+            raise InputError(
+                f"The series must have at least {_ROWS_PER_COLUMN} rows for each column of its "
+                f"basis; received {len(values)} rows. Lower terms, or use fewer states."
+            )
+        self.series, self.grid, n = series, _grid(values), len(values)
+        points = values[self.grid]
+        everywhere = np.ones(points.shape, dtype=bool)
+        self.cells = Cells(points, points, points, everywhere, everywhere)
+        self.lags = max(check_overlap(horizon, lags, n) - 1, default_lags(n) if lags is None else 0)
 
 
 def series_evidence(
-    bases: Bases,
-    series: SeriesOptions,
-    horizon: int,
-    lags: int | None,
-    options: ResamplingOptions,
-    solver: Solver | None,
-    differences: Differences,
+    bases: Bases, differences: Differences, options: ResamplingOptions, solver: Solver | None
 ) -> Evidence:
     """Fit each rival's conditional mean, select the states near the minimum, and draw there."""
-    losses = differences.values[bases.inside]
+    losses, series, lags = differences.values[bases.inside], bases.series, bases.lags
     n, rivals = losses.shape
     fits = {
         terms: batched_least_squares(basis, losses, solver=solver, step="series").coef
@@ -127,7 +120,6 @@ def series_evidence(
     residuals[:, np.mean(residuals**2, axis=0) < _MIN_ERROR**2] = 0.0
     check_size("losses", (12 * n + 8 * coef.size) * coef.size)
     scores = (residuals[:, :, None] * basis[:, None, :]).reshape(n, -1)
-    lags = max(check_overlap(horizon, lags, n) - 1, default_lags(n) if lags is None else 0)
     with located("The covariance of the loss differences failed: "):
         meat = long_run_covariance(scores, lags=lags, prewhiten=series.prewhiten, center=False)
     meat /= n

@@ -15,9 +15,9 @@ from convexinf.errors import warn
 from convexinf.forecasts.conditional.averages import LocalAverager
 from convexinf.forecasts.conditional.calibrated import local_evidence
 from convexinf.forecasts.conditional.evidence import Evidence, check_overlap
-from convexinf.forecasts.conditional.paper import Bases, SeriesOptions, build_bases, series_evidence
+from convexinf.forecasts.conditional.paper import Bases, SeriesOptions, series_evidence
 from convexinf.forecasts.conditional.result import CSPAResult, SuperiorSet
-from convexinf.forecasts.conditional.windows import StateWindows, build_windows
+from convexinf.forecasts.conditional.windows import StateWindows
 from convexinf.forecasts.inputs import (
     Differences,
     find_benchmark,
@@ -285,19 +285,19 @@ class PreparedLosses:
         if options.recipe != "paper":
             refuse_unused("unless recipe='paper', which fits a series", cspa_test, **vars(series))
         seed = int(check_rng(options.rng).integers(2**63))  # one serves every test of a call
-        self.options = options = dataclasses.replace(options, rng=seed)
+        self.options = dataclasses.replace(options, rng=seed)
         self.sample, states = read_comparison(losses, state, region, horizon, missing)
         self.losses, horizon, notes = self.sample.table, self.sample.horizon, self.sample.notes
-        overlap, chosen = check_overlap(horizon, lags, len(self.losses)), named_solver(solver)
-        layout: StateWindows | Bases
+        overlap = check_overlap(horizon, lags, len(self.losses))
+        self.states, self.solver = states, named_solver(solver)
+        self.layout: StateWindows | Bases
         if options.recipe == "paper":
-            layout = build_bases(states, series)
-            recipe = partial(series_evidence, layout, series, horizon, lags, options, chosen)
+            self.layout = Bases(states, series, horizon, lags)
+            self._recipe = partial(series_evidence, self.layout)
         else:
-            layout = build_windows(states)
-            averager = LocalAverager(layout, self.losses, overlap)
-            recipe = partial(local_evidence, averager, options, chosen)
-        self.states, self.layout, self._recipe = states, layout, recipe
+            self.layout = StateWindows(states)
+            self._recipe = partial(local_evidence, LocalAverager(self.layout, self.losses, overlap))
+            notes += tuple(map(warn, self.layout.notes))
 
         if lags is not None and lags + 1 < horizon:
             notes += warn_unused(cspa_test, f"with horizon={horizon}, which needs more", lags=lags)
@@ -306,7 +306,7 @@ class PreparedLosses:
             notes += warn_unused(cspa_test, "with categories alone", trim=series.trim, terms=terms)
         numbers = pd.DataFrame(states.values, self.losses.index, pd.Index(states.names))
         notes += check_plausible({"losses": self.losses, "state": numbers}, serial=True)
-        self._notes = notes + tuple(map(warn, (*layout.notes, *states.cautions(layout.inside))))
+        self._notes = notes + tuple(map(warn, states.cautions(self.layout.inside)))
 
     def notes_for(self, benchmark: int) -> tuple[str, ...]:
         """Return the warnings given, and add one if a few dates rule this method's comparisons."""
@@ -348,4 +348,4 @@ class PreparedLosses:
             none = np.zeros((len(self.layout.cells.low), 0))
             draws = Draws(np.zeros(self.options.n_resamples))
             return Evidence(self.layout.cells, none, none, none, none, none > 0, draws, {})
-        return self._recipe(differences)
+        return self._recipe(differences, self.options, self.solver)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,9 +21,10 @@ _MIN_ROWS = _FEW_ROWS / 2  # with a handicap of 4, leaving a window out changes 
 _TREND_DEGREE = 4
 
 
-@dataclass(frozen=True, eq=False)
 class StateWindows:
     """Everything that depends on the states alone, and so serves every benchmark.
+
+    Hats lie over the ranks of each numeric state, and an indicator on each category.
 
     Attributes
     ----------
@@ -32,56 +32,45 @@ class StateWindows:
         Each row sums to one.
     rows : array, window by 1
         The effective number of dates in each.
+    handicap : array, window by 1
+        What each score is lowered by, so that a window enters smoothly as the sample grows.
     broad : array, window by date in the region
         Wide windows that cover every date, for measuring the local size of the losses.
     trend : array, date in the region by column
         An orthonormal basis for smooth functions of the state.
     """
 
-    weights: Array
-    rows: Array
-    broad: Array
-    trend: Array
-    cells: Cells
-    inside: Array
-    notes: tuple[str, ...]
+    def __init__(self, states: States) -> None:
+        self.inside = states.inside
+        values = states.values[self.inside]
+        n = len(values)
+        check_size("state", 300 * states.values.size)  # about 60 windows, and their copies
+        ranks = midranks(values)
+        families, trend = [], [np.ones((n, 1))]
+        self.notes: list[str] = []
+        for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
+            if labels is None:
+                families.append([_hats(ranks[:, i], h) for h in _HALF_WIDTHS])
+                others = n - np.unique(values[:, i], return_counts=True)[1].max()
+                if 0 < others < _FEW_ROWS:
+                    self.notes.append(
+                        f"The state {name} leaves its usual value in only {count(others, 'row')}, "
+                        "too few to be tested on their own."
+                    )
+                trend.append(np.polynomial.legendre.legvander(2 * ranks[:, i] - 1, _TREND_DEGREE))
+            else:
+                families.append([_indicators(name, values[:, i], labels, self.notes)])
+                trend.append(families[-1][0].T)
 
-    @property
-    def handicap(self) -> Array:
-        """What each score is lowered by, so that a window enters smoothly as the sample grows."""
-        return np.asarray((_FEW_ROWS / self.rows) ** 2)
-
-
-def build_windows(states: States) -> StateWindows:
-    """Lay hats over the ranks of each numeric state, and an indicator on each category."""
-    values = states.values[states.inside]
-    n = len(values)
-    check_size("state", 300 * states.values.size)  # about 60 windows, and their copies
-    ranks = np.column_stack([midranks(column) for column in values.T])
-    families, trend = [], [np.ones((n, 1))]
-    notes: list[str] = []
-    for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
-        if labels is None:
-            families.append([_hats(ranks[:, i], h) for h in _HALF_WIDTHS])
-            if 0 < (others := n - np.unique(values[:, i], return_counts=True)[1].max()) < _FEW_ROWS:
-                notes.append(
-                    f"The state {name} leaves its usual value in only {count(others, 'row')}, "
-                    "too few to be tested on their own."
-                )
-            trend.append(np.polynomial.legendre.legvander(2 * ranks[:, i] - 1, _TREND_DEGREE))
-        else:
-            families.append([_indicators(name, values[:, i], labels, notes)])
-            trend.append(families[-1][0].T)
-
-    rows, limited, drawn = _distinct(families, n)
-    low, high, center = np.stack([_extent(column, rows) for column in values.T], axis=-1)
-    # The faint constant covers the dates of rare categories.
-    broad = np.vstack([np.full(n, 1e-3), *(levels[:2][-1] for levels in families)])
-    broad = broad[broad.any(axis=1)]  # ties can leave a hat empty
-    cells = Cells(low, high, center, limited, drawn)
-    basis = orthonormal_basis(np.hstack(trend))
-    sizes = 1 / np.sum(rows**2, axis=1, keepdims=True)
-    return StateWindows(rows, sizes, broad, basis, cells, states.inside, (*notes,))
+        self.weights, limited, drawn = _distinct(families, n)
+        self.rows = 1 / np.sum(self.weights**2, axis=1, keepdims=True)
+        self.handicap = (_FEW_ROWS / self.rows) ** 2
+        low, high, center = np.stack([_extent(v, self.weights) for v in values.T], axis=-1)
+        self.cells = Cells(low, high, center, limited, drawn)
+        # The faint constant covers the dates of rare categories.
+        broad = np.vstack([np.full(n, 1e-3), *(levels[:2][-1] for levels in families)])
+        self.broad = broad[broad.any(axis=1)]  # ties can leave a hat empty
+        self.trend = orthonormal_basis(np.hstack(trend))
 
 
 def _hats(ranks: Array, half_width: float) -> Array:

@@ -147,8 +147,7 @@ def _published(values: Array, columns: Array, horizon: int) -> tuple[float, Know
 
 def _calibrated(values: Array, columns: Array, horizon: int) -> tuple[float, KnownLaw]:
     """Score the combination of the moments that stands furthest from zero, as one series."""
-    ranks = np.reshape([midranks(column) for column in columns.T], (-1, len(values)))
-    basis = _orthonormal(ranks.T)
+    basis = _orthonormal(midranks(columns))
     moments, fitted = basis * values[:, None], basis @ (basis.T @ values)
     weights, law = _best_combination(moments, moments.T @ moments)
     # A variance that holds all of the fitted signal costs power, and one that holds none of it
