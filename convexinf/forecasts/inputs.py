@@ -36,6 +36,7 @@ class Differences:
     scale: Array
     identical: tuple[str, ...]
     pool: str | None = None  # the name of the last rival, if it is an average of the others
+    pool_weights: Array | None = None  # of the others' values in that one's
 
     @property
     def null(self) -> str:
@@ -52,21 +53,23 @@ class Differences:
     def with_pool(self) -> Differences:
         """Add the average of the distinct rivals, weighted by one over their spreads, if any."""
         spread, (first, _) = self.values.std(axis=0), self.distinct()
-        members = first[spread[first] > 1e-8]
-        pool = self.values[:, members] @ (1 / spread[members])
+        members, weights = first[spread[first] > 1e-8], np.zeros(len(spread))
+        weights[members] = 1 / spread[members]
+        pool = self.values @ weights
         size = np.sqrt(np.sum(pool**2) / np.sum(self.values[:, 0] ** 2))
         if len(members) < 2 or size < 1e-6:
             return self
         name = "(pooled)"
         while name in (*self.rivals, *self.identical, self.benchmark):
             name = f"({name})"
-        scale = size / np.sum(1 / (spread * self.scale)[members])
+        scale = size / np.sum(weights / self.scale)
         return dataclasses.replace(
             self,
             rivals=(*self.rivals, name),
             values=np.column_stack([self.values, pool / size]),
             scale=np.append(self.scale, scale),
             pool=name,
+            pool_weights=weights / size,
         )
 
     def notes(self) -> list[str]:

@@ -120,7 +120,9 @@ class OutcomeGrid:
         slots = (bins + length * np.arange(order + 1)[:, None]).ravel()
         terms = np.concatenate(list(_terms(gaps, design.shares, order)))
         shape = ((order + 1) * length, design.n_units)
-        return sparse.csr_array((terms, (slots, np.tile(design.units, order + 1))), shape=shape)
+        # Narrow indices leave more of the matrix in cache.
+        places = np.array([slots, np.tile(design.units, order + 1)], dtype=np.int32)
+        return sparse.csr_array((terms, places), shape=shape)
 
     def integrate(self, sums: Array) -> tuple[Array, Array]:
         """Return the curves of orders 1 to m at the points, and the last one's area in each cell.

@@ -22,13 +22,12 @@ class LocalAverager:
         check_size("losses", 4 * (n + len(weights) * most_cosines(n)) * len(self.methods))
         halves = losses.to_numpy()[windows.inside] / 2
         # What the methods share would cost their differences digits.
-        excess = halves - halves.min(axis=1, keepdims=True)
-        self._terms = np.array([self._cosines(column) for column in excess.T])
+        excess = np.ascontiguousarray(halves.T - halves.min(axis=1))
+        # One window at a time, since all of them together would not stay in cache.
+        terms = np.stack([_cosines(window, excess) for window in weights], axis=1)
+        self._terms = np.sqrt(n) * terms[:-2]
         # How much of each window's weights, and of their squares, lies on each slow cosine.
-        self._slow, self._lumpy = (
-            cosine_terms(part.T, most_cosines(n)).T ** 2
-            for part in (weights * np.sqrt(windows.rows), weights**2 * windows.rows)
-        )
+        self._slow, self._lumpy = terms[-2] ** 2 * windows.rows, (terms[-1] * windows.rows) ** 2
 
     def errors(self, differences: Differences) -> Array:
         """Return the cosine coefficients of each average, as rival by window by cosine."""
@@ -36,11 +35,9 @@ class LocalAverager:
         own = self._terms[self.methods.get_loc(differences.benchmark)]
         errors = self._terms[self.methods.get_indexer(pd.Index(rivals))] - own
         errors /= differences.scale[: len(rivals), None, None] / 2
-        if differences.pool is None:
+        if differences.pool_weights is None:
             return np.asarray(errors)
-        return np.concatenate(
-            [errors, [self._cosines(differences.values[self.windows.inside, -1])]]
-        )
+        return np.concatenate([errors, [np.tensordot(differences.pool_weights, errors, 1)]])
 
     def averages(self, values: Array, errors: Array, solved: Array | None) -> Averages:
         """Average each column in each window, unless a named solver has `solved` for that.
@@ -70,12 +67,6 @@ class LocalAverager:
         estimate = estimate if solved is None else np.where(flat, estimate, solved)
         return Averages(estimate, np.sqrt(variance), np.maximum(df, 1.0), skew)
 
-    def _cosines(self, column: Array) -> Array:
-        weights, n = self.windows.weights, len(column)
-        deviations = column - (weights @ column)[:, None]  # each window's dates along memory
-        deviations *= weights
-        return np.sqrt(n) * cosine_terms(deviations.T, most_cosines(n)).T
-
     def _variance(self, errors: Array, rule: CosineRule) -> tuple[Array, Array]:
         """Return each average's variance and its degrees of freedom, as window by rival."""
         n, used, reach = len(self.windows.trend), len(rule.weights), rule.taper * rule.df
@@ -86,6 +77,13 @@ class LocalAverager:
         # v cosines and the mean resolve v + 1 stretches of time. A window may lie in a few.
         stretches = (rule.df + 1) / (1 + n * self._lumpy[:, :used] @ reach)
         return variance * (1 + (rule.bias**2 - 1) * slow), stretches - 1
+
+
+def _cosines(weights: Array, losses: Array) -> Array:
+    """Transform each method's weighted deviations in one window, then its weights and squares."""
+    series = np.vstack([losses - (losses @ weights)[:, None], np.ones(len(weights)), weights])
+    series *= weights
+    return cosine_terms(series.T, most_cosines(len(weights))).T.copy()
 
 
 def _skewness(residuals: Array, horizon: int) -> Array:
