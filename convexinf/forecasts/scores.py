@@ -9,8 +9,8 @@ from scipy import special
 
 from convexinf.options import Array, check_size
 from convexinf.resampling.long_run import CosineRule, cosine_terms, log_biases
+from convexinf.resampling.ratios import MAX_SCORE, normal_score
 
-MAX_SCORE = 37.0  # the normal tail underflows beyond this
 _MOST_RELIEF = 0.1  # the share of a variance that skewness may take away
 
 
@@ -100,9 +100,3 @@ def few_dates_share(values: Array) -> Array:
     against = np.where(mean < 0, high, low) * (n * np.abs(mean) > 1.645 * np.sqrt(total))
     limit, shares = 0.25 * np.sqrt(max(500 / n, 1)), np.maximum(low, high)
     return np.where((against > min(limit, 0.9)) | (shares > min(3 * limit, 0.9)), shares, 0.0)
-
-
-def normal_score(ratio: Array, df: Array | float) -> Array:
-    """Map Student's t to a standard normal, through the small tail to keep its digits."""
-    tail = special.ndtri(special.stdtr(df, -np.abs(ratio)))
-    return np.asarray(np.sign(ratio) * np.minimum(-tail, MAX_SCORE))

@@ -7,9 +7,18 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from convexinf.options import Array
 from convexinf.resampling.options import ResamplingOptions
+
+MAX_SCORE = 37.0  # the normal tail underflows beyond this
+
+
+def normal_score(ratio: Array, df: Array | float) -> Array:
+    """Map Student's t to a standard normal, through the small tail to keep its digits."""
+    tail = scipy.special.ndtri(scipy.special.stdtr(df, -np.abs(ratio)))
+    return np.asarray(np.sign(ratio) * np.minimum(-tail, MAX_SCORE))
 
 
 def draw_t_ratios(

@@ -28,11 +28,14 @@ class Regressions(NamedTuple):
         Zero where none was fitted.
     rank : array of shape (...)
         The number of directions that the design identifies, with the intercept.
+    root : array of shape (..., k, min(n, k))
+        ``root @ root.mT`` is the inverse of X'X, with X centred if there is an intercept.
     """
 
     coef: Array
     intercept: Array
     rank: Array
+    root: Array
 
     def predict(self, X: Array) -> Array:
         """Return the fitted values, of shape (..., n, m), at rows of shape (..., n, k)."""
@@ -74,14 +77,25 @@ def batched_least_squares(
     triangle = np.asarray(np.linalg.qr(both, mode="r"))[..., :k, :]
     left, values, right = np.linalg.svd(triangle[..., :k], full_matrices=False)
     inverse = 1 / np.where(values > ROUNDING * values[..., :1], values, np.inf)
-    coef = right.mT @ (inverse[..., None] * (left.mT @ triangle[..., k:])) / lengths.mT
+    root = right.mT * inverse[..., None, :] / lengths.mT
+    coef = root @ (left.mT @ triangle[..., k:])
     if (chosen := named_solver(solver)) is not None:
         for *design, j in np.ndindex(*X.shape[:-2], Y.shape[-1]):
             program = Program(X[*design], Y[*design, :, j], intercept=intercept, step=step)
             coef[*design, :, j] = solve(program, solver=chosen).coef
     constant = level - centre @ coef if intercept else np.zeros_like(Y[..., :1, :], dtype=float)
     rank = np.sum(values > RANK_TOLERANCE * values[..., :1], axis=-1) + intercept
-    return Regressions(coef, constant, rank)
+    return Regressions(coef, constant, rank, root)
+
+
+def batched_refits(X: Array, Y: Array) -> tuple[Array, Array]:
+    """Fit least squares on resampled rows of an orthonormal basis, and invert each X'X.
+
+    Such designs are conditioned well enough for the normal equations, which are far faster than
+    `batched_least_squares`. A direction that the rows do not identify gets a coefficient of zero.
+    """
+    inverse = np.linalg.pinv(X.mT @ X, rcond=ROUNDING, hermitian=True)
+    return inverse @ (X.mT @ Y), inverse
 
 
 def batched_quantile_fits(

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from convexinf.data.inputs import is_constant
 from convexinf.models.location_scale.result import LocationScaleFit, floored, typical_size
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.solvers import solve
-from convexinf.solvers.batch import batched_least_squares, batched_quantile_fits
+from convexinf.solvers.batch import batched_least_squares, batched_quantile_fits, batched_refits
 from convexinf.solvers.least_squares.batched import constrain
-from convexinf.solvers.least_squares.direct import orthonormal_basis
+from convexinf.solvers.least_squares.direct import basis_of
 from convexinf.solvers.protocol import SolverSpec
 
 
@@ -73,8 +72,8 @@ class Part:
                 found = batched_quantile_fits(drawn, target[:, j], 0.5, rows=limits, equal=equal)
                 coef[:, j] = found[0]
         elif self.batched:
-            inverse = np.linalg.pinv(drawn.mT @ drawn, rcond=1e-12, hermitian=True)
-            coef = target @ drawn @ inverse
+            slopes, inverse = batched_refits(drawn, target.mT)
+            coef = slopes.mT
             for j, offsets in enumerate(self._offsets if len(equal) else ()):
                 coef[:, j] = constrain(coef[:, j], inverse, self._normals, offsets, equal)[0]
         for draw, j in np.argwhere(np.isnan(coef[..., 0])):
@@ -134,10 +133,3 @@ class FittedPair:
         scale = floored(self.scales.fitted + change, typical, self.recipe)
         residuals /= floored(before + explained, typical, self.recipe)
         return self.mean + shift, scale, residuals
-
-
-def basis_of(columns: Array) -> Array:
-    """Return an orthonormal basis of a constant and these columns, whatever their units."""
-    columns = columns[:, ~is_constant(columns)]  # a constraint may keep a constant one
-    standardized = (columns - columns.mean(axis=0)) / columns.std(axis=0)
-    return orthonormal_basis(np.column_stack([np.ones(len(columns)), standardized]))

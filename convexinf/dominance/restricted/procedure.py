@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import scipy
 
 from convexinf.dominance.pairs.curves import Support, check_ends, curve_terms, support_between
 from convexinf.dominance.pairs.difference import Comparison, compare
@@ -22,6 +21,7 @@ from convexinf.options import Array, Missing, Recipe, Seed, check_int, default
 from convexinf.resampling import Draws, Scheme, Stationary
 from convexinf.resampling.null import KnownLaw
 from convexinf.resampling.options import ResamplingOptions
+from convexinf.resampling.ratios import normal_score
 from convexinf.solvers.protocol import SolverSpec
 
 _TAIL = 0.1  # left out at an end that is not stated
@@ -190,8 +190,7 @@ def _scores(comparison: Comparison, errors: Array) -> Array:
         if isinstance(scheme, Stationary):  # a variance from blocks of b rows has n / b degrees
             noise += ((scheme.block_length or 1) - 1) / design.n_units / 2
     corrected = without_skewness(-comparison.estimate.heights / np.maximum(errors, least), skewness)
-    tails = scipy.special.stdtr(1 / noise, -np.abs(corrected)).clip(min=1e-300)
-    return np.asarray(-np.sign(corrected) * scipy.special.ndtri(tails) + 0.0)
+    return normal_score(corrected, 1 / noise) + 0.0  # the sum turns -0.0 into 0.0
 
 
 def _probe(comparison: Comparison, point: float, error: float) -> tuple[float, float, float]:

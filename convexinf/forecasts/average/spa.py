@@ -12,13 +12,13 @@ import pandas as pd
 from convexinf.forecasts.average.options import block_length, follow_scheme, repeatable
 from convexinf.forecasts.average.result import SPAResult
 from convexinf.forecasts.inputs import find_benchmark, loss_differences, read_losses
-from convexinf.forecasts.scores import Averages, normal_score, overall_averages, typical_bias
+from convexinf.forecasts.scores import Averages, overall_averages, typical_bias
 from convexinf.options import Array, Missing, Recipe, Seed, check_size, default
 from convexinf.resampling import Draws, Scheme, Stationary
 from convexinf.resampling.long_run import cosine_terms, cosines_in_words, most_cosines
 from convexinf.resampling.null import decided
 from convexinf.resampling.options import ResamplingOptions
-from convexinf.resampling.ratios import draw_t_ratios
+from convexinf.resampling.ratios import draw_t_ratios, normal_score
 from convexinf.resampling.schemes import stationary_variance
 
 _MIN_SPREAD = 1e-8  # of a difference with unit root mean square

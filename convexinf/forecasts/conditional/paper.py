@@ -111,11 +111,11 @@ def series_evidence(
     losses, series, lags = differences.values[bases.inside], bases.series, bases.lags
     n, rivals = losses.shape
     fits = {
-        terms: batched_least_squares(basis, losses, solver=solver, step="series").coef
+        terms: batched_least_squares(basis, losses, solver=solver, step="series")
         for terms, basis in bases.candidates.items()
     }
-    terms = min(fits, key=lambda terms: _aic(losses, bases.candidates[terms], fits[terms]))
-    basis, coef = bases.candidates[terms], fits[terms]
+    terms = min(fits, key=lambda terms: _aic(losses, bases.candidates[terms], fits[terms].coef))
+    basis, coef, root = bases.candidates[terms], fits[terms].coef, fits[terms].root
     residuals = losses - basis @ coef
     residuals[:, np.mean(residuals**2, axis=0) < _MIN_ERROR**2] = 0.0
     check_size("losses", (12 * n + 8 * coef.size) * coef.size)
@@ -124,7 +124,7 @@ def series_evidence(
         meat = long_run_covariance(scores, lags=lags, prewhiten=series.prewhiten, center=False)
     meat /= n
     # The error of the fit at a grid point is these loadings times the mean of the rival's scores.
-    loadings = n * np.linalg.pinv(basis.T @ basis, hermitian=True) @ basis[bases.grid].T
+    loadings = n * root @ (basis[bases.grid] @ root).T
     blocks = np.einsum("jajb->jab", meat.reshape(rivals, len(coef), rivals, len(coef)))
     variance = np.einsum("ag,jab,bg->gj", loadings, blocks, loadings)
     std_error = np.sqrt(np.maximum(variance, _MIN_ERROR**2))

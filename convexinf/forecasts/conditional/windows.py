@@ -11,7 +11,7 @@ from convexinf.errors import InputError
 from convexinf.forecasts.conditional.cells import Cells
 from convexinf.forecasts.states import States, midranks
 from convexinf.options import Array, check_size
-from convexinf.solvers.least_squares.direct import orthonormal_basis
+from convexinf.solvers.least_squares.direct import basis_of
 from convexinf.text import count, listing
 
 _HALF_WIDTHS = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
@@ -46,7 +46,7 @@ class StateWindows:
         n = len(values)
         check_size("state", 300 * states.values.size)  # about 60 windows, and their copies
         ranks = midranks(values)
-        families, trend = [], [np.ones((n, 1))]
+        families, trend = [], []
         self.notes: list[str] = []
         for i, (name, labels) in enumerate(zip(states.names, states.categories, strict=True)):
             if labels is None:
@@ -70,7 +70,7 @@ class StateWindows:
         # The faint constant covers the dates of rare categories.
         broad = np.vstack([np.full(n, 1e-3), *(levels[:2][-1] for levels in families)])
         self.broad = broad[broad.any(axis=1)]  # ties can leave a hat empty
-        self.trend = orthonormal_basis(np.hstack(trend))
+        self.trend = basis_of(np.hstack(trend))
 
 
 def _hats(ranks: Array, half_width: float) -> Array:

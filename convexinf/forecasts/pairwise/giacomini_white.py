@@ -25,6 +25,7 @@ from convexinf.programs import Program, Programs
 from convexinf.resampling import long_run_covariance
 from convexinf.resampling.null import KnownLaw, decided
 from convexinf.solvers import solve
+from convexinf.solvers.least_squares.direct import basis_of
 from convexinf.solvers.protocol import SolverSpec
 
 _STEP = "loss difference on the state"
@@ -138,8 +139,7 @@ def _columns(states: States) -> pd.DataFrame:
 
 
 def _published(values: Array, columns: Array, horizon: int) -> tuple[float, KnownLaw]:
-    largest = np.abs(columns).max(axis=0, initial=0.0)
-    moments = _orthonormal(columns / np.where(largest > 0, largest, 1.0)) * values[:, None]
+    moments = basis_of(columns) * values[:, None]
     covariance = long_run_covariance(moments, lags=horizon - 1, center=False)
     weights, law = _best_combination(moments, covariance)
     return float(weights @ moments.sum(axis=0)), law
@@ -147,7 +147,7 @@ def _published(values: Array, columns: Array, horizon: int) -> tuple[float, Know
 
 def _calibrated(values: Array, columns: Array, horizon: int) -> tuple[float, KnownLaw]:
     """Score the combination of the moments that stands furthest from zero, as one series."""
-    basis = _orthonormal(midranks(columns))
+    basis = basis_of(midranks(columns))
     moments, fitted = basis * values[:, None], basis @ (basis.T @ values)
     weights, law = _best_combination(moments, moments.T @ moments)
     # A variance that holds all of the fitted signal costs power, and one that holds none of it
@@ -157,16 +157,6 @@ def _calibrated(values: Array, columns: Array, horizon: int) -> tuple[float, Kno
     if not series.any():
         return 0.0, law
     return overall_averages(series[:, None] / np.abs(series).max(), horizon).score.item() ** 2, law
-
-
-def _orthonormal(columns: Array) -> Array:
-    """Span a constant and the columns, passing over any that add nothing."""
-    basis = [np.full(len(columns), len(columns) ** -0.5)]
-    for column in columns.T:
-        rest = column - np.transpose(basis) @ (basis @ column)
-        if (length := np.linalg.norm(rest)) > 1e-9:
-            basis.append(rest / length)
-    return np.transpose(basis)
 
 
 def _best_combination(moments: Array, covariance: Array) -> tuple[Array, KnownLaw]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from convexinf.data.inputs import is_constant
 from convexinf.options import Array
 from convexinf.programs import Program, Squared
 from convexinf.solvers.protocol import Solution
@@ -50,3 +51,11 @@ def orthonormal_basis(X: Array) -> Array:
     """Return orthonormal columns that span those of X, which should have similar lengths."""
     left, values, _ = np.linalg.svd(X, full_matrices=False)
     return left[:, values > RANK_TOLERANCE * values.max(initial=0.0)]
+
+
+def basis_of(columns: Array) -> Array:
+    """Return an orthonormal basis of a constant and these columns, whatever their units."""
+    varying = columns[:, ~is_constant(columns)]
+    varying = varying / np.abs(varying).max(axis=0)  # so that no square overflows
+    standardized = (varying - varying.mean(axis=0)) / varying.std(axis=0)
+    return orthonormal_basis(np.column_stack([np.ones(len(columns)), standardized]))
