@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from convexinf.deferred import sparse
+from convexinf.dominance.pairs.samples import Samples
 from convexinf.dominance.pairs.surveys import Design
 from convexinf.errors import InputError, received
 from convexinf.options import Array, check_number
@@ -38,54 +39,53 @@ class Support:
         return np.asarray(self.low + self.width * points)
 
 
-def check_ends(stated: Any) -> tuple[float | None, float | None]:
-    """Require None, or a pair in which either end may be None."""
+def fill_ends(stated: Any, low: float, high: float) -> tuple[float, float]:
+    """Require None or a pair, and put `low` or `high` at an end that is None."""
     stated = stated.tolist() if isinstance(stated, np.ndarray) else stated
     if stated is not None and (not isinstance(stated, list | tuple) or len(stated) != 2):
         raise InputError(f"support must be a pair (low, high); received {received(stated)}.")
-    ends = stated or (None, None)
-    low, high = (None if end is None else check_number("Each end of support", end) for end in ends)
-    return low, high
+    first, last = (
+        float(own) if end is None else check_number("Each end of support", end)
+        for end, own in zip(stated or (None, None), (low, high), strict=True)
+    )
+    return first, last
 
 
-def find_support(samples: tuple[Array, ...], stated: Any, magnitude: float = 0.0) -> Support:
-    """Check a stated support or take the pooled range. `magnitude` sizes what x and y came from."""
-    low, high = float(min(map(np.min, samples))), float(max(map(np.max, samples)))
-    restricted, ends = False, check_ends(stated)
-    if stated is not None:
-        first, last = (
-            own if end is None else end for own, end in zip((low, high), ends, strict=True)
-        )
-        slack = _ROUNDING * max(-low, high)
-        restricted = last < high - slack
-        if restricted:
-            if first >= last or not any(((first <= v) & (v <= last)).any() for v in samples):
-                raise InputError(
-                    f"support must contain some of the outcomes, which run from {low:.10g} to "
-                    f"{high:.10g}; received ({first:.10g}, {last:.10g})."
-                )
-            low, high = first, last
-        elif first > low + slack:
+def find_support(pair: Samples, stated: Any) -> Support:
+    """Check a stated support, or take the pooled range."""
+    low, high = float(min(map(np.min, pair.values))), float(max(map(np.max, pair.values)))
+    first, last = fill_ends(stated, low, high)
+    slack = _ROUNDING * max(-low, high)
+    restricted = last < high - slack
+    if restricted:
+        if first >= last or not any(((first <= v) & (v <= last)).any() for v in pair.values):
             raise InputError(
-                f"support must contain all the outcomes, which run from {low:.10g} to "
-                f"{high:.10g}, or end at a highest poverty line below the largest; received "
-                f"({first:.10g}, {last:.10g})."
+                f"support must contain some of the outcomes, which run from {low:.10g} to "
+                f"{high:.10g}; received ({first:.10g}, {last:.10g})."
             )
-        else:
-            low, high = min(first, low), max(last, high)
-    return support_between(low, high, ends[1] is not None, magnitude, restricted)
+    elif first > low + slack:
+        raise InputError(
+            f"support must contain all the outcomes, which run from {low:.10g} to "
+            f"{high:.10g}, or end at a highest poverty line below the largest; received "
+            f"({first:.10g}, {last:.10g})."
+        )
+    else:
+        first, last = min(first, low), max(last, high)
+    return support_between(first, last, stated, [pair], restricted)
 
 
 def support_between(
-    low: float, high: float, stated: bool, magnitude: float, restricted: bool
+    low: float, high: float, stated: Any, pairs: Sequence[Samples], restricted: bool
 ) -> Support:
-    """Give a range its width and its rounding."""
+    """Give a range its width, and the rounding of its ends or of what the samples came from."""
+    magnitude = max((item.magnitude for p in pairs for item in p.regressions), default=0.0)
     width, rounding = high - low, _ROUNDING * max(-low, high, magnitude)
     if not math.isfinite(width):
         raise InputError(f"x and y must have a finite range; received {low:g} to {high:g}.")
     if width <= rounding:  # one constant, so any width gives the same answer
         width = max(-low, high, magnitude, 1.0)
-    return Support(low, high, stated, width, rounding / width, restricted)
+    has_top = stated is not None and stated[1] is not None
+    return Support(low, high, has_top, width, rounding / width, restricted)
 
 
 class OutcomeGrid:

@@ -99,8 +99,7 @@ def compare(
 ) -> Comparison:
     """Estimate the difference and resample it, on the mixed grid or equally spaced `points`."""
     order = check_order(order)
-    magnitude = max((item.magnitude for item in pair.regressions), default=0.0)
-    span = ends if isinstance(ends, Support) else find_support(pair.values, ends, magnitude)
+    span = ends if isinstance(ends, Support) else find_support(pair, ends)
     ratio = exact_ratio(pair, order, span)
     if points is None:
         grid = mixed_grid(pair.values, pair.designs, span)

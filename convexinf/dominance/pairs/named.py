@@ -31,14 +31,16 @@ def named_samples(argument: str, given: Any, fewest: int) -> dict[str, Any]:
     return samples
 
 
-def in_order_of(names: Sequence[str], survey: Survey) -> Survey:
-    """List each option's entries in the order of the samples. One series may serve them all."""
-    lists: Any = {option: _for_each(option, given, names) for option, given in survey.given.items()}
+def by_sample(names: Sequence[str], survey: Survey) -> Survey:
+    """Map each of these samples to its entry in every option. One series may serve them all."""
+    options: dict[str, Any] = {}
+    for option, given in survey.given.items():
+        each = dict(zip(names, _for_each(option, given, names), strict=True))
+        options[option] = None if all(v is None for v in each.values()) else each
     if survey.replicated:
-        lists["replicate_scale"] = positive_for_each(
-            "replicate_scale", survey.replicate_scale, names
-        )
-    return dataclasses.replace(survey, **lists)
+        scales = positive_for_each("replicate_scale", survey.replicate_scale, names)
+        options["replicate_scale"] = dict(zip(names, scales, strict=True))
+    return dataclasses.replace(survey, **options)
 
 
 def positive_for_each(option: str, given: Any, names: Sequence[str]) -> list[float]:

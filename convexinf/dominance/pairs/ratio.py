@@ -78,18 +78,14 @@ def violation_ratio(
     0.2
     """
     order = check_order(order)
-    request = Request(
-        Survey(sampling, weights),
-        Periods(horizon, units),
-        missing=missing,
-        missing_codes=missing_codes,
-    )
+    survey, periods = Survey(sampling, weights), Periods(horizon, units)
+    request = Request(survey, periods, missing=missing, missing_codes=missing_codes)
     pair = read_pair(x, y, request, min_rows=1)
     check_outcomes(pair.given, False, request, None)  # only compounding joins rows here
     lost = pair.rows.unmatched
     for note in (*pair.notes, *([f"The ratio uses the common rows: {pair.rows}."] if lost else [])):
         warn(note)
-    return exact_ratio(pair, order, find_support(pair.values, support))
+    return exact_ratio(pair, order, find_support(pair, support))
 
 
 def exact_ratio(pair: Samples, order: int, support: Support) -> float:

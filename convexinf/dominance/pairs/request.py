@@ -1,6 +1,6 @@
 """The options that say how to read the samples, checked. `dominance_test` documents them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias, get_args
 
 from convexinf.data.inputs import as_array
@@ -62,14 +62,6 @@ class Survey:
     def replicated(self) -> bool:
         """Whether replicate weights take the place of resamples."""
         return "replicate_weights" in self.given
-
-    def select(self, *positions: int) -> "Survey":
-        """Keep the entries of some samples."""
-        options = self.given | (
-            {"replicate_scale": self.replicate_scale} if self.replicated else {}
-        )
-        chosen: Any = {name: [each[k] for k in positions] for name, each in options.items()}
-        return replace(self, **chosen)
 
     def refuse(self, **options: Any) -> None:
         """Refuse options that a survey cannot have, unless they are None."""
@@ -144,9 +136,8 @@ class Request:
         if self.survey.declared:
             self.survey.refuse(covariates=covariates)
             if self.periods.covered > 1:
-                self.survey.refuse(
-                    **{"horizon" if horizon > 1 else "overlap": self.periods.covered}
-                )
+                option = "horizon" if horizon > 1 else "overlap"
+                self.survey.refuse(**{option: self.periods.covered})
 
 
 def check_order(order: Any) -> int:

@@ -15,7 +15,7 @@ from convexinf.data.dates.labels import is_dated
 from convexinf.data.inputs import as_table, has_labels, is_constant
 from convexinf.data.plausibility import check_plausible
 from convexinf.data.returns import compound
-from convexinf.dominance.pairs.named import in_order_of
+from convexinf.dominance.pairs.named import by_sample
 from convexinf.dominance.pairs.request import Request, Sampling, Survey
 from convexinf.dominance.pairs.residuals import Regression, fit_regression
 from convexinf.dominance.pairs.surveys import Design, SurveyColumns
@@ -103,7 +103,6 @@ def read_pair(x: Any, y: Any, request: Request, *, min_rows: int = 2) -> Samples
                 f"{option} must be a pair: one series for x and one for y; received "
                 f"{received(both)}. For the same rows, pass the series twice."
             )
-    request = dataclasses.replace(request, survey=in_order_of(("x", "y"), request.survey))
     return read_samples({"x": x, "y": y}, request, min_rows=min_rows)
 
 
@@ -114,6 +113,7 @@ def read_samples(
 
     The keys of `outcomes` are what error messages call them.
     """
+    request = dataclasses.replace(request, survey=by_sample(names or [*outcomes], request.survey))
     periods, controls = request.periods, request.controls
     survey = SurveyColumns(outcomes, request.survey)
     sampling = request.survey.sampling or _implied_sampling(outcomes, survey, request.survey)

@@ -78,12 +78,13 @@ class SurveyColumns:
         self.columns = {name: {name: value} for name, value in outcomes.items()}
         self._labels: dict[str, pd.Index] = {}
         self._tables: list[Array] = []
-        self._scales = survey.replicate_scale
+        self._scales = list(survey.replicate_scale.values()) if survey.replicated else []
         for option, each in survey.given.items():
             owners = {f"{option} of {name}": name for name in outcomes}
-            given = {key: v for key, v in zip(owners, each, strict=True) if v is not None}
+            entries = dict(zip(owners, each.values(), strict=True))
+            given = {key: v for key, v in entries.items() if v is not None}
             if option == "replicate_weights":
-                given = self._row_numbers(dict(zip(owners, each, strict=True)))
+                given = self._row_numbers(entries)
             elif option != "weights":
                 given, self._labels[option] = _numbered(given)
             for key, value in given.items():
@@ -117,10 +118,8 @@ class SurveyColumns:
         units: list[_Units] = [(np.flatnonzero(own), len(own), None) for own in kept]
         if self._labels or sampling == "joint":
             keys, base = self._keys(parts, sampling == "paired")
-            if (
-                sampling == "paired"
-                and (differ := np.ptp(keys, axis=0) * (np.min(keys, 0) >= 0)).any()
-            ):
+            differ = sampling == "paired" and np.ptp(keys, axis=0) * (np.min(keys, axis=0) >= 0)
+            if np.any(differ):
                 raise InputError(
                     "clusters and strata must be the same for x and y if their rows are paired; "
                     f"received {count(int(np.count_nonzero(differ)), 'row')} where they differ. "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from convexinf.dominance.pairs.curves import Support, check_ends, curve_terms, support_between
+from convexinf.dominance.pairs.curves import Support, curve_terms, fill_ends, support_between
 from convexinf.dominance.pairs.difference import Comparison, compare
 from convexinf.dominance.pairs.precision import shape, without_skewness
 from convexinf.dominance.pairs.replicates import Replicates
@@ -138,26 +138,20 @@ def inner_range(pairs: Sequence[Samples], stated: Any) -> Support:
         for n, v, d in zip(p.names, p.values, p.designs, strict=True)
     }
     values, shares = map(np.concatenate, zip(*each.values(), strict=True))
-    low, high = check_ends(stated)
+    low, high = fill_ends(stated, -np.inf, np.inf)
     # The curves meet at the extremes, so a heap of zeros or a top code must not be an end.
     if (inner := (values.min() < values) & (values < values.max())).any():
         values, shares = values[inner], shares[inner]
     # An end that is stated far out in a tail still leaves half of that tail to compare.
-    inside = ((-np.inf if low is None else low) <= values) & (
-        values <= (np.inf if high is None else high)
-    )
-    tail = min(_TAIL, np.average(inside, weights=shares) / 2)
+    tail = min(_TAIL, np.average((low <= values) & (values <= high), weights=shares) / 2)
     central = np.quantile(values, [tail, 1 - tail], weights=shares, method="inverted_cdf")
-    first, last = (
-        float(own if end is None else end) for own, end in zip(central, (low, high), strict=True)
-    )
+    first, last = fill_ends(stated, *central)
     if not first < last:
         raise InputError(
             f"support must be a range from low to high; received {first:.10g} to {last:.10g}. An "
             "end that is not stated is a percentile, so state both if the outcomes are tied."
         )
-    magnitude = max((item.magnitude for p in pairs for item in p.regressions), default=0.0)
-    return support_between(first, last, high is not None, magnitude, restricted=True)
+    return support_between(first, last, stated, pairs, restricted=True)
 
 
 def judge_restricted(comparison: Comparison) -> RestrictedDominanceResult:

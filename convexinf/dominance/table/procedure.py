@@ -15,7 +15,7 @@ from convexinf.dominance.almost.procedure import check_almost, judge_almost
 from convexinf.dominance.lorenz.curves import compare_lorenz
 from convexinf.dominance.lorenz.procedure import check_lorenz, judge_lorenz
 from convexinf.dominance.pairs.difference import compare
-from convexinf.dominance.pairs.named import in_order_of, named_samples
+from convexinf.dominance.pairs.named import by_sample, named_samples
 from convexinf.dominance.pairs.request import (
     Controls,
     Ends,
@@ -139,7 +139,7 @@ def dominance_table(
     """
     samples, order = named_samples("prospects", prospects, 2), check_order(order)
     survey = Survey(sampling, weights, clusters, strata, replicate_weights, replicate_scale)
-    survey = in_order_of(list(samples), survey)
+    survey = by_sample(list(samples), survey)
     controls = Controls(covariates, None, model, solver)
     request = Request(survey, Periods(horizon, units, overlap), controls, missing, missing_codes)
     check_choice("adjust", adjust, (None, "holm"))
@@ -228,17 +228,16 @@ def _pairs(samples: Mapping[str, Any], request: Request) -> list[Samples]:
     """Read every two samples. Groups of one survey are read at once, to keep its whole design."""
     names, survey = tuple(samples), request.survey
 
-    def read(*positions: int) -> Samples:
-        chosen = tuple(names[k] for k in positions)
-        own = dataclasses.replace(request, survey=survey.select(*positions))
-        return read_samples({f"prospects[{n!r}]": samples[n] for n in chosen}, own, names=chosen)
+    def read(chosen: tuple[str, ...]) -> Samples:
+        return read_samples(
+            {f"prospects[{n!r}]": samples[n] for n in chosen}, request, names=chosen
+        )
 
-    pairs = list(itertools.combinations(range(len(names)), 2))
     if (survey.clustered or survey.replicated) and survey.sampling in (None, "joint"):
-        whole = read(*range(len(names)))
+        whole = read(names)
         if whole.sampling != "paired":
-            return [whole.select(*pair) for pair in pairs]
-    return [read(*pair) for pair in pairs]
+            return [whole.select(*pair) for pair in itertools.combinations(range(len(names)), 2)]
+    return [read(pair) for pair in itertools.combinations(names, 2)]
 
 
 def _require_resolution(n_draws: int, n_tests: int, alpha: float) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.dates.labels import is_dated
-from convexinf.dominance.pairs.named import in_order_of, named_samples, positive_for_each
+from convexinf.dominance.pairs.named import named_samples, positive_for_each
 from convexinf.dominance.pairs.precision import shape, std_error
 from convexinf.dominance.pairs.request import Request, Sampling, Survey
 from convexinf.dominance.pairs.samples import Samples, check_outcomes, read_samples
@@ -116,9 +116,7 @@ def welfare_indices(
     """
     incomes, alpha = named_samples("samples", samples, 1), check_probability("alpha", alpha, 0.5)
     names, aversion = tuple(incomes), check_number("aversion", aversion, 0, 10, strict=True)
-    survey = in_order_of(
-        list(names), Survey(sampling, weights, clusters, strata, replicate_weights, replicate_scale)
-    )
+    survey = Survey(sampling, weights, clusters, strata, replicate_weights, replicate_scale)
     request = Request(survey, missing=missing, missing_codes=missing_codes)
     data = read_samples({f"samples[{n!r}]": incomes[n] for n in names}, request, names=names)
     notes = check_outcomes(data.given, False, request, IID()) + tuple(map(warn, _cautions(data)))
