@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
-from convexinf.dominance.conditional.plots import plot_state
+from convexinf.dominance.conditional.curves import curve
 from convexinf.models.location_scale.result import LocationScaleFit
 from convexinf.options import Recipe
-from convexinf.plotting import Axes, panels
+from convexinf.plotting import ALERT, Axes, finish, line_style, panels
 from convexinf.results import Description, TestResult, frozen
-from convexinf.text import display, label, listing
+from convexinf.text import display, label, listing, plot_label
 
 
 @frozen
@@ -62,13 +62,25 @@ class ConditionalDominanceResult(TestResult):
         At order 2 it draws their integrals. Pass two axes to place both panels yourself.
         """
         main, *others = panels(ax, 2)
-        laws = {
+        laws = {  # each as equally likely outcomes
             name: fit.mean.iloc[self._row] + fit.scale.iloc[self._row] * fit.residuals.to_numpy()
             for name, fit in zip(self.names, self._fits, strict=True)
         }
+        ends = np.append(np.quantile(list(laws.values()), [0.01, 0.99], axis=1), self.outcome)
+        outcomes = np.linspace(ends.min(), ends.max(), 600)
+        unit = np.ptp(ends) or 1.0  # `curve` expects unit spread
+        curves = [curve(np.sort(law) / unit, outcomes / unit, self.order) for law in laws.values()]
+        curves = [values * unit ** (self.order - 1) for values in curves]
+        for number, name in enumerate(laws):
+            main.plot(outcomes, curves[number], label=plot_label(name), **line_style(number))
+        if self.supremum > 0:
+            lower = np.minimum(*curves)
+            main.fill_between(outcomes, lower, curves[0], fc=ALERT, alpha=0.25, label="Violation")
+            main.axvline(self.outcome, color="grey", linestyle=":", label="Largest gap")
         title = f"Distributions in the state of {self._when()}"
         title = title if len(self.state) else "Distributions (no covariate selected)"
-        plot_state(main, laws, self.order, self.outcome, violated=self.supremum > 0, title=title)
+        height = ("Distribution function", "Integrated distribution function")[self.order - 1]
+        finish(main, title=title, x="Outcome", y=height)
         for other in others:
             super().plot(other)
         return main

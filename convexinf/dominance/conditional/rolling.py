@@ -12,7 +12,6 @@ import pandas as pd
 
 from convexinf.data.alignment import Aligned, Rows
 from convexinf.data.regions import region_mask
-from convexinf.dominance.conditional.plots import plot_windows
 from convexinf.dominance.conditional.procedure import (
     Claim,
     align_inputs,
@@ -24,7 +23,7 @@ from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.models.location_scale.model import MIN_ROWS, LocationScale
 from convexinf.models.location_scale.result import Coding
 from convexinf.options import Missing, Recipe, Seed, check_int, check_rng, check_size
-from convexinf.plotting import Axes, panels
+from convexinf.plotting import Axes, finish, line_style, panels, time_axis
 from convexinf.programs import Programs
 from convexinf.resampling import Scheme
 from convexinf.resampling.options import ResamplingOptions
@@ -169,8 +168,23 @@ class RollingDominanceResult(Result):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the p-values over time, above the numbers of covariates selected."""
-        axes = panels(ax, 2, stacked=True)
-        return plot_windows(axes, self.table, self.alpha, f"Null: {self.null}")
+        main, *others = panels(ax, 2, stacked=True)
+        when = time_axis(main, self.table.index)
+        main.plot(when, self.table["pvalue"], marker="o", label="p-value", **line_style(0))
+        main.axhline(
+            self.alpha, color="black", linestyle="--", label=f"{percent(self.alpha)} level"
+        )
+        for other in others:
+            for number, (part, marker) in enumerate((("mean", "o"), ("scale", "s"))):
+                counts = self.table[f"{part}_selected"]
+                other.plot(
+                    when, counts, marker=marker, label=f"For the {part}", **line_style(number)
+                )
+            other.set_ylim(-0.2, max(other.get_ylim()[1], 1.2))
+            other.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+            finish(other, x="End of window", y="Covariates selected")
+        title = f"Null: {self.null}"
+        return finish(main, title=title, x="" if others else "End of window", y="p-value")
 
     def _describe(self) -> Description:
         rejected = sum(result.reject for result in self._results.values())

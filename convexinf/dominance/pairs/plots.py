@@ -2,40 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from convexinf.dominance.pairs.curves import Support, mixed_grid
-from convexinf.dominance.pairs.surveys import Design
+from convexinf.dominance.pairs.curves import mixed_grid
 from convexinf.options import Array
 from convexinf.plotting import ALERT, SHADE, Axes, finish, line_style, panels
 from convexinf.text import percent, plot_label
+
+if TYPE_CHECKING:
+    from convexinf.dominance.pairs.result import PairResult
 
 _HATCHED: dict[str, Any] = {"facecolor": "#f2c4c0", "edgecolor": ALERT, "hatch": "////", "lw": 0}
 _POVERTY = ("Share at or below the line", "Mean shortfall", "Half the mean squared shortfall")
 
 
-class Marks(NamedTuple):
-    """What a plot shows besides the curves."""
-
-    outcome: str
-    poverty: bool  # whether the range ends at a poverty line
-    band: tuple[Array, Array] | None  # outcomes, and half-widths there
-    alpha: float
-    shown: tuple[float, float] | None  # where dominance is shown
-
-
-def plot_curves(
-    ax: Any,
-    names: tuple[str, str],
-    values: tuple[Array, ...],
-    designs: tuple[Design, ...],
-    order: int,
-    support: Support,
-    marks: Marks,
-) -> Axes:
+def plot_curves(ax: Any, result: PairResult) -> Axes:
     """Draw the curves of the tested order, their difference, and the distribution functions."""
+    names, order, support = result.names, result.order, result._support
+    values, designs, poverty = result._values, result._designs, result._is_poverty()
     axes = panels(ax, 2 if order == 1 else 3, stacked=True)
     grid = mixed_grid(values, designs, support, steps=1000)
     both = zip(map(support.to_unit, values), designs, strict=True)
@@ -46,11 +32,13 @@ def plot_curves(
     at, (x, y) = steps if order == 1 else (points, curves[:, -1] * support.width ** (order - 1))
     wrong = x - y > 1e-12 * (x + y)
     what = "Distribution function" if order == 1 else f"Integrated distribution, order {order}"
-    outcome = "Poverty line" if marks.poverty else marks.outcome
-    what = _POVERTY[order - 1] if marks.poverty and order <= len(_POVERTY) else what
+    outcome = "Outcome" if result.horizon == 1 else f"Return over {result.horizon:,} periods"
+    outcome += "" if result.coef is None else ", net of the covariates"
+    outcome = "Poverty line" if poverty else outcome
+    what = _POVERTY[order - 1] if poverty and order <= len(_POVERTY) else what
 
     def label(panel: Axes, title: str, vertical: str) -> None:
-        if marks.poverty:
+        if poverty:
             name = "Highest line" if panel is axes[0] else None
             panel.axvline(support.high, color="grey", linestyle=":", label=name)
         last = ax is not None or panel is axes[-1]
@@ -59,12 +47,12 @@ def plot_curves(
     _draw_both(axes[0], names, at, (x, y))
     if wrong.any():
         axes[0].fill_between(at, x, y, where=wrong, interpolate=True, label="Violation", **_HATCHED)
-    if marks.shown:
-        axes[0].axvspan(*marks.shown, color=SHADE, alpha=0.4, lw=0, label="Dominance shown")
+    if shown := result._shown():
+        axes[0].axvspan(*shown, color=SHADE, alpha=0.4, lw=0, label="Dominance shown")
     label(axes[0], f"{names[0]} dominates {names[1]} if its curve is never the higher", what)
     if len(axes) > 1:
-        reach = None if marks.band is None else np.interp(at, *marks.band)
-        draw_difference(axes[1], at, x - y, 1, reach, f"{percent(1 - marks.alpha)} uniform band")
+        reach = None if result._band is None else np.interp(at, *result._band)
+        draw_difference(axes[1], at, x - y, 1, reach, f"{percent(1 - result.alpha)} uniform band")
         label(axes[1], f"{names[0]} minus {names[1]}", "Difference")
     if len(axes) > 2:
         _draw_both(axes[2], names, *steps)

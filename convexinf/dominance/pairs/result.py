@@ -13,7 +13,7 @@ from convexinf.data.alignment import Rows
 from convexinf.data.inputs import as_array
 from convexinf.dominance.pairs.curves import Support, curve_terms
 from convexinf.dominance.pairs.difference import Comparison
-from convexinf.dominance.pairs.plots import Marks, plot_curves
+from convexinf.dominance.pairs.plots import plot_curves
 from convexinf.dominance.pairs.precision import std_error
 from convexinf.dominance.pairs.replicates import Replicates
 from convexinf.dominance.pairs.request import check_order
@@ -81,7 +81,7 @@ class PairResult(TwoSampleResult):
     _schemes: tuple[Scheme, ...]
     _factor: float
     _support: Support
-    _band: tuple[Array, Array] | None
+    _band: tuple[Array, Array] | None  # outcomes, and half-widths there
     _setting: str  # the words for any horizon and covariates
 
     def curves(self, at: Any, *, order: int | None = None) -> pd.DataFrame:
@@ -116,11 +116,7 @@ class PairResult(TwoSampleResult):
         distribution functions. On a restricted range the difference has a uniform band. For the
         null distribution use ``result.draws.plot()``.
         """
-        outcome = "Outcome" if self.horizon == 1 else f"Return over {self.horizon:,} periods"
-        outcome += "" if self.coef is None else ", net of the covariates"
-        marks = Marks(outcome, self._is_poverty(), self._band, self.alpha, self._shown())
-        samples = self.names, self._values, self._designs
-        return plot_curves(ax, *samples, self.order, self._support, marks)
+        return plot_curves(ax, self)
 
     def _is_poverty(self) -> bool:
         """Tell whether the range ends at a stated line, among outcomes that could be incomes."""
@@ -177,9 +173,8 @@ class PairResult(TwoSampleResult):
         at_line = self._support.restricted and self._support.stated
         for power in range(min(self.order, 3) if at_line else 0):
             found = np.reshape(self._at(line, power + 1), (3, 2)) * math.factorial(power)
-            table = pd.DataFrame(
-                found, [*self.names, " - ".join(self.names)], ["estimate", "std_error"]
-            )
+            rows = [*self.names, " - ".join(self.names)]
+            table = pd.DataFrame(found, rows, ["estimate", "std_error"])
             title = f"{_POVERTY[power]} {line:,.7g}"
             tables[title + ": FGT(0)" * (power == 0 and line > 0)] = table
             if power and line > 0:

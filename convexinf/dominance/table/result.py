@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from convexinf.dominance.lorenz.plots import draw_curves
-from convexinf.dominance.lorenz.result import LorenzDominanceResult
+from convexinf.dominance.lorenz.result import LorenzDominanceResult, draw_curves
 from convexinf.dominance.pairs.result import PairResult, TwoSampleResult, span
-from convexinf.dominance.table.plots import plot_verdicts
 from convexinf.errors import InputError
 from convexinf.options import Recipe, find_name
-from convexinf.plotting import Axes, panels
+from convexinf.plotting import ALERT, SHADE, Axes, finish, panels
 from convexinf.results import Description, Result, frozen
-from convexinf.text import count, percent
+from convexinf.text import count, percent, plot_label
 
 _MOST_CURVES = 7
+_MOST_ANNOTATED = 15
 
 
 @frozen
@@ -73,10 +73,8 @@ class DominanceTable(Result):
         lorenz = {x: t for (x, _), t in self._tests.items() if isinstance(t, LorenzDominanceResult)}
         axes = panels(ax, 2 if 0 < len(lorenz) <= _MOST_CURVES else 1)
         if len(axes) > 1:
-            draw_curves(
-                axes[1], [(x, test.curves["x"], test.gini[0]) for x, test in lorenz.items()]
-            )
-        return plot_verdicts(axes[0], self.pvalues, self.alpha, self._claim())
+            draw_curves(axes[1], [(x, t.curves["x"], t.gini[0]) for x, t in lorenz.items()])
+        return _draw_verdicts(axes[0], self.pvalues, self.alpha, self._claim())
 
     def _claim(self) -> str:
         if self.lorenz:
@@ -110,9 +108,8 @@ class DominanceTable(Result):
             )
         if len(self.pairs) == 1 and not self.adjust:
             tests = (self.test(*names) for names in self._tests)
-            return str(
-                min(tests, key=lambda t: (t.dominated_range is None, t.pvalue))._conclusion()
-            )
+            clearest = min(tests, key=lambda t: (t.dominated_range is None, t.pvalue))
+            return str(clearest._conclusion())
         where = f"at order {self.order} {self._range()}"
         if list(self.ranking["rank"]) == list(range(1, len(self.ranking) + 1)):
             best, *others = self.ranking.index
@@ -178,3 +175,25 @@ class DominanceTable(Result):
             tables=tables,
             conclusion=self._conclusion(),
         )
+
+
+def _draw_verdicts(ax: Axes, pvalues: pd.DataFrame, alpha: float, claim: str) -> Axes:
+    """Draw a square of p-values, dark where the null is rejected."""
+    from matplotlib.colors import ListedColormap
+
+    values = pvalues.to_numpy()
+    shades = np.ma.masked_where(np.isnan(values), values <= alpha)
+    colours = ListedColormap([SHADE, ALERT])
+    ax.pcolormesh(shades, cmap=colours, vmin=0, vmax=1, edgecolors="white", linewidth=1)
+    if len(values) <= _MOST_ANNOTATED:
+        for row, column in np.argwhere(~np.isnan(values)):
+            value = values[row, column]
+            text = f"{value:.3f}" if value >= 0.001 else "<0.001"
+            colour = "white" if value <= alpha else "black"
+            ax.text(column + 0.5, row + 0.5, text, ha="center", va="center", c=colour, size="small")
+    ticks, names = np.arange(len(values)) + 0.5, [plot_label(name) for name in pvalues.index]
+    ax.set_xticks(ticks, names, rotation=30, ha="right", rotation_mode="anchor")
+    ax.set_yticks(ticks, names)
+    ax.set_ylim(len(values), 0)
+    title = f"p-values of '{claim}'; dark cells are rejected at {percent(alpha)}"
+    return finish(ax, title=title, x="Column", y="Row")
