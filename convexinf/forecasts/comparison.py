@@ -81,7 +81,7 @@ class ForecastComparison(ResultOnLosses):
         ]
         conclusion = (
             f"{best} has the lowest mean {self._loss}; with {level} confidence the best on average "
-            f"is {_among(self.average.included)}"
+            f"is {'among ' * (len(self.average.included) > 1)}{listing(self.average.included)}"
         )
         if (found := self.conditional) is not None:
             meaning = f"those not shown to be beaten {found._scope} ({level})"
@@ -266,7 +266,3 @@ def _stray_columns(means: pd.Series) -> tuple[str, ...]:
         "column that is not a forecast of the outcome."
     )
     return (warn(message),)
-
-
-def _among(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"among {listing(names)}"

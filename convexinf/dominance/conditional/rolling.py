@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +20,6 @@ from convexinf.dominance.conditional.procedure import (
 )
 from convexinf.dominance.conditional.result import ConditionalDominanceResult
 from convexinf.models.location_scale.model import MIN_ROWS, LocationScale
-from convexinf.models.location_scale.result import Coding
 from convexinf.options import Missing, Recipe, Seed, check_int, check_rng, check_size
 from convexinf.plotting import Axes, finish, line_style, panels, time_axis
 from convexinf.programs import Programs
@@ -114,10 +112,14 @@ def rolling_conditional_dominance(
         region = pd.Series(region_mask(region, X), X.index)
     claim = Claim(order, model, region, screening, grid_points, solver, batch)
     claim, ties = allow_for_ties(claim, data)
-    seeds = dict(
-        zip(schedule.starts, check_rng(rng).integers(2**63, size=len(schedule)), strict=True)
-    )
-    test = functools.partial(_one_window, data, coding, claim, options, seeds)
+    seeds = check_rng(rng).integers(2**63, size=len(schedule)).tolist()
+
+    def test(one: Window) -> ConditionalDominanceResult:
+        frames = {name: frame.iloc[one.rows] for name, frame in data.frames.items()}
+        part = Aligned(frames, data.index[one.rows], Rows(window))
+        seeded = dataclasses.replace(options, rng=seeds[one.rows.start // step])
+        return judge_conditional(part, coding, claim, seeded)
+
     done = schedule.run(test, n_jobs=n_jobs, progress=progress, description="Testing windows")
     ends = data.index[schedule.firsts].rename("end")
     results = {end: item for end, item in zip(ends, done.results, strict=True) if item is not None}
@@ -204,20 +206,6 @@ class RollingDominanceResult(Result):
                 f"{self.null}."
             ),
         )
-
-
-def _one_window(
-    data: Aligned,
-    coding: Coding | None,
-    claim: Claim,
-    options: ResamplingOptions,
-    seeds: Mapping[int, int],
-    window: Window,
-) -> ConditionalDominanceResult:
-    frames = {name: frame.iloc[window.rows] for name, frame in data.frames.items()}
-    index, seed = data.index[window.rows], seeds[window.rows.start]
-    part = Aligned(frames, index, Rows(len(index)))
-    return judge_conditional(part, coding, claim, dataclasses.replace(options, rng=seed))
 
 
 def _row(result: ConditionalDominanceResult) -> dict[str, Any]:

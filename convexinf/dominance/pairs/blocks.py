@@ -47,10 +47,8 @@ def _smooth_length(series: Array) -> float:
     threshold = 2 * math.sqrt(math.log10(n) / n)
     small = (1 + np.tanh((1 - runs.max(axis=1) / threshold) / _SOFTNESS / 2)) / 2
     first = -np.diff(np.cumprod(1 - small), prepend=1, append=0)
-    widths, lags = (
-        np.append(np.clip(2 * np.arange(len(runs)), 2, most), most),
-        np.arange(1, most + 1),
-    )
+    widths = np.append(np.clip(2 * np.arange(len(runs)), 2, most), most)
+    lags = np.arange(1, most + 1)
     terms = 2 * np.clip(2 - 2 * lags / widths[:, None], 0, 1) * products[1:]
     slope, variance = np.abs(terms @ lags), np.abs(products[0] + terms.sum(axis=1))
     lengths = n ** (1 / 3) * (slope / np.maximum(variance, 1e-12 * products[0])) ** (2 / 3)

@@ -48,10 +48,8 @@ class Regression:
 
     def refitted(self, counts: Array) -> Array:
         """Return `net` for resamples that hold each row so many times, each with its own slopes."""
-        drawn = np.tile(np.arange(len(self.outcome)), len(counts)).repeat(
-            counts.ravel().astype(int)
-        )
-        rows = drawn.reshape(len(counts), -1)
+        every = np.tile(np.arange(len(self.outcome)), len(counts))
+        rows = every.repeat(counts.ravel().astype(int)).reshape(len(counts), -1)
         # Whole columns stay together in memory, which makes sums over the rows fast.
         X, y = np.moveaxis(self.covariates.T.take(rows, axis=1), 0, -1), self.outcome.take(rows)
         if _is_free(self.model) and self.program.loss._least_squares:

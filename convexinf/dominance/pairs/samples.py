@@ -80,9 +80,8 @@ class Samples:
 
     def cautions(self) -> list[str]:
         """Say if a sample is too small, or its weights too unequal, for large-sample theory."""
-        name, design = min(
-            zip(self.names, self.designs, strict=True), key=lambda n: n[1].effective_size
-        )
+        k = np.argmin([design.effective_size for design in self.designs])
+        name, design = self.names[k], self.designs[k]
         units = "clusters" if design.clusters else "rows"
         if self.smaller_size >= _FEW_UNITS:
             return []

@@ -174,11 +174,14 @@ def dominance_table(
     if restricted:  # one range for all, so that dominance carries over from pair to pair
         resample = functools.partial(resample, ends=inner_range(pairs, support), tails=True)
     seeds = check_rng(rng).integers(2**63, size=len(keys)).tolist()
-    tasks = [
-        (pair, dataclasses.replace(options, rng=seed))
-        for pair, seed in zip(pairs, seeds, strict=True)
-    ]
-    both_ways = functools.partial(_both_ways, resample, judge)
+
+    def both_ways(task: tuple[Samples, int]) -> tuple[TwoSampleResult, TwoSampleResult]:
+        pair, seed = task
+        with located("With x = {!r} and y = {!r}: ".format(*pair.names)):
+            comparison = resample(pair, options=dataclasses.replace(options, rng=seed))
+        return judge(comparison), judge(comparison.reversed())
+
+    tasks = list(zip(pairs, seeds, strict=True))
     done = run_tasks(both_ways, tasks, n_jobs=n_jobs, progress=progress, description="Pairs")
     tests = {test.names: test for both in done for test in both}
     pvalues = np.array([test.pvalue for test in tests.values()])
@@ -247,17 +250,6 @@ def _require_resolution(n_draws: int, n_tests: int, alpha: float) -> None:
             f"n_resamples (or the number of subsamples) must be at least {needed:,} for Holm's "
             f"adjustment over {n_tests:,} tests to be able to reject; received {n_draws:,}."
         )
-
-
-def _both_ways(
-    resample: Callable[..., Any],
-    judge: Callable[[Any], TwoSampleResult],
-    task: tuple[Samples, ResamplingOptions],
-) -> tuple[TwoSampleResult, TwoSampleResult]:
-    pair, options = task
-    with located("With x = {!r} and y = {!r}: ".format(*pair.names)):
-        comparison = resample(pair, options=options)
-    return judge(comparison), judge(comparison.reversed())
 
 
 def _ginis(tests: Mapping[tuple[str, str], Any]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The usual indices of poverty and inequality for each sample, and their differences."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,6 +13,7 @@ from convexinf.dominance.pairs.named import named_samples, positive_for_each
 from convexinf.dominance.pairs.precision import shape, std_error
 from convexinf.dominance.pairs.request import Request, Sampling, Survey
 from convexinf.dominance.pairs.samples import Samples, check_outcomes, read_samples
+from convexinf.dominance.pairs.surveys import Design
 from convexinf.dominance.welfare.indices import (
     INDICES,
     POVERTY,
@@ -130,16 +132,11 @@ def welfare_indices(
     for k, name in enumerate(names):
         for j in listed:
             row = _row(found[k].estimate[j], lines.contrast({k: 1}, j), found, data, alpha)
-            rows[name, INDICES[j]] = _in_bounds(
-                row, INDICES[j], data.designs[k].effective_size, alpha
-            )
+            rows[name, INDICES[j]] = _in_bounds(row, INDICES[j], data.designs[k], alpha)
     for k, name in enumerate(names[1:], 1):
         for j in listed:
-            gap, contrast = (
-                found[k].estimate[j] - found[0].estimate[j],
-                lines.contrast({k: 1, 0: -1}, j),
-            )
-            row = _row(gap, contrast, found, data, alpha)
+            gap = found[k].estimate[j] - found[0].estimate[j]
+            row = _row(gap, lines.contrast({k: 1, 0: -1}, j), found, data, alpha)
             own = rows[name, INDICES[j]], rows[names[0], INDICES[j]]
             rows[f"{name} - {names[0]}", INDICES[j]] = _with_unseen(row, *own)
     index = pd.MultiIndex.from_tuples(list(rows), names=["sample", "index"])
@@ -217,10 +214,11 @@ def _row(
     return [estimate, error, estimate - below * error, estimate + above * error]
 
 
-def _in_bounds(row: list[float], index: str, size: float, alpha: float) -> list[float]:
+def _in_bounds(row: list[float], index: str, design: Design, alpha: float) -> list[float]:
     """Keep an interval to what the index can be, and open it where a sample shows no variation."""
     estimate, error, lower, upper = row
-    unseen = 1 - (alpha / 2) ** (1 / size)  # the largest share that a sample may miss altogether
+    # The largest share that a sample may miss altogether.
+    unseen = 1 - (alpha / 2) ** (1 / design.effective_size)
     if index.startswith("fgt") and estimate == 0:
         upper = unseen
     if index == "fgt0" and estimate > 1 - 1e-12:
@@ -267,9 +265,7 @@ def _cautions(data: Samples) -> list[str]:
 def _undefined(data: Samples, found: list[Indices]) -> list[str]:
     notes = []
     for name, values, indices in zip(data.names, data.values, found, strict=True):
-        if lost := [
-            n for n, value in zip(INDICES, indices.estimate, strict=False) if np.isnan(value)
-        ]:
+        if lost := list(itertools.compress(INDICES, np.isnan(indices.estimate))):
             cause = f"{count(int((values <= 0).sum()), 'income')} at or below zero"
             cause = "a mean that is not positive" if "gini" in lost else cause
             notes.append(f"{name} has {cause}, so these are not defined: {listing(lost)}.")

@@ -59,15 +59,11 @@ class WelfareIndices(Result):
 
         A single `ax` gets the first of these.
         """
-        shown = [
-            index for index in ("fgt0", "gini", "mean") if index in self._of(self.names[0]).index
-        ]
+        shown = ["gini", "mean"] if self.poverty_lines is None else ["fgt0", "gini", "mean"]
         axes, places = panels(ax, len(shown)), np.arange(len(self.names))
         for panel, index in zip(axes, shown, strict=False):
-            rows, colour = (
-                self.table.xs(index, level="index")[: len(places)],
-                line_style(0)["color"],
-            )
+            rows = self.table.xs(index, level="index")[: len(places)]
+            colour = line_style(0)["color"]
             panel.hlines(places, rows["lower"], rows["upper"], color=colour)
             panel.plot(rows["estimate"], places, "o", color=colour)
             name_rows(panel, self.names)
@@ -84,11 +80,9 @@ class WelfareIndices(Result):
         if self.poverty_lines.nunique() > 1:
             lines = listing(f"{display(z)} in {name}" for name, z in self.poverty_lines.items())
         if self.median_share is not None:
-            whose = (
-                "each sample's median"
-                if self.median_of is None
-                else f"the median of {self.median_of}"
-            )
+            whose = "each sample's median"
+            if self.median_of is not None:
+                whose = f"the median of {self.median_of}"
             lines += f" ({percent(self.median_share)} of {whose})"
         return [("Poverty line", lines)]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import numbers
 from collections.abc import Callable
 from typing import Any
@@ -188,11 +187,10 @@ def fluctuation_test(
     names, values, scale, notes = pair.difference()
     variance, paths = (_published if recipe == "paper" else _calibrated)(values, window, horizon)
     path = _standardized_sums(values, window, variance)[:, 0]
-    batch = functools.partial(_largest, paths, evidence)
-    draws, statistic = Draws(options.draw(batch, cells=max(n, _STEPS))), evidence(path).max()
+    drawn = options.draw(lambda *batch: evidence(paths(*batch)).max(axis=0), cells=max(n, _STEPS))
     ends = pair.table.index[window - 1 :]
     return FluctuationResult(
-        **decided(statistic, draws, options.alpha, None if scale else 1.0),
+        **decided(evidence(path).max(), Draws(drawn), options.alpha, None if scale else 1.0),
         null=f"{HYPOTHESES[alternative][0].format(**names)} at any one time",
         **names,
         path=pd.Series(path, ends, name="fluctuation"),
@@ -206,8 +204,12 @@ def fluctuation_test(
 
 def _published(values: Array, window: int, horizon: int) -> tuple[float, Batch]:
     """Return the long-run variance, and a function that draws paths under the null."""
-    variance = long_run_covariance(values, lags=horizon - 1, center=False).item()
-    return variance, functools.partial(_limit_paths, max(round(_STEPS * window / len(values)), 1))
+    steps = max(round(_STEPS * window / len(values)), 1)
+
+    def paths(size: int, rng: np.random.Generator) -> Array:
+        return _standardized_sums(rng.standard_normal((size, _STEPS)).T, steps, 1.0)
+
+    return long_run_covariance(values, lags=horizon - 1, center=False).item(), paths
 
 
 def _calibrated(values: Array, window: int, horizon: int) -> tuple[float, Batch]:
@@ -222,35 +224,16 @@ def _calibrated(values: Array, window: int, horizon: int) -> tuple[float, Batch]
     # An AR(1) with this slope has the same ratio of long-run to short-run variance.
     slope = max((variance - short_run) / (variance + short_run), 0.0)
     spread = np.abs(scipy.fft.idct(np.pad(terms, ((skipped + 1, 0), (0, 0))), norm="ortho", axis=0))
-    return variance, functools.partial(_like_paths, spread, slope, rule, skipped, window)
 
+    def paths(size: int, rng: np.random.Generator) -> Array:
+        series = spread * scipy.signal.lfilter([1], [1, -slope], rng.standard_normal((size, n))).T
+        drawn = cosine_terms(series, n - 1)[skipped:]
+        return _standardized_sums(series, window, np.sum(rule.weigh(drawn) ** 2, axis=0))
 
-def _limit_paths(window: int, size: int, rng: np.random.Generator) -> Array:
-    return _standardized_sums(rng.standard_normal((size, _STEPS)).T, window, 1.0)
-
-
-def _like_paths(
-    spread: Array,
-    slope: float,
-    rule: CosineRule,
-    skipped: int,
-    window: int,
-    size: int,
-    rng: np.random.Generator,
-) -> Array:
-    shocks = rng.standard_normal((size, len(spread)))
-    series = spread * scipy.signal.lfilter([1], [1, -slope], shocks).T
-    terms = cosine_terms(series, len(series) - 1)[skipped:]
-    return _standardized_sums(series, window, np.sum(rule.weigh(terms) ** 2, axis=0))
+    return variance, paths
 
 
 def _standardized_sums(series: Array, window: int, variance: Array | float) -> Array:
     totals = np.pad(series.cumsum(axis=0), ((1, 0), (0, 0)))
     spread = np.sqrt(window * np.maximum(variance, 1e-24))
     return np.asarray((totals[window:] - totals[:-window]) / spread)
-
-
-def _largest(
-    paths: Batch, evidence: Callable[[Array], Array], size: int, rng: np.random.Generator
-) -> Array:
-    return np.asarray(evidence(paths(size, rng)).max(axis=0))

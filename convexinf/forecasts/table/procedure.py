@@ -196,9 +196,8 @@ def _test_cell(
             found, fell_back = textbook_averages(values, overlap, noise)
         else:
             found = calibrated_averages(values, overlap, noise)
-        pvalues = np.insert(
-            pair_pvalues(found, "less" if nested else "two-sided"), benchmark, np.nan
-        )
+        alternative = "less" if nested else "two-sided"
+        pvalues = np.insert(pair_pvalues(found, alternative), benchmark, np.nan)
         mcs, ruled = set_pvalues(losses, overlap, options)[0], any(few_dates_share(values))
     return {
         "mean_loss": means,
