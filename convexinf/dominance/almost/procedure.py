@@ -9,14 +9,7 @@ from convexinf.dominance.almost.calibrated import tail_reach
 from convexinf.dominance.almost.conditions import Components, lower_bound
 from convexinf.dominance.almost.result import AlmostDominanceResult
 from convexinf.dominance.pairs.difference import Comparison, compare
-from convexinf.dominance.pairs.request import (
-    Controls,
-    Ends,
-    Periods,
-    Request,
-    Sampling,
-    Survey,
-)
+from convexinf.dominance.pairs.request import Controls, Ends, Periods, Request, Sampling, Survey
 from convexinf.dominance.pairs.resampler import require_bootstrap
 from convexinf.dominance.pairs.result import shared_fields, with_warnings
 from convexinf.dominance.pairs.samples import read_pair

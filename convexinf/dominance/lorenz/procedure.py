@@ -9,11 +9,7 @@ import pandas as pd
 from convexinf.dominance.lorenz.curves import SHARES, STEPS, LorenzComparison, compare_lorenz
 from convexinf.dominance.lorenz.result import LorenzDominanceResult
 from convexinf.dominance.pairs.difference import contact_band
-from convexinf.dominance.pairs.request import (
-    Request,
-    Sampling,
-    Survey,
-)
+from convexinf.dominance.pairs.request import Request, Sampling, Survey
 from convexinf.dominance.pairs.resampler import require_bootstrap
 from convexinf.dominance.pairs.result import sample_fields, with_warnings
 from convexinf.dominance.pairs.samples import read_pair

@@ -12,14 +12,7 @@ from convexinf.dominance.pairs.curves import (
     find_support,
     rounding_error,
 )
-from convexinf.dominance.pairs.request import (
-    Ends,
-    Periods,
-    Request,
-    Sampling,
-    Survey,
-    check_order,
-)
+from convexinf.dominance.pairs.request import Ends, Periods, Request, Sampling, Survey, check_order
 from convexinf.dominance.pairs.samples import Samples, check_outcomes, read_pair
 from convexinf.errors import warn
 from convexinf.options import Array, Missing, check_size, default

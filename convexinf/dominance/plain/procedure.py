@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 
 from convexinf.dominance.pairs.difference import Comparison, compare, contact_band
-from convexinf.dominance.pairs.request import (
-    Controls,
-    Ends,
-    Periods,
-    Request,
-    Sampling,
-    Survey,
-)
+from convexinf.dominance.pairs.request import Controls, Ends, Periods, Request, Sampling, Survey
 from convexinf.dominance.pairs.result import shared_fields, with_warnings
 from convexinf.dominance.pairs.samples import read_pair
 from convexinf.dominance.plain.result import DominanceResult
