@@ -3,7 +3,8 @@ import pytest
 
 import convexinf as ci
 from convexinf.solvers import batch
-from convexinf.solvers.batch import batched_least_squares, batched_quantile_fits
+from convexinf.solvers.batch import batched_least_squares, batched_quantile_fits, batched_refits
+from convexinf.solvers.least_squares.direct import basis_of
 
 RNG = np.random.default_rng(0)
 X = (RNG.normal(size=(101, 3)) + 0.2 * RNG.normal(size=(4, 101, 3))) * [0, 1, 1] + [1, 0, 0]
@@ -65,3 +66,18 @@ def test_batched_least_squares_on_collinear_and_constant_columns():
     found = batched_least_squares(X, y[:, None], intercept=True)
     np.testing.assert_allclose(found.coef[:, 0], ci.solve(ci.Program(X, y)).coef)
     assert (found.rank, found.coef[2, 0]) == (2, 0)
+
+
+def test_the_root_gives_the_inverse_of_the_cross_product():
+    X = np.random.default_rng(0).normal(size=(4, 30, 3)) * [1e-3, 1, 1e3]
+    root = batched_least_squares(X, X[..., :1]).root
+    np.testing.assert_allclose(root @ root.mT, np.linalg.inv(X.mT @ X), rtol=1e-8)
+
+
+def test_refits_on_a_basis_leave_an_unidentified_direction_at_zero():
+    x, y = np.random.default_rng(0).normal(size=(2, 50))
+    rare = np.arange(50) == 0
+    basis = basis_of(np.column_stack([1e200 * x, -1e-200 * x, np.full(50, 0.1), rare]))
+    np.testing.assert_allclose(basis.T @ basis, np.eye(3), atol=1e-12)
+    coef, _ = batched_refits(basis[1:], y[1:, None])
+    np.testing.assert_allclose(coef[:, 0], np.linalg.lstsq(basis[1:], y[1:], rcond=1e-9)[0])
