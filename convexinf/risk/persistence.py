@@ -6,6 +6,7 @@ program. The least loss as a function of b is the profile.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -17,6 +18,7 @@ _HALVINGS = 20
 _STEEPER = 1.5  # how much steeper than the slopes seen nearby the profile may be
 
 
+@functools.cache
 def persistence_grid(size: int, largest: float = MAX_RADIUS) -> Array:
     """Return values from -largest to largest: closest near +1, where the profile bends fastest."""
     negative = max(size // 6, 1)

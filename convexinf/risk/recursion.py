@@ -31,11 +31,12 @@ def with_intercept(*blocks: Array) -> Array:
 
 def filtered(values: Array, beta: Array) -> Array:
     """Return z with z_t = values_t + sum_j beta_j z_{t-j}, started at zero, column by column."""
-    if not beta.any():
+    (lags,) = beta.nonzero()
+    if not len(lags):
         return values
     # A banded triangular solve is as fast as lfilter, and spares the import of scipy.signal.
-    bands = np.empty((len(values), len(beta) + 1))
-    bands[:, :-1] = -beta[::-1]
+    bands = np.empty((len(values), lags[-1] + 2))
+    bands[:, :-1] = -beta[lags[-1] :: -1]
     return np.asarray(scipy.linalg.lapack.dtbtrs(bands.T, values, trans="T", diag="U")[0])
 
 

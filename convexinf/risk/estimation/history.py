@@ -44,5 +44,5 @@ class History:
 def transformed(y: pd.Series, form: str) -> pd.DataFrame:
     """Return the size of y, whole or split by sign."""
     if form == "absolute":
-        return pd.DataFrame({"abs(y)": y.abs()})
+        return y.abs().to_frame("abs(y)")
     return pd.DataFrame({"pos(y)": np.maximum(y, 0.0), "neg(y)": np.maximum(-y, 0.0)})

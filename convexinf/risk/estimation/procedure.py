@@ -220,26 +220,27 @@ def _estimate(spec: Specification, y: Array, x: Array, inputs: Array) -> CaviarF
 def _score_table(found: CaviarFit) -> pd.Series:
     names = found.window.spec.names
     scores = {", ".join(names[j] for j in s): rival.score for s, rival in found.rivals.items()}
-    ranked = pd.Series(scores, name="score", dtype=float).sort_values(kind="stable")
-    return ranked - ranked.min()
+    least, ranked = min(scores.values(), default=0.0), sorted(scores, key=scores.__getitem__)
+    return pd.Series({name: scores[name] - least for name in ranked}, name="score", dtype=float)
 
 
 def _heaps(found: CaviarFit, history: History, path: Array) -> tuple[str, ...]:
     """Warn if y has a mass point near its quantile, or a term rests on a handful of rows."""
     spec, warnings = found.window.spec, []
-    y = history.y.iloc[spec.rows]
-    residuals = (y.to_numpy() - path[spec.rows]) / found.window.y_scale
+    y = history.y.to_numpy()[spec.rows]
+    residuals = (y - path[spec.rows]) / found.window.y_scale
     h = band(residuals, spec.tau)[0]
     low, high = np.quantile(residuals, [spec.tau - h, spec.tau + h])
-    near = y[(residuals >= low - 1e-9) & (residuals <= high + 1e-9)].value_counts()
-    if near.max() > len(found.support) + 0.02 * spec.n:
+    near = y[(residuals >= low - 1e-9) & (residuals <= high + 1e-9)]
+    values, times = np.unique(near, return_counts=True)
+    if times.max() > len(found.support) + 0.02 * spec.n:
         warnings.append(
-            f"y is {near.idxmax() + 0:g} in {near.max():,} of the rows at or near its quantile. "
-            "The selection and the intervals assume a continuous distribution there."
+            f"y is {values[times.argmax()] + 0:g} in {times.max():,} of the rows at or near its "
+            "quantile. The selection and the intervals assume a continuous distribution there."
         )
     used = found.coef[1 : spec.split].reshape(-1, spec.p).any(axis=1)
-    for name, column in history.x.loc[:, used].items():
-        moves = len(column) - column.value_counts().max()
+    for name, column in zip(history.x.columns[used], history.x.to_numpy().T[used], strict=True):
+        moves = len(column) - np.unique(column, return_counts=True)[1].max()
         if moves * spec.variance < FEW_HITS <= spec.n * spec.variance and 4 * moves < spec.n:
             warnings.append(
                 f"{name} leaves its usual value in only {count(moves, 'row')}, too few to show "

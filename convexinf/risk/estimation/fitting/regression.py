@@ -108,9 +108,10 @@ def profile(window: ScaledSample, support: Support, betas: Array) -> tuple[Array
     """
     spec, linear = window.spec, window.spec.linear_part(support)
     thetas = np.hstack([np.zeros((len(betas), spec.split)), betas])
-    losses, limited = np.full(len(betas), np.inf), np.abs(betas).sum(axis=1) <= STABLE
-    stable = [radius(beta) <= STABLE for beta in betas]
-    allowed = limited & stable if spec.stationary else np.array(stable)
+    losses = np.full(len(betas), np.inf)
+    allowed = np.array([radius(beta) <= STABLE for beta in betas])
+    if spec.stationary:
+        allowed &= np.abs(betas).sum(axis=1) <= STABLE
     if any(isinstance(item, FunctionConstraint) for item in spec.constraints):
         for i in np.flatnonzero(allowed):
             with contextlib.suppress(InfeasibleError):
