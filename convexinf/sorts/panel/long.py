@@ -37,7 +37,7 @@ class Stacking:
         order = _order(rows, places)
         self.sizes = np.bincount(rows, minlength=len(self.dates))
         if order is not None:
-            places = places[order]
+            places = places.take(order)
         again = np.append(False, places[1:] == places[:-1])
         again[self.sizes.cumsum()[:-1]] = False
         spots = np.flatnonzero(again)

@@ -57,6 +57,10 @@ class Records:
         line[own.astype(np.intp)] = values
         return line.take(assets)
 
+    def marks(self, row: int, assets: Array) -> Array:
+        """Tell which of some assets have the value True, or 1, in one row."""
+        return np.equal(self.at(row, assets), True)
+
     def dense(self, columns: Array | None = None) -> Array:
         """Return the period-by-asset array, of all assets or of those numbered in `columns`."""
         chosen = np.arange(self.width) if columns is None else columns

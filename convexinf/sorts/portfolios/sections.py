@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -66,14 +67,14 @@ class Selection:
         """Return the assets with a return, every signal and a positive weight."""
         assets, returns = self.timeline.returns.row(row)
         signals = np.array([panel.at(row, assets) for panel in self.signals.values()], dtype=float)
-        known = admitted = ~np.isnan(signals.sum(axis=0))
+        known = admitted = ~np.isnan(functools.reduce(np.add, signals))
         if self.universe is not None:
-            admitted = known & (self.universe.at(row, assets) == 1)
+            admitted = known & self.universe.marks(row, assets)
         weights = None if self.weights is None else self.weights.at(row, assets)
         usable = admitted if weights is None else admitted & (weights > 0)
         first, second, third = (int(np.count_nonzero(m)) for m in (known, admitted, usable))
         tally = Tally(len(assets), first, second, third, self._vanished(row, assets))
-        setters = None if self.breakpoints is None else self.breakpoints.at(row, assets) == 1
+        setters = None if self.breakpoints is None else self.breakpoints.marks(row, assets)
         if tally.usable < tally.present:
             kept = np.flatnonzero(usable)
             assets, returns, signals = (v.take(kept, axis=-1) for v in (assets, returns, signals))
@@ -90,7 +91,7 @@ class Selection:
         absent.put(assets, False)
         gone = before.compress(absent.take(before))
         if self.universe is not None:
-            gone = gone[self.universe.at(row, gone) == 1]
+            gone = gone[self.universe.marks(row, gone)]
         for panel in self.signals.values():
             gone = gone[~np.isnan(panel.at(row, gone))] if len(gone) else gone
         return len(gone)

@@ -107,17 +107,15 @@ class Sort:
         the periods' rows in the calendar, `unit` is a return of 100%, and `width` counts assets.
         """
         kept, drifted, where = np.empty(self._totals.shape), np.zeros(width), np.full(width, -1)
-        worth = (1 + self._returns / unit) * self._totals
+        worth, size = (unit + self._returns) * self._totals, self.size
         rescale = np.roll(1 / np.where(worth > 0, worth, np.nan), 1, axis=0) * self._totals
         for row, (section, cells) in enumerate(zip(self.sections, self.cells, strict=True)):
-            assets, marks = section.assets.astype(np.intp), cells + row * self.size
+            assets, marks = section.assets.astype(np.intp), cells + row * size
             weights = 1.0 if section.weights is None else section.weights
-            stayed = drifted[assets] * rescale[row][cells] * (where[assets] == marks)
-            kept[row] = np.bincount(cells, np.minimum(weights, stayed), self.size)
-            drifted[assets], where[assets] = (
-                weights * (1 + section.returns / unit),
-                marks + self.size,
-            )
+            stayed = drifted.take(assets) * rescale[row].take(cells) * (where.take(assets) == marks)
+            kept[row] = np.bincount(cells, np.minimum(weights, stayed), size)
+            drifted[assets] = weights * (unit + section.returns)
+            where[assets] = marks + size
         kept[np.diff(positions, prepend=-2) > 1] = np.nan
         return np.asarray((1 - kept / self._totals).clip(0, 1))
 
@@ -170,7 +168,11 @@ class Sort:
         cells = list(self.cells)
         for row, own in zip(rows, again.cells, strict=True):
             cells[row] = own
-        return replace(self, breaks=(), cells=cells, counts=counts)
+        widest = replace(self, breaks=(), cells=cells, counts=counts)
+        for name in ("members", "signals", "_totals", "_returns"):  # other periods keep their sums
+            vars(widest)[name] = sums = getattr(self, name).copy()
+            sums[..., rows, :] = getattr(again, name)
+        return widest
 
     @functools.cached_property
     def _returns(self) -> Array:
