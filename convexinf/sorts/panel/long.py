@@ -18,8 +18,8 @@ class Stacking:
 
     Attributes
     ----------
-    order : array or None
-        The table's row behind each record; None if they are in order already.
+    numbers : array or None
+        The record that each row becomes, or -1 for a repeat; None if they are in order already.
     repeats, originals : arrays
         The rows that repeat an asset and date, and the records that they repeat.
     """
@@ -34,23 +34,26 @@ class Stacking:
         places, self.assets = _codes(name, "an asset", assets)
         check_size(name, len(dates) * len(self.assets) // 8)  # each period scans every asset
         rows, self.dates = one_stamp_a_month(rows, dates, places)
-        order = _order(rows, places)
+        order, self.numbers = _order(rows, places), None
         self.sizes = np.bincount(rows, minlength=len(self.dates))
         if order is not None:
-            places = places.take(order)
-        again = np.append(False, places[1:] == places[:-1])
+            self.numbers = np.empty_like(order)
+            self.numbers[order] = np.arange(len(order))
+        self.places = self._arranged(places)
+        again = np.append(False, self.places[1:] == self.places[:-1])
         again[self.sizes.cumsum()[:-1]] = False
         spots = np.flatnonzero(again)
-        self.repeats, self.originals = spots, spots - np.arange(1, len(spots) + 1)
+        self.repeats = spots if order is None else order[spots]
+        self.originals = spots - np.arange(1, len(spots) + 1)
         if spots.size:
-            order = np.arange(len(rows)) if order is None else order
-            self.repeats, order, places = order[spots], order[~again], places[~again]
+            kept = np.where(again, -1, np.cumsum(~again) - 1)
+            self.numbers = kept if self.numbers is None else kept.take(self.numbers)
+            self.places = self.places[~again]
             self.sizes -= np.bincount(rows[self.repeats], minlength=len(self.dates))
-        self.order, self.places = order, places
 
     def records(self, name: str, values: Array) -> Records:
         """Arrange one column, requiring repeated rows to agree in it."""
-        ordered = values if self.order is None else values.take(self.order)
+        ordered = self._arranged(values)
         one, other = ordered[self.originals], values[self.repeats]
         if (differ := (one != other) & ((one == one) | (other == other))).any():
             at = int(differ.argmax())
@@ -62,6 +65,13 @@ class Stacking:
                 f"with {one[at]:g} and {other[at]:g}."
             )
         return Records.in_order(ordered, self.places, self.sizes, len(self.assets))
+
+    def _arranged(self, values: Array) -> Array:
+        if self.numbers is None:
+            return values
+        ordered = np.empty_like(values)
+        ordered[self.numbers] = values  # reading the rows in turn is much faster than a gather
+        return ordered[: self.sizes.sum()]
 
 
 def _codes(name: str, kind: str, labels: pd.Index | pd.Series) -> tuple[Array, pd.Index]:
