@@ -15,6 +15,7 @@ from convexinf.options import Array, check_int
 from convexinf.plotting import Axes, finish, line_style, one_panel
 from convexinf.programs import Program, Programs
 from convexinf.resampling.options import ResamplingOptions
+from convexinf.resampling.sandwich import Sandwich
 from convexinf.results import Description, Result, frozen
 from convexinf.solvers import Solver
 from convexinf.solvers.batch import batched_least_squares
@@ -22,7 +23,7 @@ from convexinf.sorts.panel.units import check_returns
 from convexinf.sorts.portfolios.crossing import NO_LONG_SHORT, crossed
 from convexinf.sorts.portfolios.sections import dates_in_words
 from convexinf.sorts.portfolios.study import Study
-from convexinf.sorts.pricing.errors import ErrorRule, threshold
+from convexinf.sorts.pricing.errors import ErrorRule, threshold, warn_of_drift
 from convexinf.sorts.pricing.joint import JointAlphaTest, joint_test
 from convexinf.text import count, display, listing, percent, plot_label
 
@@ -149,13 +150,13 @@ def fit_alphas(
     together: dict[bytes, list[int]] = {}  # portfolios that exist in the same periods
     for column, rows in enumerate(known):
         together.setdefault(rows.tobytes(), []).append(column)
-    parts, method = [], None
+    parts, error = [], None
     for own in together.values():
         rows = known[own[0]]
         if fit := _fit(X[rows], returns.iloc[rows, own], names, errors, study.solver):
             parts.append(fit[0])
-            method = fit[1] if own[-1] == len(index) - 1 else method  # that of high minus low
-    if method is None:
+            error = fit[1] if own[-1] == len(index) - 1 else error  # that of high minus low
+    if error is None:
         raise InputError(
             f"factors must be linearly independent, and known in {len(names) + _SPARE_PERIODS} "
             f"sorted periods; received {listing(names)} in {returns.iloc[:, -1].count():,}."
@@ -168,6 +169,8 @@ def fit_alphas(
     complete = formed.notna().all(axis=1).to_numpy()
     grs = joint_test(formed.to_numpy()[complete], X[complete], options)
     notes = list(check_returns(formed, "factors", factors))
+    # In real returns, some portfolio's alpha or loading drifts too often for a warning to help.
+    notes += warn_of_drift(["the alpha of high minus low"], error.drifting[-1, :1])
     if study.timeline.raw:
         notes.append(warn(_RAW))
     if not fitted.all():
@@ -185,7 +188,7 @@ def fit_alphas(
         loadings=loadings,
         loading_errors=loading_errors,
         grs=grs,
-        method=method,
+        method=error.method,
         alpha=errors.alpha,
         rows=aligned.rows,
         notes=tuple(notes),
@@ -200,8 +203,8 @@ def fit_alphas(
 
 def _fit(
     X: Array, returns: pd.DataFrame, names: list[str], errors: ErrorRule, solver: Solver | None
-) -> tuple[list[pd.DataFrame], str] | None:
-    """Give the table, the loadings and their errors, and the method; None if too few periods."""
+) -> tuple[list[pd.DataFrame], Sandwich] | None:
+    """Give the table, the loadings and their errors, and the sandwich; None if too few periods."""
     if len(X) < len(names) + _SPARE_PERIODS:
         return None
     Y, index = returns.to_numpy(), returns.columns
@@ -210,14 +213,14 @@ def _fit(
         return None
     coef, residuals = np.vstack([fits.intercept, fits.coef]).T, Y - fits.predict(X)
     means, _ = errors.of_means(index, Y)
-    terms, method = errors.of_coefficients(index.repeat(rank), coef, X, residuals)
+    terms, error = errors.of_coefficients(index.repeat(rank), coef, X, residuals)
     table = terms.iloc[::rank].rename(columns={"estimate": "alpha"})
     table.insert(0, "mean_return", means["estimate"])
     table.insert(1, "mean_return_t", means["statistic"])
     spread = np.where(Y.var(axis=0) > 0, Y.var(axis=0), np.nan)
     table = table.assign(r_squared=1 - np.mean(residuals**2, axis=0) / spread, periods=len(Y))
     slopes = (terms[column].to_numpy().reshape(-1, rank) for column in ("estimate", "std_error"))
-    return [table, *(pd.DataFrame(values[:, 1:], index, names) for values in slopes)], method
+    return [table, *(pd.DataFrame(values[:, 1:], index, names) for values in slopes)], error
 
 
 def _program(X: Array, y: Array, names: list[str], step: str) -> Program:

@@ -29,7 +29,7 @@ from convexinf.sorts.portfolios.sections import (
     span,
 )
 from convexinf.sorts.portfolios.signals import name_signals, select
-from convexinf.sorts.pricing.errors import Covariance, ErrorRule, threshold
+from convexinf.sorts.pricing.errors import Covariance, ErrorRule, threshold, warn_of_drift
 from convexinf.text import label, listing, percent, plot_label
 
 _MOST_SIGNALS = 200
@@ -206,7 +206,8 @@ def fama_macbeth(
         fits[row, :-1] = solution.intercept, *solution.coef
 
     terms, index = ["intercept", *named], timeline.index[rows]
-    table, method = errors.of_means(terms, fits[rows, :-1])
+    table, error = errors.of_means(terms, fits[rows, :-1])
+    notes += warn_of_drift(terms, error.drifting[:, 0])
     if singular.any():
         message = (
             f"The signals are constant or collinear in {singular.sum():,} of the periods, first in "
@@ -220,7 +221,7 @@ def fama_macbeth(
         periods=pd.DataFrame({"assets": sizes, "r_squared": fits[rows, -1]}, index),
         **account,
         weighting="equal" if weights is None else "value",
-        method=method,
+        method=error.method,
         alpha=errors.alpha,
         rows=timeline.rows,
         notes=(*timeline.notes, *notes),

@@ -8,10 +8,11 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 import pandas as pd
 
+from convexinf.errors import warn
 from convexinf.models.inference.procedure import coefficient_table
 from convexinf.options import Array, check_choice, check_probability, refuse_unused
-from convexinf.resampling.sandwich import regression_sandwich
-from convexinf.text import percent
+from convexinf.resampling.sandwich import Sandwich, regression_sandwich
+from convexinf.text import listing, percent
 
 Covariance: TypeAlias = Literal["hac", "robust"]
 
@@ -27,18 +28,28 @@ class ErrorRule:
 
     def of_coefficients(
         self, terms: Iterable[str], coef: Array, X: Array, residuals: Array
-    ) -> tuple[pd.DataFrame, str]:
-        """Tabulate regressions on a constant and X, one after another, and name the method."""
+    ) -> tuple[pd.DataFrame, Sandwich]:
+        """Tabulate regressions on a constant and X, one after another, with their errors."""
         design = np.column_stack([np.ones(len(X)), X])
         found = regression_sandwich(design, residuals, cov=self.cov, lags=self.lags)
         table = coefficient_table(
             terms, coef.ravel(), found.std_error.ravel(), found.df.ravel(), self.alpha
         )
-        return table, found.method
+        return table, found
 
-    def of_means(self, terms: Iterable[str], Y: Array) -> tuple[pd.DataFrame, str]:
+    def of_means(self, terms: Iterable[str], Y: Array) -> tuple[pd.DataFrame, Sandwich]:
         """Do the same for the means of some columns."""
         return self.of_coefficients(terms, Y.mean(axis=0), Y[:, :0], Y - Y.mean(axis=0))
+
+
+def warn_of_drift(names: list[str], drifting: Array) -> tuple[str, ...]:
+    """Warn of the estimates that are marked as `Sandwich.drifting`."""
+    message = (
+        f"The errors behind {listing(np.array(names)[drifting], 6)} drift too slowly for this "
+        "sample to measure them, so tests may reject too often and intervals be too narrow. "
+        "Compare the estimates in parts of the sample."
+    )
+    return (warn(message),) if drifting.any() else ()
 
 
 def threshold(table: pd.DataFrame, alpha: float) -> str:

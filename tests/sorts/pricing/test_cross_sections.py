@@ -88,3 +88,18 @@ def test_collinear_periods_are_named(data):
         assert len(ci.fama_macbeth(returns, {**signals, "b": b}).slopes) == 37
     with pytest.raises(ci.InputError, match="39 with constant or collinear signals"):
         ci.fama_macbeth(returns, {"a": signals["a"], "b": -signals["a"]})
+
+
+def test_a_slowly_drifting_reward_is_warned_of_in_slopes_and_alphas():
+    rng = np.random.default_rng(0)
+    (noise, a, b), market = rng.normal(size=(3, 400, 50)), rng.normal(size=400)
+    returns = noise + np.linspace(-1, 1, 400)[:, None] * np.roll(a, 1, axis=0)
+    with pytest.warns(ci.ConvexinfWarning, match="behind a drift too slowly"):
+        assert "drift too slowly" in ci.fama_macbeth(returns, {"a": a, "b": b}).notes[-1]
+    with pytest.warns(ci.ConvexinfWarning, match="persistent"):
+        result = ci.portfolio_sorts(returns, a, n_portfolios=3, n_resamples=99, rng=0)
+    with pytest.warns(ci.ConvexinfWarning, match="alpha of high minus low drift too slowly"):
+        result.alphas(market)
+    assert not ci.fama_macbeth(noise, {"a": a, "b": b}).notes
+    steady = ci.portfolio_sorts(noise, a, n_portfolios=3, n_resamples=99, rng=0)
+    assert not steady.alphas(market).notes
