@@ -110,7 +110,10 @@ class _Region:
         betas = np.vstack([self.beta, *self._first_points(lags)])
         ends = self._ends(betas)
         for stretch in _STRETCHES if lags else ():
-            extremes = np.unique([ends[:, 0].argmin(axis=0), ends[:, 1].argmax(axis=0)])
+            lowest, highest = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+            # The first of near ties is taken, or rounding would steer the search.
+            reached = np.abs(ends - [lowest, highest]) <= 1e-9 * (highest - lowest)
+            extremes = np.unique(reached.argmax(axis=0))
             more = self.beta + stretch * (betas[extremes] - self.beta)
             if len(lags) > 1:  # the region may bend away from every ray
                 inside = betas[np.isfinite(ends[:, 0]).any(axis=1)]

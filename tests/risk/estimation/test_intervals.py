@@ -131,6 +131,14 @@ def test_intervals_follow_the_units_and_the_sign(returns):
     )
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_steer_the_search(seed):
+    y = ci.simulation.caviar_garch(n=1000, rng=seed).data["y"]
+    fit, nudged = ci.caviar(y), ci.caviar(y * (1 + 1e-13))
+    np.testing.assert_allclose(nudged.table, fit.table, rtol=1e-7)
+    np.testing.assert_allclose(nudged.left_out, fit.left_out, rtol=1e-7, atol=1e-10)
+
+
 def test_the_seed_only_steers_a_search_over_several_lags(returns):
     one = ci.caviar(returns, support=FIRST_ORDER)
     assert one.forecast_interval(rng=1) == one.forecast_interval()
