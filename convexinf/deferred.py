@@ -18,10 +18,17 @@ if TYPE_CHECKING:
     import cvxpy as cp
     import formulaic
     import highspy
-    from scipy import linalg, sparse
+    from scipy import fft, integrate, interpolate, linalg, optimize, signal, sparse, special, stats
 else:
     cp = _Deferred("cvxpy")
     formulaic = _Deferred("formulaic")
     highspy = _Deferred("highspy")
+    fft = _Deferred("scipy.fft")
+    integrate = _Deferred("scipy.integrate")
+    interpolate = _Deferred("scipy.interpolate")
     linalg = _Deferred("scipy.linalg")
+    optimize = _Deferred("scipy.optimize")
+    signal = _Deferred("scipy.signal")
     sparse = _Deferred("scipy.sparse")
+    special = _Deferred("scipy.special")
+    stats = _Deferred("scipy.stats")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from convexinf.data.alignment import align
 from convexinf.data.features.terms import whole_numbers
 from convexinf.data.inputs import require_variation
 from convexinf.data.plausibility import check_plausible
+from convexinf.deferred import fft
 from convexinf.errors import InputError, received, warn
 from convexinf.forecasts.inputs import refuse
 from convexinf.models import Model
@@ -195,7 +195,7 @@ def _arfima(y: Array, horizon: int, solver: SolverSpec, window: Window) -> Array
     past = y[window.rows]
     n, mean = len(past), past.mean()
     filters, spectra, length = _fractional_filters(n)
-    filtered = scipy.fft.irfft(spectra * scipy.fft.rfft(past - mean, length), length)[:, :n]
+    filtered = fft.irfft(spectra * fft.rfft(past - mean, length), length)[:, :n]
     before, after = filtered[:, :-1], filtered[:, 1:]
     cross, squares = np.vecdot(before, after), np.vecdot(before, before)
     best = np.argmin(np.vecdot(after, after) - cross**2 / np.where(squares > 0, squares, 1.0))
@@ -214,8 +214,8 @@ def _fractional_filters(window: int) -> tuple[Array, Array, int]:
     """Return the coefficients of (1 - L)^d up to lag `window`, their transforms and its length."""
     lag = np.arange(1, window + 1)
     steps = np.column_stack([np.ones(len(_MEMORIES)), (lag - 1 - _MEMORIES[:, None]) / lag])
-    filters, length = np.cumprod(steps, axis=1), scipy.fft.next_fast_len(2 * window, real=True)
-    return filters, scipy.fft.rfft(filters, length), length
+    filters, length = np.cumprod(steps, axis=1), fft.next_fast_len(2 * window, real=True)
+    return filters, fft.rfft(filters, length), length
 
 
 def _check_methods(method: Any, has_quarticity: bool) -> list[str]:

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from convexinf.data.inputs import as_array
+from convexinf.deferred import fft
 from convexinf.errors import InputError
 from convexinf.options import Array, check_flag, check_int, check_size
 from convexinf.resampling.covariance import newey_west_terms
@@ -217,7 +217,7 @@ def most_cosines(n: int) -> int:
 def cosine_terms(series: Array, number: int) -> Array:
     """Return the first coefficients of the orthonormal cosine transform, after the constant."""
     # Any shift leaves these as they are. This one makes them exactly zero in a constant column.
-    return scipy.fft.dct(series - series[0], norm="ortho", axis=0, overwrite_x=True)[1 : number + 1]
+    return fft.dct(series - series[0], norm="ortho", axis=0, overwrite_x=True)[1 : number + 1]
 
 
 @functools.lru_cache(maxsize=16)

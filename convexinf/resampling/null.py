@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import special
 from convexinf.options import Array, check_probability
 from convexinf.plotting import SHADE, Axes, one_panel
 from convexinf.resampling.draws import Draws, mark_test
@@ -57,10 +57,10 @@ class KnownLaw:
     def pvalue(self, statistic: float) -> float:
         """Return the probability of a statistic at least as far into the tail tested."""
         if self.tail == "chi-squared":
-            return float(scipy.special.chdtrc(self.df, statistic))
+            return float(special.chdtrc(self.df, statistic))
         if self.tail == "two-sided":
-            return float(2 * scipy.special.stdtr(self.df, -abs(statistic)))
-        return float(scipy.special.stdtr(self.df, statistic if self.tail == "less" else -statistic))
+            return float(2 * special.stdtr(self.df, -abs(statistic)))
+        return float(special.stdtr(self.df, statistic if self.tail == "less" else -statistic))
 
     def critical_value(self, alpha: float = 0.05) -> float:
         """Return the value beyond which the test rejects: in size, if it is two-sided."""
@@ -107,10 +107,10 @@ class KnownLaw:
 
     def _exceeded(self, probability: Array | float) -> Any:
         if self.tail == "chi-squared":
-            return scipy.special.chdtri(self.df, probability)
+            return special.chdtri(self.df, probability)
         if math.isinf(self.df):
-            return -scipy.special.ndtri(probability)
-        return -scipy.special.stdtrit(self.df, probability)
+            return -special.ndtri(probability)
+        return -special.stdtrit(self.df, probability)
 
 
 def decided(

@@ -7,8 +7,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import special
 from convexinf.options import Array
 from convexinf.resampling.options import ResamplingOptions
 
@@ -17,7 +17,7 @@ MAX_SCORE = 37.0  # the normal tail underflows beyond this
 
 def normal_score(ratio: Array, df: Array | float) -> Array:
     """Map Student's t to a standard normal, through the small tail to keep its digits."""
-    tail = scipy.special.ndtri(scipy.special.stdtr(df, -np.abs(ratio)))
+    tail = special.ndtri(special.stdtr(df, -np.abs(ratio)))
     return np.asarray(np.sign(ratio) * np.minimum(-tail, MAX_SCORE))
 
 

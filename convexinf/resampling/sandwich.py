@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import fft
 from convexinf.errors import InputError
 from convexinf.options import Array, check_choice, check_int, check_size
 from convexinf.resampling.covariance import default_lags, newey_west_terms
@@ -179,7 +179,7 @@ class CosineSandwich(Sandwich):
 
     def _waves(self, shares: Array) -> Array:
         """Average each cosine over the periods' shares, up to twice the fastest in use."""
-        waves = scipy.fft.dct(group_sums(shares, self.groups), axis=0)
+        waves = fft.dct(group_sums(shares, self.groups), axis=0)
         waves = np.vstack([waves, 0 * waves[:1], -waves[-1:]])[: 2 * len(self._rule.weights) + 1]
         return np.asarray(waves / np.maximum(waves[0], 1e-300))
 

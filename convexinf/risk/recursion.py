@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
+from convexinf.deferred import linalg
 from convexinf.options import Array
 
 MAX_RADIUS = 0.99
@@ -34,10 +34,10 @@ def filtered(values: Array, beta: Array) -> Array:
     (lags,) = beta.nonzero()
     if not len(lags):
         return values
-    # A banded triangular solve is as fast as lfilter, and spares the import of scipy.signal.
+    # A banded triangular solve is as fast as lfilter, and spares the import of signal.
     bands = np.empty((len(values), lags[-1] + 2))
     bands[:, :-1] = -beta[lags[-1] :: -1]
-    return np.asarray(scipy.linalg.lapack.dtbtrs(bands.T, values, trans="T", diag="U")[0])
+    return np.asarray(linalg.lapack.dtbtrs(bands.T, values, trans="T", diag="U")[0])
 
 
 def filtered_designs(columns: Array, betas: Array, rows: slice) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from convexinf.deferred import optimize
 from convexinf.errors import SolverError
 from convexinf.options import Array
 from convexinf.programs import Program
@@ -60,15 +61,14 @@ def _design(program: Program, free: Array) -> Array:
 
 def _direction(program: Program, sides: Array, used: Array, free: Array) -> Array | None:
     """Return the shortest direction in the free columns that helps some rows and harms none."""
-    from scipy.optimize import LinearConstraint, milp
-
     linear, design, sides = program._stacked, _design(program, free)[used], sides[used]
     signed, k = design * (sides + (sides == 0))[:, None], design.shape[1]
     rows = np.vstack([signed, -linear.normals[:, free], sides @ design])
     lowest = np.append(np.zeros(len(rows) - 1), len(design))
     highest = np.where(np.concatenate([sides == 0, linear.equal, [False]]), 0.0, np.inf)
-    limits = LinearConstraint(np.hstack([rows, -rows]), lowest, highest)  # on both signs' parts
-    if not k or (found := milp(np.ones(2 * k), constraints=limits).x) is None:
+    both = np.hstack([rows, -rows])  # on the parts of each sign
+    limits = optimize.LinearConstraint(both, lowest, highest)
+    if not k or (found := optimize.milp(np.ones(2 * k), constraints=limits).x) is None:
         return None
     direction = np.zeros(len(free))
     direction[free] = (found[:k] - found[k:]) / found.max()

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from convexinf.data.alignment import in_time_order
 from convexinf.data.inputs import as_array
+from convexinf.deferred import interpolate
 from convexinf.errors import InputError
 from convexinf.options import Array, check_int, check_size
 
@@ -87,7 +87,7 @@ def bspline_basis(x: Array, knots: Any, degree: int = 3) -> Array:
     """Return all len(knots) + degree - 1 B-splines at x, clipped to the boundary knots."""
     padded = np.pad(np.asarray(knots, dtype=float), degree, mode="edge")
     inside = np.clip(x, padded[0], padded[-1])
-    return np.asarray(scipy.interpolate.BSpline.design_matrix(inside, padded, degree).toarray())
+    return np.asarray(interpolate.BSpline.design_matrix(inside, padded, degree).toarray())
 
 
 def _increasing(name: str, values: Any) -> Array:

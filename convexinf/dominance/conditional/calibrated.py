@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from convexinf.deferred import special
 from convexinf.dominance.conditional.gaps import Gaps, smooth_scheme
 from convexinf.dominance.conditional.refits import FittedPair
 from convexinf.errors import InputError
@@ -58,14 +59,13 @@ class Calibrated(Gaps):
 
     def screen(self) -> float | None:
         """Cap the p-value at n^(-3/2) if an HC3 t-ratio of g_2 - g_1 passes Scheffe's bound."""
-        from scipy.special import chdtri
-
         pair, basis, at = self.pair, self.pair.means.basis, self.pair.means.basis[self.rows]
         n, k = basis.shape
         errors = pair.scale * pair.residuals
         inflated = (errors[1] - errors[0]) / np.maximum(1 - np.square(basis).sum(axis=1), 0.5)
         error = np.sqrt(np.abs(np.vecdot(at @ ((basis.T * inflated**2) @ basis), at)))
-        excess = (pair.mean[1] - pair.mean[0])[self.rows] - math.sqrt(chdtri(k, n**-1.5)) * error
+        bound = math.sqrt(special.chdtri(k, n**-1.5)) * error
+        excess = (pair.mean[1] - pair.mean[0])[self.rows] - bound
         return n**-1.5 if (excess > 1e-10 * pair.observed.std()).any() else None
 
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import special
 from convexinf.options import Array
 
 TIE = 1e-9  # a level that should equal a residual can fall just below it by rounding
@@ -33,7 +33,7 @@ def smoothed_curve(residuals: Array, levels: Array, order: int, bandwidth: float
     mass = np.bincount(cell, 1 - (position - cell), length)
     mass += np.bincount(cell + 1, position - cell, length)
     half = _REACH * _CELLS
-    kernel = np.diff(scipy.special.ndtr(np.arange(-half - 0.5, half + 1) / _CELLS))
+    kernel = np.diff(special.ndtr(np.arange(-half - 0.5, half + 1) / _CELLS))
     cdf = np.concatenate([[0.0], np.cumsum(np.convolve(mass, kernel))]) / len(ordered)
     edges = packed[0] + step * (np.arange(len(cdf)) - half - 0.5)
     if order == 1:

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import special
 from convexinf.dominance.pairs.replicates import Replicates
 from convexinf.dominance.pairs.samples import Samples
 from convexinf.options import Array
@@ -52,7 +52,7 @@ class Shape(NamedTuple):
         that side gains the Cornish-Fisher term for a t-ratio, twice over, since such a sample also
         shows too little skewness.
         """
-        quantile = -float(scipy.special.stdtrit(self.df, probability))
+        quantile = -float(special.stdtrit(self.df, probability))
         term = self.skewness * (2 * quantile**2 + 1) / 3
         return self.widening * (quantile - min(term, 0)), self.widening * (quantile + max(term, 0))
 

@@ -8,9 +8,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from convexinf.data.features.bases import bspline_basis
+from convexinf.deferred import linalg
 from convexinf.errors import InputError, located
 from convexinf.forecasts.conditional.cells import Cells
 from convexinf.forecasts.conditional.evidence import Evidence, check_overlap
@@ -214,7 +214,7 @@ def _columns(values: Array, numeric: Array, terms: int, basis: str) -> Array | N
 
 def _independent(columns: Array) -> Array:
     """Drop the columns that the others span, as happens with discrete or related states."""
-    triangle, order = scipy.linalg.qr(columns, mode="r", pivoting=True)
+    triangle, order = linalg.qr(columns, mode="r", pivoting=True)
     sizes = np.abs(triangle.diagonal())
     return columns[:, np.sort(order[sizes > 1e-6 * sizes[0]])]
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from convexinf.deferred import fft, signal
 from convexinf.forecasts.inputs import read_losses
 from convexinf.forecasts.pairwise.procedure import HYPOTHESES
 from convexinf.forecasts.result import ResultOnLosses
@@ -223,10 +223,10 @@ def _calibrated(values: Array, window: int, horizon: int) -> tuple[float, Batch]
         return 0.0, _published(values, window, horizon)[1]
     # An AR(1) with this slope has the same ratio of long-run to short-run variance.
     slope = max((variance - short_run) / (variance + short_run), 0.0)
-    spread = np.abs(scipy.fft.idct(np.pad(terms, ((skipped + 1, 0), (0, 0))), norm="ortho", axis=0))
+    spread = np.abs(fft.idct(np.pad(terms, ((skipped + 1, 0), (0, 0))), norm="ortho", axis=0))
 
     def paths(size: int, rng: np.random.Generator) -> Array:
-        series = spread * scipy.signal.lfilter([1], [1, -slope], rng.standard_normal((size, n))).T
+        series = spread * signal.lfilter([1], [1, -slope], rng.standard_normal((size, n))).T
         drawn = cosine_terms(series, n - 1)[skipped:]
         return _standardized_sums(series, window, np.sum(rule.weigh(drawn) ** 2, axis=0))
 

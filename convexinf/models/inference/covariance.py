@@ -7,8 +7,8 @@ import functools
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import linalg
 from convexinf.errors import InputError, received
 from convexinf.models.diagnostics import binding_parts
 from convexinf.models.inference.scores import derivatives
@@ -151,7 +151,7 @@ def free_directions(rows: Array) -> Array:
     lengths = np.linalg.norm(rows, axis=1, keepdims=True)
     if not lengths.any():
         return np.eye(rows.shape[1])
-    return np.asarray(scipy.linalg.null_space(rows / np.where(lengths, lengths, 1), rcond=1e-10))
+    return np.asarray(linalg.null_space(rows / np.where(lengths, lengths, 1), rcond=1e-10))
 
 
 def asymptotics(solved: Solved, held: list[LinearConstraint], how: Dependence) -> Asymptotics:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
+from convexinf.deferred import special
 from convexinf.errors import InputError, received, warn
 from convexinf.models.inference import covariance
 from convexinf.models.inference.covariance import Dependence
@@ -151,12 +151,12 @@ def coefficient_table(
     estimate, std_error = np.asarray(estimate, dtype=float), np.asarray(std_error, dtype=float)
     statistic = estimate / np.where(std_error > 0, std_error, np.nan)
     df = np.minimum(df, 1e15)  # older releases of SciPy take no infinity
-    margin = -scipy.special.stdtrit(df, alpha / 2) * std_error
+    margin = -special.stdtrit(df, alpha / 2) * std_error
     columns = {
         "estimate": estimate,
         "std_error": std_error,
         "statistic": statistic,
-        "pvalue": 2 * scipy.special.stdtr(df, -np.abs(statistic)),
+        "pvalue": 2 * special.stdtr(df, -np.abs(statistic)),
         "lower": estimate - margin,
         "upper": estimate + margin,
     }

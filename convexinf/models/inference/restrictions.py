@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 
 from convexinf.data.alignment import Rows
+from convexinf.deferred import optimize, special
 from convexinf.errors import InputError, received, warn
 from convexinf.models.inference.covariance import Asymptotics, drift_doubt, free_directions
 from convexinf.options import Array, check_probability
@@ -47,7 +47,7 @@ class MixtureDraws(Draws):
             return 0.0
         while self.pvalue(high) > level:
             high *= 2
-        return float(scipy.optimize.brentq(lambda value: self.pvalue(value) - level, 0, high))
+        return float(optimize.brentq(lambda value: self.pvalue(value) - level, 0, high))
 
     def pvalue_error(self, statistic: float) -> float:
         """Return the Monte Carlo error of the p-value, which comes from the weights alone."""
@@ -69,7 +69,7 @@ class MixtureDraws(Draws):
     def _tails(self, statistic: float) -> Array:
         parts, spare = np.arange(1, len(self.weights)), self.spare[1:]
         ratios = statistic * spare / (self.df * parts)
-        return np.append(0.0, scipy.special.fdtrc(parts, spare, ratios))
+        return np.append(0.0, special.fdtrc(parts, spare, ratios))
 
 
 @frozen
@@ -181,7 +181,7 @@ def cone_distances(cone: Array, points: Array) -> tuple[Array, Array]:
     distances, binding = np.zeros(len(points)), np.zeros(len(points), dtype=int)
     normals = np.ascontiguousarray(cone.T)
     for i in np.flatnonzero((points @ normals > 0).any(axis=1)).tolist():
-        multipliers = scipy.optimize.nnls(normals, points[i], maxiter=100 * len(cone))[0]
+        multipliers = optimize.nnls(normals, points[i], maxiter=100 * len(cone))[0]
         distances[i] = np.sum((normals @ multipliers) ** 2)
         binding[i] = np.count_nonzero(multipliers > 1e-10)
     return distances, np.minimum(binding, cone.shape[1])

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from convexinf.deferred import optimize
 from convexinf.errors import SolverError
 from convexinf.options import Array
 from convexinf.risk.forecasting.process import Scale
@@ -84,8 +85,6 @@ def _fit(y: Array, volatility: Any, distribution: Any) -> Scale:
 
 def _gjr_search(shocks: Array, backcast: float) -> Array | None:
     """Maximize arch's GJR likelihood with its exact gradient, in the terms of `_START`."""
-    from scipy.optimize import minimize
-
     squares, falls = shocks**2, shocks < 0
     terms = np.column_stack([np.ones(len(shocks)), squares * ~falls, squares * falls])
     terms = np.vstack([[1.0, backcast / 2, backcast / 2], terms[:-1]])
@@ -104,5 +103,7 @@ def _gjr_search(shocks: Array, backcast: float) -> Array | None:
     bounds = [(1e-7, 10), (0, 1), (0, 2), (0, 1)]
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        found = minimize(loss, _START, jac=True, bounds=bounds, constraints=stable, tol=1e-10)
+        found = optimize.minimize(
+            loss, _START, jac=True, bounds=bounds, constraints=stable, tol=1e-10
+        )
     return np.asarray(found.x) if found.success else None

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
+from convexinf.deferred import stats
 from convexinf.options import Array
 from convexinf.programs import Program
 from convexinf.risk.forecasting.shocks import Shocks
@@ -134,5 +134,5 @@ def _even_ranks(horizon: int) -> Array:
 
     They are the same on every call, so that a forecast moves only with the data.
     """
-    ranks = (scipy.stats.qmc.Sobol(horizon, seed=0).random(PATHS // 2).T * PATHS).astype(np.int16)
+    ranks = (stats.qmc.Sobol(horizon, seed=0).random(PATHS // 2).T * PATHS).astype(np.int16)
     return np.hstack([ranks, PATHS - 1 - ranks])

@@ -7,9 +7,9 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 from scipy.special import boxcox, ndtri, stdtrit
 
+from convexinf.deferred import stats
 from convexinf.errors import InputError
 from convexinf.options import Array
 
@@ -128,7 +128,7 @@ class ParetoTails(Observed):
 
 def by_likelihood(excesses: Array) -> tuple[float, float]:
     """Return the generalized Pareto shape and scale of greatest likelihood."""
-    shape, _, scale = scipy.stats.genpareto.fit(excesses, 0.1, floc=0, scale=excesses.mean())
+    shape, _, scale = stats.genpareto.fit(excesses, 0.1, floc=0, scale=excesses.mean())
     return float(shape), float(scale)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from convexinf.deferred import optimize, signal
 from convexinf.errors import InputError
 from convexinf.options import (
     Array,
@@ -225,11 +226,9 @@ def _normal_pair(
         totals = np.cumsum(np.pad(shocks, ((0, 0), (1, 0))), axis=1)
         x, y = (totals[:, overlap:] - totals[:, :-overlap]) / math.sqrt(overlap)
     else:
-        from scipy.signal import lfilter
-
         slope = check_number("persistence", persistence, -1, 1, strict=True)
         shocks[:, 1:] *= math.sqrt(1 - slope**2)  # the first row has the stationary variance
-        x, y = lfilter([1.0], [1.0, -slope], shocks)
+        x, y = signal.lfilter([1.0], [1.0, -slope], shocks)
     return {"x": x, "y": y, "sampling": "paired", "overlap": overlap}
 
 
@@ -262,9 +261,7 @@ def _ratio(family: str, order: int, parameter: float) -> float:
 
 @functools.lru_cache(maxsize=256)
 def _solve(family: str, order: int, ratio: float) -> float:
-    from scipy.optimize import brentq
-
     high = 0.5 if family == "uniform" else 10.0
     ends = sorted(_ratio(family, order, end) for end in (0.0, high))
     check_number("ratio", ratio, *ends, strict=True)
-    return float(brentq(lambda value: _ratio(family, order, value) - ratio, 0.0, high))
+    return float(optimize.brentq(lambda value: _ratio(family, order, value) - ratio, 0.0, high))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf import data
+from convexinf.deferred import signal
 from convexinf.dominance import ConditionalDominanceResult, conditional_dominance_test
 from convexinf.options import (
     Recipe,
@@ -55,14 +56,12 @@ def conditional_paper(
         and powers 1 to 10 of this many lags of q_1 and q_2. The defaults give 665 columns.
     rng : int, SeedSequence or Generator, optional
     """
-    from scipy.signal import lfilter
-
     n, generator = check_int("n", n, 2), check_rng(rng)
     pairs = check_int("extra_pairs", extra_pairs, 0, 1000) + 1
     degree, max_lag = check_int("degree", degree, 1, 100), check_int("max_lag", max_lag, 0, 100)
     check_size("n", n * (pairs * (degree + 2) ** 2 // 2 + 20 * max_lag))
     recursion = [1, -check_number("persistence", persistence, -1, 1, strict=True)]
-    q = lfilter([1], recursion, generator.standard_normal((2 * pairs, n + 100)))
+    q = signal.lfilter([1], recursion, generator.standard_normal((2 * pairs, n + 100)))
     raised = np.cumprod(np.broadcast_to(q, (max(degree, 10), *q.shape)), axis=0)
     raised = np.concatenate([np.ones((1, *q.shape)), raised])
     columns = {

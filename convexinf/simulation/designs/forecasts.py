@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf import forecasts as tests
+from convexinf.deferred import signal, special
 from convexinf.forecasts import SPAResult, spa_test
 from convexinf.options import (
     Array,
@@ -154,13 +155,12 @@ def cspa_quantile(
     dates and loses much on a few. Y is shifted to a conditional mean of -gain tau gap x, and the
     null holds for gain <= 0.
     """
-    from scipy.special import ndtr, ndtri
-
     loss, gain, generator = Quantile(tau), check_number("gain", gain), check_rng(rng)
-    forecasts = ndtri(loss.tau) + check_number("gap", gap, 0, strict=True) * np.array([1, -1])
+    gap = check_number("gap", gap, 0, strict=True)
+    forecasts = special.ndtri(loss.tau) + gap * np.array([1, -1])
     x = np.exp(_autoregression(generator, n, 1, 0.95) / 4)
     density = np.exp(-(forecasts**2) / 2) / math.sqrt(2 * math.pi)
-    expected = density + forecasts * (ndtr(forecasts) - tau)
+    expected = density + forecasts * (special.ndtr(forecasts) - tau)
     excess = loss.value(_autoregression(generator, n, 1, 0.0) - forecasts) - expected
     return _sample(x * (excess[:, :1] - excess[:, 1:] - gain * tau * gap), x, null=gain <= 0)
 
@@ -255,14 +255,12 @@ def spa_warnings(result: SPAResult, sample: Sample) -> dict[str, float]:
 def _autoregression(
     generator: np.random.Generator, n: int, rivals: int, persistence: float
 ) -> Array:
-    from scipy.signal import lfilter
-
     shape = check_int("n", n, 1), check_int("rivals", rivals, 1)
     check_size("n and rivals", math.prod(shape))
     persistence = check_number("persistence", persistence, -1, 1, strict=True)
     shocks = generator.standard_normal(shape)
     shocks[1:] *= math.sqrt(1 - persistence**2)
-    return np.asarray(lfilter([1.0], [1.0, -persistence], shocks, axis=0))
+    return np.asarray(signal.lfilter([1.0], [1.0, -persistence], shocks, axis=0))
 
 
 def _moving_sums(generator: np.random.Generator, n: int, columns: int, horizon: int) -> Array:

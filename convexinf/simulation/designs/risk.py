@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from convexinf.deferred import integrate, optimize
 from convexinf.options import (
     MAX_RESAMPLES,
     Array,
@@ -181,7 +182,6 @@ def _linear_sample(x: Array, noise: Array, tau: float, *, lag: int, shift: float
 @functools.cache
 def _product_quantile(tau: float) -> float:
     """Return the tau-quantile of a standard normal times an independent tick-exponential."""
-    from scipy import integrate, optimize
 
     def below(size: float) -> float:
         def integrand(z: float) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from convexinf.data.alignment import Rows
+from convexinf.deferred import linalg
 from convexinf.errors import InputError, warn
 from convexinf.options import Array, Missing
 from convexinf.plotting import Axes, finish, line_style, one_panel, time_axis
@@ -243,14 +244,13 @@ def _program(selection: Selection, row: int) -> Program:
 
 def _reduce(section: CrossSection) -> tuple[Array, Array]:
     """Return the weighted means of the signals and returns, and the QR factors of the rest."""
-    from scipy.linalg.lapack import dgeqrf
-
     data, weights = np.concatenate([section.signals, section.returns[None]]), section.weights
     means = data.sum(axis=1) / data.shape[1] if weights is None else data @ weights / weights.sum()
     data -= means[:, None]
     if weights is not None:
         data *= np.sqrt(weights / weights.mean())
-    return means, dgeqrf(data.T, overwrite_a=True)[0][: len(data)] / math.sqrt(data.shape[1])
+    factors = linalg.lapack.dgeqrf(data.T, overwrite_a=True)[0]
+    return means, factors[: len(data)] / math.sqrt(data.shape[1])
 
 
 def _least_squares(means: Array, factors: Array) -> Array:
