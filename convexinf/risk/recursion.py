@@ -34,7 +34,7 @@ def filtered(values: Array, beta: Array) -> Array:
     (lags,) = beta.nonzero()
     if not len(lags):
         return values
-    # A banded triangular solve is as fast as lfilter, and spares the import of signal.
+    # A banded triangular solve is as fast as lfilter, and spares the import of scipy.signal.
     bands = np.empty((len(values), lags[-1] + 2))
     bands[:, :-1] = -beta[lags[-1] :: -1]
     return np.asarray(linalg.lapack.dtbtrs(bands.T, values, trans="T", diag="U")[0])
