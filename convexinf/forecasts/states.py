@@ -45,8 +45,10 @@ class States:
     def require_common_categories(self, tested: Array) -> None:
         """Refuse a category with too few of the tested dates for a coefficient of its own."""
         for name, labels, column in zip(self.names, self.categories, self.values.T, strict=True):
+            if labels is None:
+                continue
             codes, counts = np.unique(column[tested], return_counts=True)
-            if labels is not None and counts.min() < _MIN_CATEGORY:
+            if counts.min() < _MIN_CATEGORY:
                 raise InputError(
                     f"state must have at least {_MIN_CATEGORY} rows in each category; received "
                     f"{counts.min()} for {labels[int(codes[counts.argmin()])]!r} in {name!r}."

@@ -85,9 +85,8 @@ class Coding:
         frame = as_frame("X", table)
         absent = np.isnan(frame.to_numpy())
         if check_choice("missing", missing, ("raise", "drop")) == "raise" and absent.any():
-            align(
-                {"X": frame}, min_rows=1, allow_repeats=True
-            )  # raises, naming the first such cell
+            # This raises, naming the first such cell.
+            align({"X": frame}, min_rows=1, allow_repeats=True)
         return with_dummies(frame[~absent.any(axis=1)], levels)
 
 

@@ -28,6 +28,7 @@ from convexinf.resampling.two_way import two_way
 from convexinf.solvers import Solver
 from convexinf.text import listing
 
+_ROLL = "Roll the model to see whether a coefficient drifts, and difference a series that wanders."
 _FEWEST_PERIODS = 3
 _FEWEST = {"rows": 20, "clusters": 10}
 
@@ -101,14 +102,14 @@ def concentration(weights: Array, clusters: Array | None = None) -> tuple[str, .
     return ()
 
 
-def drift_doubt(names: Any, error: Sandwich) -> tuple[str, ...]:
-    """Word the doubt, if any of these estimates has errors too persistent to be measured."""
-    if not (drifting := error.drifting).any():
+def drift_doubt(names: Any, drifting: Array, advice: str = _ROLL) -> tuple[str, ...]:
+    """Word the doubt, if any of these estimates is marked as `Sandwich.drifting`."""
+    if not drifting.any():
         return ()
     return (
         f"The errors behind {listing(np.array(names)[drifting], 6)} drift too slowly for this "
-        "sample to measure them, so tests may reject too often and intervals be too narrow. Roll "
-        "the model to see whether a coefficient drifts, and difference a series that wanders.",
+        "sample to measure them, so tests may reject too often and intervals be too narrow. "
+        + advice,
     )
 
 

@@ -80,7 +80,7 @@ def infer(fit: Fitted, how: Dependence, targets: Any, alpha: float) -> Inference
     table = coefficient_table(names[terms], found.point[terms], spread, error.df, alpha)
     if binding:
         table["estimate"] = np.append(fit.estimate.coef, fit.estimate.intercept)[terms]
-    doubts = found.doubts + covariance.drift_doubt(names[terms], error)
+    doubts = found.doubts + covariance.drift_doubt(names[terms], error.drifting)
     controls = np.isfinite(solved.program.weights) & ~targeted
     return Inference(
         table=table,

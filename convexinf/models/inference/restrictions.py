@@ -124,7 +124,7 @@ def constraint_test(
             f"{received(labels[int(np.argmin(measured))])}. Its columns are collinear or "
             "constant, or rest on a single row or cluster."
         )
-    notes += tuple(map(warn, drift_doubt(labels, error)))
+    notes += tuple(map(warn, drift_doubt(labels, error.drifting)))
     # In these coordinates the estimate's error is standard normal, and each row has unit length.
     errors, df = error.joint()
     spread, df = np.linalg.norm(errors, axis=0), min(df, 1e9)

@@ -38,9 +38,9 @@ def split_desks(inputs: dict[str, Any], by: Any) -> tuple[str, dict[str, dict[st
     if lost := int(desks.isna().sum()):
         raise InputError(f"by must name a desk in every row; received {count(lost, 'blank')}.")
     codes, names = pd.factorize(desks.convert_dtypes(), sort=True)
-    numbered = pd.Series(codes, desks.index) if has_labels(by, desks.to_frame()) else codes
+    coded = pd.Series(codes, desks.index) if has_labels(by, desks.to_frame()) else codes
     joined = align(
-        inputs | {"by": numbered}, keep_missing=inputs, allow_repeats=True, prefixes=PREFIXES
+        inputs | {"by": coded}, keep_missing=inputs, allow_repeats=True, prefixes=PREFIXES
     )
     return str(desks.name), {
         label(desk): {name: joined.frames[name][joined.series("by") == code] for name in inputs}

@@ -44,11 +44,18 @@ _EVT_SHARE = 0.1
 class Forecaster:
     """One of `METHODS` with its checked options. `name` is what errors call the window."""
 
-    shortfalls = True
-
     def __init__(
-        self, method: str, name: str, window: int, tau: Any, horizon: int, solver: SolverSpec
+        self,
+        method: str,
+        name: str,
+        window: int,
+        tau: Any,
+        horizon: int,
+        solver: SolverSpec,
+        *,
+        shortfalls: bool = True,
     ) -> None:
+        self.shortfalls = shortfalls
         if isinstance(method, str) and method in QUANTILE_METHODS:
             raise InputError(
                 f"method must give a shortfall; received {method!r}, which models one quantile. "

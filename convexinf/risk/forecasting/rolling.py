@@ -203,8 +203,7 @@ def rolling_var(
         unused = {"p": p, "q": q, "first_stage": first_stage, "margin": margin, "recipe": recipe}
         warn_unused(rolling_var, reason, **unused)
     if method in METHODS:
-        chosen = Forecaster(method, "window", window, tau, 1, solver)
-        chosen.shortfalls = False
+        chosen = Forecaster(method, "window", window, tau, 1, solver, shortfalls=False)
         data = read_risk_data(y, None, regressors, missing, window)
         forecasts = _roll(rolling_var, chosen, data, refit_every, n_jobs=n_jobs, progress=progress)
     else:

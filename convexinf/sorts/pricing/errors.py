@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from convexinf.errors import warn
+from convexinf.models.inference.covariance import drift_doubt
 from convexinf.models.inference.procedure import coefficient_table
 from convexinf.options import Array, check_choice, check_probability, refuse_unused
 from convexinf.resampling.sandwich import Sandwich, regression_sandwich
-from convexinf.text import listing, percent
+from convexinf.text import percent
 
 Covariance: TypeAlias = Literal["hac", "robust"]
 
@@ -44,12 +45,8 @@ class ErrorRule:
 
 def warn_of_drift(names: list[str], drifting: Array) -> tuple[str, ...]:
     """Warn of the estimates that are marked as `Sandwich.drifting`."""
-    message = (
-        f"The errors behind {listing(np.array(names)[drifting], 6)} drift too slowly for this "
-        "sample to measure them, so tests may reject too often and intervals be too narrow. "
-        "Compare the estimates in parts of the sample."
-    )
-    return (warn(message),) if drifting.any() else ()
+    advice = "Compare the estimates in parts of the sample."
+    return tuple(map(warn, drift_doubt(names, drifting, advice)))
 
 
 def threshold(table: pd.DataFrame, alpha: float) -> str:
